@@ -1,0 +1,1 @@
+"""Latticework: train a speech recogniser, and transcribe with it."""

@@ -1,0 +1,3 @@
+from asr._cli import main
+
+main()

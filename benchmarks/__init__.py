@@ -1,0 +1,1 @@
+"""Speed and memory measurements, run from a checkout as `python -m benchmarks.NAME`."""
