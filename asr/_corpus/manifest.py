@@ -1,0 +1,157 @@
+"""Manifests: a row for each utterance, as CSV, TSV or JSON Lines."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from asr._corpus.corpus import Utterance
+from asr._corpus.fields import as_id, by_id, check_span, find_audio, parse_channel, parse_seconds
+from asr._errors import InputError
+from lm import read_lines
+
+# The names that each field goes by, best first, compared without case, spaces or underscores.
+_NAMES = {
+    "audio": "audio audiofilepath audiopath audiofile wav wavfilename wavpath path filepath filename file",
+    "text": "text transcript transcription sentence words wrd",
+    "speaker": "speaker speakerid spk spkid clientid",
+    "id": "id utteranceid uttid utt key",
+    "start": "start starttime begin offset",
+    "end": "end endtime",
+    "duration": "duration",
+    "channel": "channel",
+}
+_DELIMITERS = "\t,;|"
+_MOST_TITLE_LINES = 10
+
+Lines = list[tuple[int, str]]
+Rows = Iterator[tuple[int, dict[str, str]]]
+
+
+def is_manifest(lines: Lines) -> bool:
+    return _is_json(lines) or _find_header(lines) is not None
+
+
+def read_manifest(path: Path, encoding: str | None) -> Iterable[Utterance]:
+    lines = list(read_lines(path, encoding=encoding))
+    rows = _json_rows(path, lines) if _is_json(lines) else _table_rows(path, lines)
+    # Common Voice keeps its audio in `clips`, beside the manifest.
+    folders = [path.parent, path.parent / "clips", Path.cwd()]
+    utterances = ((number, _utterance(row, folders, f"{path}, line {number}")) for number, row in rows)
+    return by_id(path, ((number, utterance.id, utterance) for number, utterance in utterances)).values()
+
+
+def _utterance(row: dict[str, str], folders: list[Path], where: str) -> Utterance:
+    if not row.get("audio"):
+        raise InputError(f"{where}: no audio file is named. Give its path as `audio`, or remove the row.")
+    audio = find_audio(row["audio"], folders)
+    recording = as_id(audio.stem)
+    start = parse_seconds(row.get("start") or "0", where)
+    end = parse_seconds(row["end"], where) if row.get("end") else None
+    # A duration with no start only describes the file, and is often rounded.
+    if end is None and row.get("start") and row.get("duration"):
+        end = start + parse_seconds(row["duration"], where)
+    check_span(start, end, where)
+    channel = parse_channel(row["channel"], where) if row.get("channel") else None
+    name = as_id(row.get("id", "")) or (f"{recording}-{round(start * 1000):08d}" if start else recording)
+    speaker = as_id(row.get("speaker", "")) or recording
+    return Utterance(name, speaker, audio, row.get("text"), start, end, channel)
+
+
+def _columns(headings: Iterable[str]) -> dict[str, int]:
+    """Return the position of each field that has a heading."""
+    plain = [re.sub(r"[\W_]", "", heading).lower() for heading in headings]
+    return {
+        field: plain.index(name)
+        for field, names in _NAMES.items()
+        for name in reversed(names.split())
+        if name in plain
+    }
+
+
+def _is_json(lines: Lines) -> bool:
+    return bool(lines and re.match(r'\s*\{\s*"', lines[0][1]))
+
+
+def _json_rows(path: Path, lines: Lines) -> Rows:
+    for number, line in lines:
+        try:
+            record = json.loads(line)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{path}, line {number}: not JSON ({error.msg}, column {error.colno}). "
+                "Write one whole object on each line."
+            ) from None
+        if not isinstance(record, dict):
+            raise InputError(f'{path}, line {number}: not an object. Write {{"audio": ..., "text": ...}}.')
+        items = [(key, value) for key, value in record.items() if value is not None]
+        row = {}
+        for field, position in _columns(key for key, _ in items).items():
+            key, value = items[position]
+            if isinstance(value, list | dict):
+                raise InputError(f"{path}, line {number}: {key!r} is nested. Give a string or a number.")
+            row[field] = str(value).strip()
+        yield number, row
+
+
+def _find_header(lines: Lines) -> tuple[int, str] | None:
+    """Return the index and the delimiter of the line, below any title, that names the most columns."""
+    best, most = None, 0
+    for index, (_, line) in enumerate(lines[: _MOST_TITLE_LINES + 1]):
+        for delimiter in _DELIMITERS:
+            columns = _columns(line.split(delimiter))
+            if "audio" in columns and len(columns) > most:
+                best, most = (index, delimiter), len(columns)
+    return best
+
+
+def _table_rows(path: Path, lines: Lines) -> Rows:
+    if (header := _find_header(lines)) is None:
+        raise InputError(
+            f"{path}: no header names a column of audio files. A manifest starts with a line such as "
+            "`audio,text,speaker`, or holds a JSON object on each line."
+        )
+    index, delimiter = header
+    (_, headings), *records = _split_cells(path, lines[index:], delimiter)
+    columns = _columns(headings)
+    for number, cells in records:
+        if any(cells[len(headings) :]):
+            raise InputError(
+                f"{path}, line {number}: {len(cells)} cells under {len(headings)} headings. "
+                f"Put double quotes around text that holds {delimiter!r}."
+            )
+        if not any(cells) or cells == headings:
+            continue
+        row = {field: cells[position] for field, position in columns.items() if position < len(cells)}
+        if delimiter != ",":
+            row |= {time: row[time].replace(",", ".") for time in row.keys() & {"start", "end", "duration"}}
+        yield number, row
+
+
+def _split_cells(path: Path, lines: Lines, delimiter: str) -> list[tuple[int, list[str]]]:
+    """Split lines into records, each with the number of its first line."""
+    # Spaces after a closing quote would fail the strict reader, which is what notices an open quote.
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    reader = csv.reader(
+        (padding.sub('"', line) + "\n" for _, line in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        strict=True,
+    )
+    records, first = [], 0
+    try:
+        for cells in reader:
+            if delimiter == "\t" and any("\t" in cell and "\n" in cell for cell in cells):
+                raise csv.Error("a quote spans rows")
+            records.append((lines[first][0], cells))
+            first = reader.line_num
+    except csv.Error as error:
+        if delimiter != "\t":
+            raise InputError(
+                f"{path}, line {lines[first][0]}: cannot split the row ({error}). "
+                "Close each quoted cell, and double the quotes inside it."
+            ) from None
+        # Many TSV files, Common Voice's among them, know no quoting: a quote there is only text.
+        records = [(number, line.split("\t")) for number, line in lines]
+    return [(number, [cell.strip().replace("\n", " ") for cell in cells]) for number, cells in records]
