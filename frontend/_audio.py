@@ -1,0 +1,160 @@
+"""Reading audio as one channel of floats, at the rate that is wanted."""
+
+import io
+import logging
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+import soxr
+
+from frontend._frames import FULL_SCALE, as_signal
+from frontend._headers import mend_streamed_wav, sphere_sample_count, why_unreadable
+
+_logger = logging.getLogger(__name__)
+
+Source = str | Path | bytes
+
+_BLOCK_SAMPLES = 1 << 18
+_MAX_OVERSHOOT = 16.0  # codecs and mixers pass full scale a little; far beyond it, the unit is another
+# libsndfile opens a file that was cut short as if it were whole, and tells only its log.
+_CUT_SHORT = re.compile(r"(data|SSND) : \d+ \(should be|lacks an end-of-stream|ended unexpectedly")
+
+
+class AudioError(ValueError):
+    """Audio cannot be read. The message names the file, the cause and the remedy."""
+
+
+def read_audio(
+    source: Source,
+    *,
+    rate: int | None = None,
+    channel: int | None = None,
+    start: float = 0.0,
+    end: float | None = None,
+) -> tuple[np.ndarray, int]:
+    """Read an audio file, recognised by its content. A truncated one gives what is there, with a warning.
+
+    Args:
+        source: a path, or the bytes of a whole file.
+        rate: resample to this many Hz. By default the file's own rate is kept.
+        channel: counted from 0. By default the channels are averaged.
+        start, end: the part to read, in seconds. An `end` past the file's reads to the file's.
+
+    Returns:
+        float32 (samples,) in [-1, 1], and their rate in Hz.
+    """
+    name = _name(source)
+    with _open(source) as (sound, promised):
+        if channel is not None and not 0 <= channel < sound.channels:
+            raise AudioError(
+                f"{name}: there is no channel {channel}; it has {sound.channels}, counted from 0"
+            )
+        own_rate = sound.samplerate
+        first, last = _sample_range(sound, start, end, name)
+        samples = _decode(sound, first, last, channel)
+        if len(samples) < last - first or promised > sound.frames or _CUT_SHORT.search(sound.extra_info):
+            seconds = len(samples) / own_rate
+            _logger.warning("%s: the file is truncated or damaged; %.2f s could be read", name, seconds)
+    samples = _to_unit_scale(samples, name)
+    rate = own_rate if rate is None else rate
+    if own_rate < rate:
+        _logger.warning(
+            "%s: sampled at %d Hz where %d Hz is wanted; resampling cannot restore the sound above %d Hz",
+            *(name, own_rate, rate, own_rate // 2),
+        )
+    samples = resample(samples, own_rate, rate)
+    return np.clip(samples, -1, 1, out=samples), rate
+
+
+def sample_rate(source: Source) -> int:
+    """The rate of an audio file in Hz, from its header."""
+    with _open(source) as (sound, _):
+        return sound.samplerate
+
+
+def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
+    """Convert (samples,) from `rate` to `new_rate` Hz, as float32, with no delay and no drift."""
+    if not (rate > 0 and new_rate > 0):
+        raise ValueError(f"sample rates must be positive, not {rate} and {new_rate}")
+    signal = as_signal(samples)
+    return signal if rate == new_rate else soxr.resample(signal, rate, new_rate)
+
+
+def _name(source: Source) -> str:
+    return "<audio in memory>" if isinstance(source, bytes) else str(source)
+
+
+def _open_bytes(source: Source) -> BinaryIO:
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    path = Path(source)
+    try:
+        # Decoders seek, which a pipe cannot.
+        return path.open("rb") if path.is_file() else io.BytesIO(path.read_bytes())
+    except OSError as error:
+        raise AudioError(f"{path}: {error.strerror}; give the path of a readable audio file") from error
+
+
+@contextmanager
+def _open(source: Source) -> Iterator[tuple[soundfile.SoundFile, int]]:
+    """Yield the decoder, and the length that a SPHERE header promises."""
+    with _open_bytes(source) as stream:
+        promised = sphere_sample_count(stream)
+        stream.seek(0)
+        try:
+            sound = soundfile.SoundFile(mend_streamed_wav(stream))
+        except soundfile.LibsndfileError as error:
+            raise AudioError(f"{_name(source)}: {why_unreadable(stream)}") from error
+        with sound:
+            yield sound, promised
+
+
+def _sample_range(sound: soundfile.SoundFile, start: float, end: float | None, name: str) -> tuple[int, int]:
+    duration = sound.frames / sound.samplerate
+    end = math.inf if end is None else end
+    if not 0 <= start <= end:
+        raise AudioError(f"{name}: cannot read from {start:g} s to {end:g} s; give 0 <= start <= end")
+    if start > duration:
+        raise AudioError(f"{name}: cannot start at {start:g} s, as it lasts {duration:g} s; check the times")
+    return round(start * sound.samplerate), round(min(end, duration) * sound.samplerate)
+
+
+def _decode(sound: soundfile.SoundFile, first: int, last: int, channel: int | None) -> np.ndarray:
+    """Decode samples `first` to `last` as one channel, stopping early where the file does."""
+    pieces = [np.empty(0, np.float32)]
+    for position in range(first, last, _BLOCK_SAMPLES):
+        wanted = min(_BLOCK_SAMPLES, last - position)
+        block = _decode_block(sound, position, wanted)
+        pieces.append(
+            block.mean(axis=1) if channel is None and sound.channels > 1 else block[:, channel or 0]
+        )
+        if len(block) < wanted:
+            break
+    return np.concatenate(pieces)
+
+
+def _decode_block(sound: soundfile.SoundFile, position: int, count: int) -> np.ndarray:
+    block = np.full((count, sound.channels), np.nan, np.float32)
+    try:
+        if position != sound.tell():
+            sound.seek(position)
+        return sound.read(out=block)
+    except soundfile.LibsndfileError:
+        # A decoder that fails has still filled the block up to the damage.
+        return block[~np.isnan(block[:, 0])]
+
+
+def _to_unit_scale(samples: np.ndarray, name: str) -> np.ndarray:
+    peak = np.abs(samples).max(initial=0)
+    if not np.isfinite(peak):
+        raise AudioError(f"{name}: some samples are NaN or infinite; export it again from its source")
+    if peak <= _MAX_OVERSHOOT:
+        return samples
+    _logger.warning("%s: float samples reach %g, not 1; taking them as 16-bit values", name, peak)
+    return samples / FULL_SCALE

@@ -1,0 +1,51 @@
+"""From samples to MFCC, PLP or filter bank features."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from frontend._filters import filter_corners, mel_filters
+from frontend._frames import as_signal
+from frontend._options import FeatureOptions
+from frontend._plp import plp_cepstra
+from frontend._spectrum import filter_energies
+
+_DEFAULTS = FeatureOptions()
+
+
+def compute_features(
+    samples: np.ndarray, options: FeatureOptions = _DEFAULTS, *, warp: float = 1.0
+) -> np.ndarray:
+    """Compute a feature vector for each frame. Deterministic, and safe to call from many threads.
+
+    Args:
+        samples: floats in [-1, 1], (samples,), at `options.sample_rate`. They are scaled to 16 bits.
+        warp: the VTLN factor. Below 1 the filters move up in frequency, as suits a shorter vocal tract.
+
+    Returns:
+        float32 (frames, options.dim), with no rows if the audio is shorter than a frame.
+    """
+    signal = as_signal(samples)
+    if not np.isfinite(signal).all():
+        raise ValueError("samples must be finite, but some are NaN or infinite")
+    outputs, energy = filter_energies(signal, mel_filters(options, warp), options)
+    if options.kind == "fbank":
+        return np.log(outputs)
+    if options.kind == "mfcc":
+        cepstra = np.log(outputs) @ _cosine_basis(options.num_filters, options.num_ceps)
+    else:
+        centres = filter_corners(options, warp)[1:-1]
+        cepstra = plp_cepstra(outputs, centres, options.num_ceps).astype(np.float32, order="C")
+    if options.lifter:
+        phase = np.pi * np.arange(options.num_ceps, dtype=np.float32) / options.lifter
+        cepstra *= 1 + options.lifter / 2 * np.sin(phase)
+    if options.use_energy:
+        cepstra[:, 0] = np.log(energy)
+    return cepstra
+
+
+@lru_cache(maxsize=16)
+def _cosine_basis(num_filters: int, num_ceps: int) -> np.ndarray:
+    """The first vectors of the orthonormal DCT-II, float32 (num_filters, num_ceps)."""
+    basis = np.cos(np.pi / num_filters * np.outer(np.arange(num_filters) + 0.5, np.arange(num_ceps)))
+    return (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
