@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from asr._corpus.corpus import Utterance
@@ -26,16 +26,27 @@ _DELIMITERS = "\t,;|"
 _MOST_TITLE_LINES = 10
 
 Lines = list[tuple[int, str]]
-Rows = Iterator[tuple[int, dict[str, str]]]
+Rows = Iterable[tuple[int, dict[str, str]]]
 
 
-def is_manifest(lines: Lines) -> bool:
-    return _is_json(lines) or _find_header(lines) is not None
+def holds_transcripts(lines: Lines) -> bool:
+    """Whether the lines are a table with a column of text, and not plain lines that resemble a header."""
+    if _is_json(lines):
+        return True
+    header = _find_header(lines)
+    return header is not None and "text" in _columns(lines[header[0]][1].split(header[1]))
+
+
+def read_rows(path: Path, lines: Lines) -> Rows:
+    """Yield each row's line number, and its cells by field."""
+    return _json_rows(path, lines) if _is_json(lines) else _table_rows(path, lines)
 
 
 def read_manifest(path: Path, encoding: str | None) -> Iterable[Utterance]:
-    lines = list(read_lines(path, encoding=encoding))
-    rows = _json_rows(path, lines) if _is_json(lines) else _table_rows(path, lines)
+    return to_utterances(path, read_rows(path, list(read_lines(path, encoding=encoding))))
+
+
+def to_utterances(path: Path, rows: Rows) -> Iterable[Utterance]:
     # Common Voice keeps its audio in `clips`, beside the manifest.
     folders = [path.parent, path.parent / "clips", Path.cwd()]
     utterances = ((number, _utterance(row, folders, f"{path}, line {number}")) for number, row in rows)
@@ -101,7 +112,7 @@ def _find_header(lines: Lines) -> tuple[int, str] | None:
     for index, (_, line) in enumerate(lines[: _MOST_TITLE_LINES + 1]):
         for delimiter in _DELIMITERS:
             columns = _columns(line.split(delimiter))
-            if "audio" in columns and len(columns) > most:
+            if ("audio" in columns or columns.keys() >= {"id", "text"}) and len(columns) > most:
                 best, most = (index, delimiter), len(columns)
     return best
 

@@ -1,0 +1,74 @@
+"""Aligning two sequences with the fewest edits.
+
+Of the alignments with the fewest edits, one with the fewest substitutions is taken, as sclite does. That
+makes the three counts unique. With a cost of K for a deletion or an insertion and K + 1 for a
+substitution, where K exceeds any count of substitutions, pairing two tokens saves 2K over leaving both
+unpaired if they match and K - 1 if not. The table holds the greatest saving, so gaps cost nothing and a
+row is one running maximum.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+# (reference token, hypothesis token): None first for an insertion, None second for a deletion.
+Pair = tuple[str | None, str | None]
+
+_K = 1 << 30
+_MATCH, _SUBSTITUTION = 2 * _K, _K - 1
+_MOST_CELLS = 1 << 21
+
+
+def align(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
+    """Pair the tokens of two sequences. Time grows with the product of their lengths, memory with the sum."""
+    if reference == hypothesis:
+        return list(zip(reference, hypothesis, strict=True))
+    if len(reference) < 2 or len(reference) * len(hypothesis) <= _MOST_CELLS:
+        return _trace_back(reference, hypothesis)
+    # Hirschberg's method: find where the best path crosses the middle row, and solve each half.
+    top, bottom = reference[: len(reference) // 2], reference[len(reference) // 2 :]
+    through = _last_row(top, hypothesis) + _last_row(bottom[::-1], hypothesis[::-1])[::-1]
+    crossing = int(through.argmax())
+    return align(top, hypothesis[:crossing]) + align(bottom, hypothesis[crossing:])
+
+
+def _rows(reference: Sequence[str], hypothesis: Sequence[str]) -> Iterator[np.ndarray]:
+    """Yield the table: row i, column j is the best saving on the first i and the first j tokens."""
+    codes = {token: code for code, token in enumerate(hypothesis)}
+    spoken = np.array([codes.get(token, -1) for token in reference])
+    heard = np.array([codes[token] for token in hypothesis])
+    above = np.zeros(len(heard) + 1, np.int64)
+    yield above
+    block = max(1, (1 << 16) // len(above))
+    for first in range(0, len(spoken), block):
+        for savings in np.where(spoken[first : first + block, None] == heard, _MATCH, _SUBSTITUTION):
+            row = above.copy()
+            np.maximum(above[1:], above[:-1] + savings, out=row[1:])
+            above = np.maximum.accumulate(row)
+            yield above
+
+
+def _last_row(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
+    return deque(_rows(reference, hypothesis), maxlen=1)[0]
+
+
+def _trace_back(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
+    table = list(_rows(reference, hypothesis))
+    pairs: list[Pair] = []
+    i, j = len(reference), len(hypothesis)
+    while i or j:
+        if (
+            i
+            and j
+            and (reference[i - 1] == hypothesis[j - 1] or table[i][j] == table[i - 1][j - 1] + _SUBSTITUTION)
+        ):
+            i, j = i - 1, j - 1
+            pairs.append((reference[i], hypothesis[j]))
+        elif j and table[i][j] == table[i][j - 1]:
+            j -= 1
+            pairs.append((None, hypothesis[j]))
+        else:
+            i -= 1
+            pairs.append((reference[i], None))
+    return pairs[::-1]
