@@ -1,0 +1,67 @@
+"""Words and their pronunciations."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+from ._words import Vocabulary, fold, is_tag
+
+
+class Pronunciation(NamedTuple):
+    phones: tuple[str, ...]
+    probability: float = 1.0
+
+
+class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
+    """An immutable map from words to pronunciations.
+
+    Words are sorted, and so are a word's variants, the likeliest first. A repeated variant keeps its
+    highest probability.
+    """
+
+    def __init__(self, entries: Mapping[str, Iterable[Pronunciation]]) -> None:
+        self._entries = {word: _canonical(word, entries[word]) for word in sorted(entries)}
+
+    def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
+        return self._entries[word]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __repr__(self) -> str:
+        return f"<Lexicon of {len(self)} words and {len(self.phones)} phones>"
+
+    @cached_property
+    def phones(self) -> tuple[str, ...]:
+        """Every phone in use, sorted."""
+        variants = (variant for entry in self._entries.values() for variant in entry)
+        return tuple(sorted({phone for variant in variants for phone in variant.phones}))
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self)
+
+
+def letter_lexicon(words: Iterable[str]) -> Lexicon:
+    """Pronounce words by their lower-case letters, in any script. Tags such as `[noise]` are left out."""
+    spelled = {word: _letters(word) for word in set(words) if not is_tag(word)}
+    return Lexicon({word: [Pronunciation(letters)] for word, letters in spelled.items() if letters})
+
+
+def _canonical(word: str, variants: Iterable[Pronunciation]) -> tuple[Pronunciation, ...]:
+    best: dict[tuple[str, ...], float] = {}
+    for phones, probability in sorted(variants, key=lambda variant: (-variant.probability, variant.phones)):
+        best.setdefault(tuple(phones), probability)
+    if not best or () in best:
+        raise ValueError(f"the word {word!r} has no phones")
+    return tuple(Pronunciation(*variant) for variant in best.items())
+
+
+def _letters(word: str) -> tuple[str, ...]:
+    # Hangul's eleven thousand syllables are written with a few dozen letters.
+    characters = "".join(unicodedata.normalize("NFD", c) if "가" <= c <= "힣" else c for c in fold(word))
+    return tuple(c for c in characters if unicodedata.category(c)[0] in "LMN") or tuple(characters)

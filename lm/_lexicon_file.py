@@ -1,0 +1,131 @@
+"""Reading lexicons in the forms of CMUdict, Sphinx, Kaldi and the Montreal Forced Aligner."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+from ._lexicon import Lexicon, Pronunciation
+from ._text import StrPath, TextError, error_at, read_lines
+from ._words import END, START, standard_spelling
+
+_COMMENT = re.compile(r"^\s*(;;;|##).*|(^|\s)#(\s.*|$)")
+_VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
+_FRACTION = re.compile(r"[-+]?(\d*[.,]\d+(e[-+]?\d+)?|\d+e-\d+)", re.IGNORECASE)
+_STRESSED_VOWEL = re.compile(r"(A[AEHOWXY]|AXR|E[HRY]|I[HXY]|O[WY]|U[HWX])[012]")
+
+
+class _Entry(NamedTuple):
+    line: int
+    word: str
+    fields: list[str]
+
+
+def read_lexicon(
+    path: StrPath,
+    *,
+    phones: Collection[str] | None = None,
+    keep_stress: bool = False,
+    encoding: str | None = None,
+) -> Lexicon:
+    """Read lines of `word [probability] phone phone ...`, in any order.
+
+    With `phones`, any other phone is an error. Stress digits are dropped if the only digits in the file's
+    phones are 0, 1 and 2 on ARPAbet vowels, unless `keep_stress` is set or `phones` has stressed vowels.
+    """
+    entries = _read_entries(path, encoding)
+    weighted = _has_probabilities(entries)
+    variants = [_pronunciation(entry, weighted, path) for entry in entries]
+    if not keep_stress and not _marks_stress(phones or ()):
+        variants = _without_stress(variants)
+
+    known = None if phones is None else frozenset(phones)
+    words = defaultdict(list)
+    for (line, word, _), variant in zip(entries, variants, strict=True):
+        if known is not None and not known.issuperset(variant.phones):
+            phone = next(phone for phone in variant.phones if phone not in known)
+            problem = f"the word {word!r} has the phone {phone!r}, which the model lacks."
+            raise error_at(path, line, f"{problem} Spell it with these: {' '.join(sorted(known))}")
+        words[word].append(variant)
+    return Lexicon(words)
+
+
+def read_words(path: StrPath, *, encoding: str | None = None) -> list[str]:
+    """The sorted words of a word list, a symbol table or a lexicon: the first field of each line."""
+    words = {entry.word for entry in _read_entries(path, encoding)}
+    return sorted(word for word in words if not re.fullmatch(r"<eps>|#\d+", word))
+
+
+def _read_entries(path: StrPath, encoding: str | None) -> list[_Entry]:
+    lines = [(number, _COMMENT.sub("", line).strip()) for number, line in _read_lines(path, encoding)]
+    heads = {number: line.partition("\t")[0].split() for number, line in lines if "\t" in line}
+    phrases = [number for number, head in heads.items() if len(head) > 1]
+    if phrases and len(heads) - len(phrases) > len(lines) / 2:
+        problem = f"the word {' '.join(heads[phrases[0]])!r} has a space in it."
+        raise error_at(path, phrases[0], f"{problem} Join its parts with '_', or give each its own line.")
+
+    entries = []
+    for number, line in lines:
+        if line:
+            word, *fields = unicodedata.normalize("NFC", line).split()
+            word = standard_spelling(_VARIANT_NUMBER.sub("", word))
+            if word not in (START, END):
+                entries.append(_Entry(number, word, fields))
+    if not entries:
+        raise TextError(f"{path}: the file has no words. Give a file with a word at the start of each line.")
+    return entries
+
+
+def _read_lines(path: StrPath, encoding: str | None) -> list[tuple[int, str]]:
+    lines: list[tuple[int, str]] = []
+    try:
+        lines.extend(read_lines(path, encoding=encoding))
+    except TextError:
+        if encoding or not lines or not lines[0][1].startswith(";;; # CMUdict"):
+            raise
+        return list(read_lines(path, encoding="latin-1"))  # as CMUdict 0.7b is published
+    return lines
+
+
+def _has_probabilities(entries: list[_Entry]) -> bool:
+    """Decided for the whole file, because on any one line a digit may be a phone."""
+    firsts = {entry.fields[0] for entry in entries if entry.fields}
+    if firsts == {"1"}:
+        return all(len(entry.fields) > 1 for entry in entries)
+    return any(map(_FRACTION.fullmatch, firsts))
+
+
+def _pronunciation(entry: _Entry, weighted: bool, path: StrPath) -> Pronunciation:
+    line, word, fields = entry
+    probability = 1.0
+    if weighted and fields and _is_number(fields[0]):
+        probability = float(fields[0].replace(",", "."))
+        if not 0 < probability <= 1:
+            problem = f"this lexicon has probabilities, and that of {word!r} is {fields[0]}."
+            raise error_at(path, line, f"{problem} Put a number above 0 and at most 1 after each word.")
+        silence = fields[1:4]  # Kaldi and MFA may add three figures on silence around the word
+        has_silence = all(map(_is_number, silence)) and any(map(_FRACTION.fullmatch, silence))
+        fields = fields[4:] if has_silence else fields[1:]
+    if not fields:
+        problem = f"the word {word!r} has no phones."
+        raise error_at(path, line, f"{problem} Add them after it, parted by spaces, or remove the line.")
+    if stray := next(filter(_FRACTION.fullmatch, fields), None):
+        problem = f"the word {word!r} has the number {stray} among its phones."
+        raise error_at(path, line, f"{problem} Write the word, its probability if any, then the phones.")
+    return Pronunciation(tuple(fields), probability)
+
+
+def _is_number(field: str) -> bool:
+    return field.isdecimal() or _FRACTION.fullmatch(field) is not None
+
+
+def _marks_stress(phones: Collection[str]) -> bool:
+    numbered = [phone for phone in phones if phone[-1].isdigit()]
+    return bool(numbered) and all(map(_STRESSED_VOWEL.fullmatch, numbered))
+
+
+def _without_stress(variants: list[Pronunciation]) -> list[Pronunciation]:
+    if not _marks_stress({phone for variant in variants for phone in variant.phones}):
+        return variants
+    return [Pronunciation(tuple(p.rstrip("012") for p in phones), weight) for phones, weight in variants]

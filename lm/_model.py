@@ -1,0 +1,146 @@
+"""The n-gram language model."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ._automaton import Automaton, build_automaton
+from ._pruning import prune
+from ._text import TextError
+from ._trie import ROOT, Trie
+from ._words import END, START, UNKNOWN, Vocabulary, standard_spelling
+
+
+class Perplexity(NamedTuple):
+    perplexity: float  # over the known words and the sentence ends
+    oov: int  # words that the model cannot predict, and `<unk>` itself
+    words: int  # including those
+    sentences: int
+    log10_probability: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NgramModel:
+    """An immutable back-off model, made by `train_ngram`, `read_arpa` or `from_arrays`."""
+
+    words: tuple[str, ...]  # sorted, with <s> and </s>
+    _trie: Trie
+
+    def __post_init__(self) -> None:
+        for values in (self._trie.keys, self._trie.log_prob, self._trie.backoff):
+            values.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<NgramModel of {len(self.words)} words and {sum(self.counts)} n-grams to order {self.order}>"
+
+    @property
+    def order(self) -> int:
+        return self._trie.order
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The number of n-grams of each order, from unigrams up."""
+        return tuple(level.stop - level.start for level in self._trie.levels)
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.words)
+
+    def automaton(self) -> Automaton:
+        """The model as arcs between histories, for graph building and rescoring."""
+        return build_automaton(self._trie, self.words.index(START), self.words.index(END))
+
+    def prune(self, threshold: float) -> "NgramModel":
+        """The model without the n-grams whose loss raises perplexity by less than this fraction each."""
+        if not threshold >= 0:
+            raise ValueError(f"the pruning threshold must be 0 or more, such as 1e-7, not {threshold}")
+        trie = prune(self._trie, threshold, self.words.index(START), self.words.index(END))
+        return NgramModel(self.words, trie)
+
+    def perplexity(self, sentences: Iterable[Sequence[str]]) -> Perplexity:
+        """Measure the model on sentences, as `tokenize` gives them with this model's vocabulary.
+
+        Unknown words are counted and not scored. The words after one see `<unk>` in their history.
+        """
+        spellings, tokens = number_words(sentences)
+        index = {word: i for i, word in enumerate(self.words)}
+        unknown = index.get(UNKNOWN, -1)
+        word = np.array([index.get(spelling, unknown) for spelling in spellings])[tokens]
+        starts = word == index[START]
+
+        # Each round lengthens every word's match by one, all words at once.
+        node = np.full(len(word), ROOT)
+        for _ in range(self.order):
+            node, log_prob = self._trie.advance(np.where(starts, ROOT, np.roll(node, 1)), word.clip(min=0))
+            node[word < 0] = ROOT
+        scored = ~starts & (word != unknown) & np.isfinite(log_prob)
+        total, count = float(log_prob[scored].sum()), int(starts.sum())
+        return Perplexity(
+            perplexity=10 ** (-total / max(int(scored.sum()), 1)),
+            oov=int((~starts & ~scored).sum()),
+            words=len(word) - 2 * count,
+            sentences=count,
+            log10_probability=total,
+        )
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """Plain numeric arrays, for `numpy.savez`."""
+        return {
+            "words": np.frombuffer("\n".join(self.words).encode(), np.uint8),
+            "order": np.array(self.order),
+            "keys": self._trie.keys,
+            "log_prob": self._trie.log_prob,
+            "backoff": self._trie.backoff,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
+        """The inverse of `to_arrays`. Raises `TextError` if the arrays are not a model."""
+        try:
+            words = tuple(arrays["words"].tobytes().decode().split("\n"))
+            keys = np.asarray(arrays["keys"], np.int64)
+            log_prob, backoff = (np.asarray(arrays[name], np.float32) for name in ("log_prob", "backoff"))
+            trie = Trie(int(arrays["order"].item()), len(words), keys, log_prob, backoff)
+            _check(words, trie)
+        except (KeyError, ValueError) as error:
+            cause = f"the array {error} is missing" if isinstance(error, KeyError) else error
+            raise TextError(f"the stored language model is damaged: {cause}. Build it again.") from error
+        return cls(words, trie)
+
+
+def number_words(sentences: Iterable[Sequence[str]]) -> tuple[list[str], np.ndarray]:
+    """The words in use, and the whole text as indices into them, with `<s>` and `</s>` around sentences."""
+    index: dict[str, int] = defaultdict(lambda: len(index))
+    numbers = array("i")
+    for sentence in sentences:
+        if isinstance(sentence, str):
+            raise TypeError("a sentence must be a sequence of words, as tokenize() gives, not a string")
+        numbers.append(-2)
+        numbers.extend(map(index.__getitem__, sentence))
+        numbers.append(-1)
+    if not numbers:
+        raise TextError("the text has no sentences. Give text with one sentence a line.")
+    spellings = [*map(standard_spelling, index), START, END]
+    tokens = np.frombuffer(numbers, np.intc)
+    # Markers that came with the sentences would be doubled.
+    is_marker = np.array([spelling in (START, END) for spelling in spellings])
+    return spellings, tokens[(tokens < 0) | ~is_marker[tokens]]
+
+
+def _check(words: tuple[str, ...], trie: Trie) -> None:
+    keys = trie.keys
+    if len(set(words)) != len(words) or not {START, END} <= set(words):
+        raise ValueError("its words repeat, or lack <s> or </s>")
+    if keys.ndim != 1 or not keys.shape == trie.log_prob.shape == trie.backoff.shape:
+        raise ValueError("its arrays differ in length")
+    if not np.array_equal(keys[: trie.size + 1], np.arange(-1, trie.size)) or (np.diff(keys) <= 0).any():
+        raise ValueError("its n-grams are incomplete or out of order")
+    if trie.order < 1 or trie.levels[-1].stop != len(keys):
+        raise ValueError("its n-grams do not fit its order")
+    if not ((trie.log_prob < np.inf).all() and np.isfinite(trie.backoff).all()):
+        raise ValueError("some of its weights are not numbers")
