@@ -95,10 +95,13 @@ def _open_bytes(source: Source) -> BinaryIO:
         return io.BytesIO(source)
     path = Path(source)
     try:
-        # Decoders seek, which a pipe cannot.
-        return path.open("rb") if path.is_file() else io.BytesIO(path.read_bytes())
+        if not path.is_file():
+            return io.BytesIO(path.read_bytes())  # decoders seek, which a pipe cannot
+        file = io.FileIO(path)
     except OSError as error:
         raise AudioError(f"{path}: {error.strerror}; give the path of a readable audio file") from error
+    file.name = ""  # or soundfile would go by its extension
+    return io.BufferedReader(file)
 
 
 @contextmanager
@@ -127,6 +130,8 @@ def _sample_range(sound: soundfile.SoundFile, start: float, end: float | None, n
 
 def _decode(sound: soundfile.SoundFile, first: int, last: int, channel: int | None) -> np.ndarray:
     """Decode samples `first` to `last` as one channel, stopping early where the file does."""
+    if first and not sound.seekable():  # some telephone codecs decode only from the beginning
+        return _decode(sound, 0, last, channel)[first:]
     pieces = [np.empty(0, np.float32)]
     for position in range(first, last, _BLOCK_SAMPLES):
         wanted = min(_BLOCK_SAMPLES, last - position)
@@ -142,7 +147,7 @@ def _decode(sound: soundfile.SoundFile, first: int, last: int, channel: int | No
 def _decode_block(sound: soundfile.SoundFile, position: int, count: int) -> np.ndarray:
     block = np.full((count, sound.channels), np.nan, np.float32)
     try:
-        if position != sound.tell():
+        if sound.seekable() and position != sound.tell():
             sound.seek(position)
         return sound.read(out=block)
     except soundfile.LibsndfileError:

@@ -25,10 +25,7 @@ def compute_features(
     Returns:
         float32 (frames, options.dim), with no rows if the audio is shorter than a frame.
     """
-    signal = as_signal(samples)
-    if not np.isfinite(signal).all():
-        raise ValueError("samples must be finite, but some are NaN or infinite")
-    outputs, energy = filter_energies(signal, mel_filters(options, warp), options)
+    outputs, energy = filter_energies(as_signal(samples), mel_filters(options, warp), options)
     if options.kind == "fbank":
         return np.log(outputs)
     if options.kind == "mfcc":
@@ -36,9 +33,7 @@ def compute_features(
     else:
         centres = filter_corners(options, warp)[1:-1]
         cepstra = plp_cepstra(outputs, centres, options.num_ceps).astype(np.float32, order="C")
-    if options.lifter:
-        phase = np.pi * np.arange(options.num_ceps, dtype=np.float32) / options.lifter
-        cepstra *= 1 + options.lifter / 2 * np.sin(phase)
+    cepstra *= _lifter(options.lifter, options.num_ceps)
     if options.use_energy:
         cepstra[:, 0] = np.log(energy)
     return cepstra
@@ -49,3 +44,10 @@ def _cosine_basis(num_filters: int, num_ceps: int) -> np.ndarray:
     """The first vectors of the orthonormal DCT-II, float32 (num_filters, num_ceps)."""
     basis = np.cos(np.pi / num_filters * np.outer(np.arange(num_filters) + 0.5, np.arange(num_ceps)))
     return (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _lifter(length: float, num_ceps: int) -> np.ndarray:
+    """Gains that bring the higher cepstra up to the range of the lower, float32 (num_ceps,)."""
+    lift = length / 2 * np.sin(np.pi * np.arange(num_ceps) / length) if length else np.zeros(num_ceps)
+    return (1 + lift).astype(np.float32)

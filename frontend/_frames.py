@@ -1,7 +1,6 @@
 """Cutting samples into overlapping frames."""
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from frontend._options import FeatureOptions
 
@@ -28,13 +27,13 @@ def count_frames(num_samples: int, options: FeatureOptions) -> int:
 
 
 def cut_frames(signal: np.ndarray, count: int, options: FeatureOptions) -> np.ndarray:
-    """A read-only view, (count, frame length), of the first frames of `signal`, with zeros past its end."""
+    """A view, (count, frame length), of the first frames of contiguous `signal`, with zeros past its end."""
     length, shift = options.length_samples, options.shift_samples
     missing = (count - 1) * shift + length - len(signal)
     if missing > 0:
         signal = np.pad(signal, (0, missing))
-    (step,) = signal.strides
-    return as_strided(signal, (count, length), (shift * step, step), writeable=False)
+    step = signal.itemsize
+    return np.ndarray((count, length), signal.dtype, signal, strides=(shift * step, step))
 
 
 def dead_frames(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:

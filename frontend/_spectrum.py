@@ -19,55 +19,67 @@ def filter_energies(
         The filters' outputs, float32 (frames, num_filters), and each frame's energy, float32 (frames,).
         Both are in squared 16-bit steps, and floored so that their logarithms are finite.
     """
-    from scipy.fft import rfft  # slow to import, and reading audio does without it
-
     kaldi = options.convention == "kaldi"
+    length, shift, window = options.length_samples, options.shift_samples, _window(options)
     count = count_frames(len(signal), options)
     outputs = np.empty((count, filters.shape[1]), np.float32)
     energy = np.empty(count, np.float32)
-    length, shift = options.length_samples, options.shift_samples
-    block = max(1, _BLOCK_VALUES // options.fft_size)
-    padded = np.zeros((min(block, count), options.fft_size), np.float32)
-    for first in range(0, count, block):
-        size = min(block, count - first)
-        rows, frames = slice(first, first + size), padded[:size]
-        start = first * shift
-        span = signal[start : start + (size - 1) * shift + length]
-        emphasised = _emphasise(span, signal[start - 1] if start else 0.0, options.preemphasis)
-        frames[:, :length] = cut_frames(emphasised, size, options)
-        if kaldi:
-            energy[rows] = _isolate(frames, span, options)
-        frames *= _window(options)
-        parts = rfft(frames).view(np.float32)
-        parts *= parts
-        power = parts[:, ::2] + parts[:, 1::2]
-        np.matmul(power, filters, out=outputs[rows])
-        if not kaldi:
-            energy[rows] = power.sum(axis=1)
+    block = max(1, _BLOCK_VALUES // len(window))
+    padded = np.zeros((min(block, count), len(window)), np.float32)
+    with np.errstate(invalid="ignore", over="ignore"):  # also restores the buffer size
+        np.setbufsize(16)  # or numpy copies rows into a buffer to broadcast over them, at thrice the cost
+        for first in range(0, count, block):
+            size = min(block, count - first)
+            rows, frames = slice(first, first + size), padded[:size]
+            start = first * shift
+            span = signal[start : start + (size - 1) * shift + length]
+            if kaldi:
+                energy[rows] = _fill_centred(frames[:, :length], span, options)
+            else:
+                previous = signal[start - 1] if start else 0.0
+                frames[:, :length] = _emphasised_frames(span, previous, size, options)
+            frames *= window
+            power = _power_spectra(frames)
+            np.matmul(power, filters, out=outputs[rows])
+            if not kaldi:
+                energy[rows] = power.sum(axis=1)
+    if not np.isfinite(energy).all():
+        raise ValueError("samples must lie in [-1, 1], but some are NaN or infinite")
     floor = float(np.finfo(np.float32).eps if kaldi else np.finfo(np.float64).eps)
     return np.maximum(outputs, floor, out=outputs), np.maximum(energy, floor, out=energy)
 
 
-def _emphasise(span: np.ndarray, previous: float, preemphasis: float) -> np.ndarray:
-    """Pre-emphasise samples once, rather than again in each frame that overlaps them."""
-    emphasised = span.copy()
-    emphasised[:1] -= preemphasis * previous
-    emphasised[1:] -= preemphasis * span[:-1]
-    return emphasised
+def _emphasised_frames(span: np.ndarray, previous: float, count: int, options: FeatureOptions) -> np.ndarray:
+    """Pre-emphasise `span`, which follows the sample `previous`, and then cut it: each sample is done once."""
+    emphasised = np.empty_like(span)
+    emphasised[:1] = -options.preemphasis * previous
+    np.multiply(span[:-1], -options.preemphasis, out=emphasised[1:])
+    emphasised += span
+    return cut_frames(emphasised, count, options)
 
 
-def _isolate(frames: np.ndarray, span: np.ndarray, options: FeatureOptions) -> np.ndarray:
-    """Make pre-emphasised `frames` of `span` as if each had been cut out and lost its mean beforehand.
+def _fill_centred(frames: np.ndarray, span: np.ndarray, options: FeatureOptions) -> np.ndarray:
+    """Fill `frames` from `span` as if each were cut out, centred on its mean, and pre-emphasised alone.
 
     Returns:
-        The energy of each raw frame about its mean, in squared 16-bit steps.
+        The energy of each centred frame before pre-emphasis, in squared 16-bit steps.
     """
-    length, kept = options.length_samples, 1 - options.preemphasis
-    raw = cut_frames(span.astype(np.float64), len(frames), options)  # float32 would lose it to a DC offset
+    count, length = frames.shape
+    raw = cut_frames(span.astype(np.float64), count, options)  # float32 loses the energy under a DC offset
     mean = np.vecdot(raw, np.ones(length)) / length
-    frames[:, 0] = kept * raw[:, 0]
-    frames -= (kept * mean).astype(np.float32)[:, None]
+    kept = 1 - options.preemphasis
+    offset = (kept * mean).astype(np.float32)
+    np.subtract(_emphasised_frames(span, 0.0, count, options), offset[:, None], out=frames)
+    frames[:, 0] = kept * (raw[:, 0] - mean)
     return (np.vecdot(raw, raw) - length * mean**2) * FULL_SCALE**2
+
+
+def _power_spectra(frames: np.ndarray) -> np.ndarray:
+    import scipy.fft  # slow to import, and reading audio does without it
+
+    parts = scipy.fft.rfft(frames).view(np.float32)
+    np.square(parts, out=parts)
+    return parts[:, ::2] + parts[:, 1::2]
 
 
 @lru_cache(maxsize=16)
