@@ -63,7 +63,8 @@ class _Reader:
     def read_counts(self) -> tuple[list[_Section], str]:
         """The sections that the header declares, and the line after it."""
         sections: list[_Section] = []
-        for self.number, line in self.lines:
+        for number, line in self.lines:
+            self.number = number
             count = _COUNT.fullmatch(line.strip())
             if not count or int(count[1]) != len(sections) + 1:
                 return sections, line.strip()
@@ -74,7 +75,8 @@ class _Reader:
         """Fill a section, and return the line that ends it."""
         width = section.order + 1
         find = self.add_word if section.order == 1 else self.index.__getitem__
-        for self.number, line in self.lines:
+        for number, line in self.lines:
+            self.number = number
             fields = line.split()
             if fields[0][0] == "\\":
                 return line.strip()
@@ -85,12 +87,12 @@ class _Reader:
                     raise ValueError
                 section.words.extend(map(find, fields[1:width]))
             except (ValueError, IndexError):
-                raise error_at(self.path, self.number, _malformed(fields, section.order)) from None
+                raise error_at(self.path, number, _malformed(fields, section.order)) from None
             except KeyError as error:
                 problem = f"the word {error} is not among the 1-grams. Add it there, or remove this line."
-                raise error_at(self.path, self.number, problem) from None
+                raise error_at(self.path, number, problem) from None
             if log_prob > 0:
-                self.clamped.append(self.number)
+                self.clamped.append(number)
             section.log_probs.append(log_prob)
             section.backoffs.append(backoff)
         return ""

@@ -19,8 +19,8 @@ _LINES_AT_ONCE = 1 << 14
 # Low levels, because the defaults take several times as long as training does.
 _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", 2, file, mtime=0),
-    ".xz": lambda file: lzma.open(file, "wb", preset=0),
-    ".bz2": lambda file: bz2.open(file, "wb", 1),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=0),  # noqa: SIM115
+    ".bz2": lambda file: bz2.BZ2File(file, "wb", compresslevel=1),
 }
 
 

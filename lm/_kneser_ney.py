@@ -20,7 +20,7 @@ class _Counts(NamedTuple):
 
     keys: np.ndarray  # parent * size + word, ascending
     suffix: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
 
 
 def train_ngram(
@@ -58,12 +58,12 @@ def _count(tokens: np.ndarray, size: int, start: int, order: int) -> list[_Count
     for _ in range(1, order):
         positions = np.flatnonzero(predicted[1:] & (ending_here[:-1] >= 0)) + 1
         keys = ending_here[positions - 1].astype(np.int64) * size + tokens[positions]
-        keys, ngram, count = np.unique(keys, return_inverse=True, return_counts=True)
+        keys, ngram, counts = np.unique(keys, return_inverse=True, return_counts=True)
         suffix = np.empty(len(keys), np.int32)
         suffix[ngram] = ending_here[positions]
         neighbours = np.bincount(suffix, minlength=len(levels[-1].keys))
-        np.copyto(levels[-1].count, neighbours, where=neighbours > 0)
-        levels.append(_Counts(keys, suffix, count))
+        np.copyto(levels[-1].counts, neighbours, where=neighbours > 0)
+        levels.append(_Counts(keys, suffix, counts))
         ending_here = np.full(len(tokens), -1, np.int32)
         ending_here[positions] = ngram
     return levels
@@ -78,10 +78,10 @@ def _estimate(levels: list[_Counts], start: int) -> Trie:
     prob = np.array([1 / (size - 1)])  # below the unigrams, all words but <s> are equally likely
     for level, discounts in zip(levels, _discounts(levels), strict=True):
         parent = level.keys // size
-        discount = discounts[level.count.clip(max=3)]
-        seen = np.bincount(parent, level.count, len(prob))
+        discount = discounts[level.counts.clip(max=3)]
+        seen = np.bincount(parent, level.counts, len(prob))
         weight = np.divide(np.bincount(parent, discount, len(prob)), seen, np.ones(len(prob)), where=seen > 0)
-        prob = (level.count - discount) / seen[parent] + weight[parent] * prob[level.suffix]
+        prob = (level.counts - discount) / seen[parent] + weight[parent] * prob[level.suffix]
 
         nodes = slice(histories.stop, histories.stop + len(prob))
         trie.keys[nodes] = level.keys + histories.start * size
@@ -98,7 +98,7 @@ def _discounts(levels: list[_Counts]) -> list[np.ndarray]:
     discounts, failed = [], []
     k = np.arange(1, 4)
     for order, level in enumerate(levels, 1):
-        n = np.bincount(level.count.clip(max=5), minlength=6)
+        n = np.bincount(level.counts.clip(max=5), minlength=6)
         with np.errstate(divide="ignore", invalid="ignore"):
             estimate = k - (k + 1) * n[1] / (n[1] + 2 * n[2]) * n[k + 1] / n[k]
         usable = ((estimate > 0) & (estimate < k)).all()

@@ -16,7 +16,7 @@ def prune(trie: Trie, threshold: float, start_word: int, end_word: int) -> Trie:
     history_prob = _history_probabilities(trie, start_word, end_word)
     keep = np.zeros(len(trie.keys), bool)
     keep[: trie.levels[0].stop] = True
-    freed = np.zeros(trie.levels[-1].start)  # by history: the probability that backing off must now supply
+    owed = np.zeros(trie.levels[-1].start)  # by history: the probability that backing off must now supply
     for level in reversed(trie.levels[1:]):
         parent, _ = trie.split(level)
         prob, lower = _exp10(trie.log_prob[level]), _exp10(trie.lower_log_prob(level))
@@ -25,9 +25,8 @@ def prune(trie: Trie, threshold: float, start_word: int, end_word: int) -> Trie:
         loss = history_prob[parent] * _relative_entropy(prob, lower, backed_off[parent], unseen[parent])
         keep[level] |= loss.clip(min=0) >= np.log1p(threshold)
         keep[parent[keep[level]]] = True
-        histories = np.unique(parent)
-        freed[histories] = (backed_off + np.bincount(parent, prob * ~keep[level], level.start))[histories]
-    return _renormalized(trie, keep, freed)
+        owed[: level.start] = backed_off + np.bincount(parent, prob * ~keep[level], level.start)
+    return _renormalized(trie, keep, owed)
 
 
 def _relative_entropy(
@@ -47,7 +46,7 @@ def _history_probabilities(trie: Trie, start_word: int, end_word: int) -> np.nda
     return joint
 
 
-def _renormalized(trie: Trie, keep: np.ndarray, freed: np.ndarray) -> Trie:
+def _renormalized(trie: Trie, keep: np.ndarray, owed: np.ndarray) -> Trie:
     """The kept nodes, with back-off weights that leave every history's total probability as it was."""
     kept = np.flatnonzero(keep)
     parent, word = trie.split(kept)
@@ -56,8 +55,7 @@ def _renormalized(trie: Trie, keep: np.ndarray, freed: np.ndarray) -> Trie:
     pruned = Trie(trie.order, trie.size, keys, trie.log_prob[kept], trie.backoff[kept])
     for histories, level in zip(pruned.levels, pruned.levels[1:], strict=False):
         unseen = _unseen_mass(pruned.split(level)[0], _exp10(pruned.lower_log_prob(level)), level.start)
-        mass = freed[kept[histories]]
-        weight = np.where(mass > 0, mass / unseen[histories], _exp10(pruned.backoff[histories]))
+        weight = owed[kept[histories]] / unseen[histories]
         pruned.backoff[histories] = np.log10(weight).clip(min=LOG_ZERO)
     return pruned
 

@@ -72,18 +72,6 @@ class Vocabulary:
         index.pop("", None)
         return index
 
-    def _spell(self, token: str) -> list[str]:
-        if word := self.find(token):
-            return [word]
-        words = []
-        for piece in _pieces(token):
-            if word := self.find(piece):
-                words.append(word)
-            elif bare := _bare(piece):
-                parts = [self.find(part) or "" for part in bare.split("-")]
-                words += parts if all(parts) else [fold(bare)]
-        return words
-
 
 def tokenize(text: str, vocabulary: Vocabulary | None = None) -> list[str]:
     """Split text into words, without sentence punctuation, `<s>` or `</s>`.
@@ -92,11 +80,9 @@ def tokenize(text: str, vocabulary: Vocabulary | None = None) -> list[str]:
     A hyphenated word is split if the vocabulary has only its parts.
     """
     tokens = text.split()
-    if vocabulary is None:
-        return [word for token in tokens for word in _normalized(token)]
-    if vocabulary._words.issuperset(tokens):
+    if vocabulary is not None and vocabulary._words.issuperset(tokens):
         return tokens
-    return [word for token in tokens for word in vocabulary._spell(token)]
+    return [word for token in tokens for word in _spell(token, vocabulary)]
 
 
 def read_sentences(
@@ -110,8 +96,19 @@ def read_sentences(
 
 
 @lru_cache(maxsize=1 << 16)
-def _normalized(token: str) -> tuple[str, ...]:
-    return tuple(fold(bare) for piece in _pieces(token) if (bare := _bare(piece)))
+def _spell(token: str, vocabulary: Vocabulary | None) -> tuple[str, ...]:
+    if vocabulary is None:
+        return tuple(fold(bare) for piece in _pieces(token) if (bare := _bare(piece)))
+    if word := vocabulary.find(token):
+        return (word,)
+    words = []
+    for piece in _pieces(token):
+        if word := vocabulary.find(piece):
+            words.append(word)
+        elif bare := _bare(piece):
+            parts = [vocabulary.find(part) or "" for part in bare.split("-")]
+            words += parts if all(parts) else [fold(bare)]
+    return tuple(words)
 
 
 def _pieces(token: str) -> list[str]:

@@ -67,7 +67,7 @@ def perplexity(
         typer.echo(json.dumps(result._asdict()))
     else:
         typer.echo(
-            f"perplexity {result.perplexity:.2f} on {result.sentences:,} sentences and {result.words:,} words, "
+            f"perplexity {result.perplexity:.2f} on {result.words:,} words, "
             f"leaving out {result.oov:,} ({result.oov / result.words:.1%}) outside the vocabulary"
         )
 
