@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
 def as_id(name: str) -> str:
     """Make one word of a name: white space becomes `_`, and accents are composed (macOS splits them)."""
-    printable = os.fsencode(name).decode(errors="backslashreplace")
+    printable = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
     return "_".join(unicodedata.normalize("NFC", printable).split())
 
 

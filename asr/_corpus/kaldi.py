@@ -7,7 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from asr._corpus.corpus import Command, Utterance
-from asr._corpus.fields import as_id, check_span, find_audio, parse_channel, parse_seconds, read_entries
+from asr._corpus.fields import (
+    Entry,
+    as_id,
+    check_span,
+    find_audio,
+    parse_channel,
+    parse_seconds,
+    read_entries,
+)
 from asr._errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -20,8 +28,11 @@ def read_kaldi(folder: Path, allow_commands: bool, encoding: str | None) -> Iter
     texts = _labels(folder / "text", utterances, encoding)
     speakers = _labels(folder / "utt2spk", utterances, encoding)
     for name, utterance in utterances.items():
-        speaker = as_id(speakers.get(name, "")) or utterance.speaker
-        yield replace(utterance, text=texts.get(name), speaker=speaker)
+        if name in texts:
+            utterance = replace(utterance, text=texts[name].value)
+        if name in speakers:
+            utterance = replace(utterance, speaker=_speaker(folder / "utt2spk", speakers[name]))
+        yield utterance
 
 
 def _recordings(path: Path, allow_commands: bool, encoding: str | None) -> Iterator[tuple[str, Utterance]]:
@@ -67,13 +78,21 @@ def _segments(
         yield name, replace(recording, id=name, start=start, end=end, channel=channel)
 
 
-def _labels(path: Path, utterances: Collection[str], encoding: str | None) -> dict[str, str]:
+def _labels(path: Path, utterances: Collection[str], encoding: str | None) -> dict[str, Entry]:
     """Read an optional file with a line for each utterance, and warn where the two disagree."""
     if not path.exists():
         return {}
-    labels = {name: entry.value for name, entry in read_entries(path, encoding).items()}
+    labels = read_entries(path, encoding)
     if unknown := [name for name in labels if name not in utterances]:
         logger.warning("%s: ids with no audio are left out: %d, such as %r.", path, len(unknown), unknown[0])
     if absent := [name for name in utterances if name not in labels]:
         logger.warning("%s: utterances with no line here: %d, such as %r.", path, len(absent), absent[0])
     return labels
+
+
+def _speaker(path: Path, entry: Entry) -> str:
+    if not entry.value:
+        raise InputError(
+            f"{path}, line {entry.line}: {entry.id!r} has no speaker. Write `utterance-id speaker`."
+        )
+    return as_id(entry.value)

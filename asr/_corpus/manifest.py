@@ -143,9 +143,9 @@ def _table_rows(path: Path, lines: Lines) -> Rows:
 def _split_cells(path: Path, lines: Lines, delimiter: str) -> list[tuple[int, list[str]]]:
     """Split lines into records, each with the number of its first line."""
     # Spaces after a closing quote would fail the strict reader, which is what notices an open quote.
-    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    quoted = re.compile(rf'("(?:[^"]|"")*+")(?: +(?={re.escape(delimiter)}|$))?')
     reader = csv.reader(
-        (padding.sub('"', line) + "\n" for _, line in lines),
+        (quoted.sub(r"\1", line) + "\n" for _, line in lines),
         delimiter=delimiter,
         skipinitialspace=True,
         strict=True,
