@@ -1,5 +1,7 @@
 """Reading lexicons in the forms of CMUdict, Sphinx, Kaldi and the Montreal Forced Aligner."""
 
+import csv
+import logging
 import re
 import unicodedata
 from collections import defaultdict
@@ -10,7 +12,10 @@ from ._lexicon import Lexicon, Pronunciation
 from ._text import StrPath, TextError, error_at, read_lines
 from ._words import END, START, standard_spelling
 
+logger = logging.getLogger(__name__)
+
 _COMMENT = re.compile(r"^\s*(;;;|##).*|(^|\s)#(\s.*|$)")
+_FIRST_CELL = re.compile(r'"[^"]+"([,;\t])|[^\s,;"]+([,;])')
 _VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
 _FRACTION = re.compile(r"[-+]?(\d*[.,]\d+(e[-+]?\d+)?|\d+e-\d+)", re.IGNORECASE)
 _STRESSED_VOWEL = re.compile(r"(A[AEHOWXY]|AXR|E[HRY]|I[HXY]|O[WY]|U[HWX])[012]")
@@ -35,6 +40,7 @@ def read_lexicon(
     phones are 0, 1 and 2 on ARPAbet vowels, unless `keep_stress` is set or `phones` has stressed vowels.
     """
     entries = _read_entries(path, encoding)
+    _warn_of_heading(entries, path)
     weighted = _has_probabilities(entries)
     variants = [_pronunciation(entry, weighted, path) for entry in entries]
     if not keep_stress and not _marks_stress(phones or ()):
@@ -59,6 +65,7 @@ def read_words(path: StrPath, *, encoding: str | None = None) -> list[str]:
 
 def _read_entries(path: StrPath, encoding: str | None) -> list[_Entry]:
     lines = [(number, _COMMENT.sub("", line).strip()) for number, line in _read_lines(path, encoding)]
+    lines = _without_csv([(number, line) for number, line in lines if line])
     heads = {number: line.partition("\t")[0].split() for number, line in lines if "\t" in line}
     phrases = [number for number, head in heads.items() if len(head) > 1]
     if phrases and len(heads) - len(phrases) > len(lines) / 2:
@@ -67,11 +74,10 @@ def _read_entries(path: StrPath, encoding: str | None) -> list[_Entry]:
 
     entries = []
     for number, line in lines:
-        if line:
-            word, *fields = unicodedata.normalize("NFC", line).split()
-            word = standard_spelling(_VARIANT_NUMBER.sub("", word))
-            if word not in (START, END):
-                entries.append(_Entry(number, word, fields))
+        word, *fields = unicodedata.normalize("NFC", line).split()
+        word = standard_spelling(_VARIANT_NUMBER.sub("", word))
+        if word not in (START, END):
+            entries.append(_Entry(number, word, fields))
     if not entries:
         raise TextError(f"{path}: the file has no words. Give a file with a word at the start of each line.")
     return entries
@@ -86,6 +92,25 @@ def _read_lines(path: StrPath, encoding: str | None) -> list[tuple[int, str]]:
             raise
         return list(read_lines(path, encoding="latin-1"))  # as CMUdict 0.7b is published
     return lines
+
+
+def _without_csv(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Lines with tabs and no quotes, if all of them are rows saved by a spreadsheet."""
+    cells = (_FIRST_CELL.match(line) for _, line in lines if line.strip(",;"))
+    delimiters = {cell[1] or cell[2] if cell else "" for cell in cells}
+    if len(delimiters) != 1 or not (delimiter := delimiters.pop()):
+        return lines
+    rows = ((number, "\t".join(next(csv.reader([line], delimiter=delimiter)))) for number, line in lines)
+    return [(number, row) for number, row in rows if row.strip()]
+
+
+def _warn_of_heading(entries: list[_Entry], path: StrPath) -> None:
+    """A title or a row of column names looks like an entry, but for the length of its phones."""
+    wordy = (entry for entry in entries if any(len(f) > 4 and f.isalpha() for f in entry.fields))
+    if list(wordy) == entries[:1] != entries:
+        line, word, fields = entries[0]
+        message = "%s, line %d: read as the word %r with the phones %r. If it is a heading, remove it."
+        logger.warning(message, path, line, word, " ".join(fields))
 
 
 def _has_probabilities(entries: list[_Entry]) -> bool:

@@ -23,7 +23,7 @@ _BREAK = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _EDGES = ".'‚-_*[]"
-_KEEPS_EDGES = re.compile(r"\[[^\[\]]+\]|(?<![\w.])[-.]\d(?:.*\w)?")  # [noise], -5 and .5
+_KEEPS_EDGES = re.compile(rf"\[[^\[\]]+\]|(?<![\w.])[-.]\d(.*[^{re.escape(_EDGES)}])?")  # [noise], -5 and .5
 _TAG = re.compile(r"<.+>|\[.+\]|\{.+\}|\+\+.+\+\+")
 
 

@@ -50,6 +50,22 @@ def test_digits_as_phones(read):
     assert read("oeuf 1 9 f\neux 1 2") == [("eux", "2", 1), ("oeuf", "9 f", 1)]
 
 
+@pytest.mark.parametrize(
+    "text", ["a,0.5,AH\n,,\nb,1,B IY", "a;0,5;AH\nb;1;B;IY", '"a"\t0.5\t"AH"\n"b"\t1\t"B IY"']
+)
+def test_saved_by_a_spreadsheet(read, text):
+    assert read(text) == [("a", "AH", 0.5), ("b", "B IY", 1)]
+
+
+def test_punctuation_in_words_and_phones_is_not_csv(read):
+    assert read('"QUOTE K\n,COMMA K\na,b "a') == [('"QUOTE', "K", 1), (",COMMA", "K", 1), ("a,b", '"a', 1)]
+
+
+def test_a_heading_is_pointed_out(read, caplog):
+    read("word\tphones\na\tAH")
+    assert "line 1: read as the word 'word'" in caplog.text
+
+
 def test_mfa(read):
     text = "<UNK>\tspn\nthe\t0.01\t0.1\t1.5\t0.9\tð iː\nthe\t0.99\t0.03\t1\t1.0\tð ə\na\t1\tə"
     assert read(text) == [("<unk>", "spn", 1), ("a", "ə", 1), ("the", "ð ə", 0.99), ("the", "ð iː", 0.01)]
