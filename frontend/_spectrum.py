@@ -50,7 +50,7 @@ def filter_energies(
 
 
 def _emphasised_frames(span: np.ndarray, previous: float, count: int, options: FeatureOptions) -> np.ndarray:
-    """Pre-emphasise `span`, which follows the sample `previous`, and then cut it: each sample is done once."""
+    """Pre-emphasise `span`, which follows the sample `previous`, once for all the frames that share it."""
     emphasised = np.empty_like(span)
     emphasised[:1] = -options.preemphasis * previous
     np.multiply(span[:-1], -options.preemphasis, out=emphasised[1:])
