@@ -21,7 +21,7 @@ def kaldi_native_mfcc(samples: np.ndarray) -> np.ndarray:
     options = kaldi_native_fbank.MfccOptions()
     options.frame_opts.dither = 0
     online = kaldi_native_fbank.OnlineMfcc(options)
-    online.accept_waveform(RATE, samples.tolist())  # it takes a list faster than an array
+    online.accept_waveform(RATE, samples)
     online.input_finished()
     return np.array([online.get_frame(frame) for frame in range(online.num_frames_ready)])
 
