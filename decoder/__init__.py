@@ -1,0 +1,30 @@
+"""Graph compilation, beam search and word lattices."""
+
+from decoder._compile import Entry, compile_graph, compile_transcripts
+from decoder._determinize import determinize
+from decoder._edits import TimedWord, oracle_errors, timed_words
+from decoder._export import to_kaldi, to_slf
+from decoder._fst import GraphError
+from decoder._graph import Graph
+from decoder._lattice import Lattice, Symbols
+from decoder._rescore import Rescorer
+from decoder._search import SearchOptions, search
+
+__all__ = [
+    "Entry",
+    "Graph",
+    "GraphError",
+    "Lattice",
+    "Rescorer",
+    "SearchOptions",
+    "Symbols",
+    "TimedWord",
+    "compile_graph",
+    "compile_transcripts",
+    "determinize",
+    "oracle_errors",
+    "search",
+    "timed_words",
+    "to_kaldi",
+    "to_slf",
+]

@@ -1,0 +1,59 @@
+"""Idioms for flat arrays, and the compiler settings of every kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, keep the machine code on disk, and release the GIL while it runs."""
+    return numba.njit(nogil=True, cache=True, error_model="numpy")(function)  # type: ignore[return-value]
+
+
+def vectorised(function: F) -> F:
+    """A kernel that may reorder sums and fuse products, as SIMD instructions need."""
+    flags = {"reassoc", "contract", "nsz", "arcp"}
+    return numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=flags)(function)  # type: ignore[return-value]
+
+
+def inlined(function: F) -> F:
+    """A step of an inner loop, compiled into each kernel that calls it."""
+    return numba.njit(inline="always")(function)  # type: ignore[return-value]
+
+
+def offsets_of(counts: np.ndarray) -> np.ndarray:
+    """Where consecutive groups of these sizes begin, and where the last one ends."""
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def group_offsets(sorted_keys: np.ndarray, groups: int) -> np.ndarray:
+    """Offsets such that key k occupies `offsets[k]:offsets[k + 1]`."""
+    return offsets_of(np.bincount(sorted_keys, minlength=groups))
+
+
+def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`range(start, start + count)` for each pair, joined."""
+    offsets = offsets_of(counts)
+    return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def within(values: np.ndarray, low: int, high: int) -> bool:
+    """Whether all values are integers in `range(low, high)`."""
+    return values.dtype.kind in "iu" and (
+        not values.size or bool(low <= values.min() and values.max() < high)
+    )
+
+
+@kernel
+def stir(digest: int, value: int) -> int:
+    """Mix a value into a 64-bit digest (the finaliser of SplitMix64)."""
+    x = np.uint64(digest) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(value)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(np.int64(x ^ (x >> np.uint64(31))))

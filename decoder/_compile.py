@@ -1,0 +1,136 @@
+"""From words to graphs: the lexicon L, the grammar G, and graphs for known transcripts."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder._expand import expand
+from decoder._fst import Fst, FstBuilder, GraphError, make_arcs
+from decoder._graph import Graph
+from decoder._openfst import compose_and_optimise
+from decoder._phones import EPSILON, FIRST_PHONE, PAUSE, POSITIONS, STOP, Hmms, spell
+from lm import UNKNOWN, NgramModel
+
+log = logging.getLogger(__name__)
+
+_EDGE_PAUSE = 0.8  # probability of silence before the first word
+
+
+class Entry(NamedTuple):
+    """How a word is said: (phone numbers, probability) for each variant, and how often a pause follows."""
+
+    variants: Sequence[tuple[Sequence[int], float]]
+    pause: float = 0.5
+
+
+def compile_graph(
+    hmms: Hmms, entries: Mapping[str, Entry], model: NgramModel, *, max_arcs: int = 20_000_000
+) -> Graph:
+    """Compile HCLG over the words that both `entries` and the language model hold.
+
+    `max_arcs` limits the lexicon composed with the grammar; compiling takes about 1 kB for each.
+    """
+    spellings = {word: model.vocabulary.find(word) for word in entries if word != UNKNOWN}
+    index = {word: i for i, word in enumerate(model.words)}
+    known = {word: index[found] for word, found in spellings.items() if found not in (None, "<s>", "</s>")}
+    if not known:
+        raise GraphError("No word of the language model is in the lexicon. Check that they belong together.")
+    if missing := set(model.words) - set(spellings.values()) - {"<s>", "</s>", UNKNOWN}:
+        log.warning(
+            "%d words of the language model have no pronunciation and cannot be recognised, such as: %s",
+            len(missing),
+            " ".join(sorted(missing)[:5]),
+        )
+    first_helper = FIRST_PHONE + POSITIONS * len(hmms.phones)
+    lexicon = _lexicon([entries[word] for word in known], first_helper)
+    grammar = _grammar(model, list(known.values()))
+    words_and_phones = compose_and_optimise(lexicon, grammar, max_arcs=max_arcs)
+    symbols = words_and_phones.arcs["symbol"]
+    symbols[symbols >= first_helper] = EPSILON
+    return expand(words_and_phones, hmms, ("", *known))
+
+
+def compile_transcripts(hmms: Hmms, transcripts: Iterable[Sequence[Entry]]) -> Graph:
+    """One graph with a start state for each transcript, whose only epsilon arcs lead to the final state.
+
+    It emits no words: the phones on a path tell which variants were said.
+    """
+    builder = FstBuilder()
+    final = builder.state()
+    starts = []
+    for transcript in transcripts:
+        starts.append(builder.state())
+        between = builder.state()
+        _add_pause(builder, starts[-1], between, _EDGE_PAUSE if transcript else 1.0, EPSILON)
+        for entry in transcript:
+            ended = builder.state()
+            for phones, probability in entry.variants:
+                builder.path(between, ended, spell(phones), cost=-math.log(probability))
+            between = builder.state()
+            _add_pause(builder, ended, between, entry.pause, EPSILON)
+        builder.path(between, final, [STOP])
+    return expand(builder.build(starts, final), hmms, ("",), growth=math.inf)
+
+
+def _add_pause(builder: FstBuilder, source: int, target: int, probability: float, skip: int) -> None:
+    for symbol, share in ((PAUSE, probability), (skip, 1 - probability)):
+        if share > 0:
+            builder.path(source, target, [symbol], cost=-math.log(share))
+
+
+def _lexicon(entries: Sequence[Entry], first_helper: int) -> Fst:
+    """L. Words count from 1, and the next two labels are the sentence end and the back-off.
+
+    Helper symbols make it determinizable: they mark a back-off, a skipped pause, and which
+    of several homophones was meant. Word positions already tell a word from a longer one.
+    """
+    back_off, no_pause, first_homophone = range(first_helper, first_helper + 3)
+    builder = FstBuilder()
+    start, between, final = builder.state(), builder.state(), builder.state()
+    _add_pause(builder, start, between, _EDGE_PAUSE, no_pause)
+    builder.path(between, final, [STOP], len(entries) + 1)
+    builder.path(between, between, [back_off], len(entries) + 2)
+    sharing = Counter(tuple(phones) for entry in entries for phones, _ in entry.variants)
+    met: Counter[tuple[int, ...]] = Counter()
+    for word, entry in enumerate(entries, 1):
+        ended = builder.state()
+        for phones, probability in entry.variants:
+            key = tuple(phones)
+            helper = [first_homophone + met[key]] if sharing[key] > 1 else []
+            met[key] += 1
+            builder.path(between, ended, [*spell(phones), *helper], word, -math.log(probability))
+        _add_pause(builder, ended, between, entry.pause, no_pause)
+    return builder.build([start], final)
+
+
+def _grammar(model: NgramModel, members: Sequence[int]) -> Fst:
+    """G, in which label i + 1 stands for `model.words[members[i]]`. Two labels may share a word."""
+    automaton = model.automaton()
+    final = len(automaton.offsets) - 1
+    source = np.repeat(np.arange(final), np.diff(automaton.offsets))
+    ngrams = make_arcs(source, automaton.target, cost=automaton.cost)
+    ends = ngrams[automaton.word == model.words.index("</s>")]
+    ends["symbol"], ends["target"] = len(members) + 1, final
+    backs = np.flatnonzero((automaton.backoff_target >= 0) & np.isfinite(automaton.backoff_cost))
+    parts = [
+        ends,
+        make_arcs(
+            backs,
+            automaton.backoff_target[backs],
+            symbol=len(members) + 2,
+            cost=automaton.backoff_cost[backs],
+        ),
+    ]
+    waiting, labels = np.array(members), np.arange(1, len(members) + 1)
+    while len(waiting):
+        words, first = np.unique(waiting, return_index=True)
+        label_of = np.zeros(len(model.words), np.int32)
+        label_of[words] = labels[first]
+        ngrams["symbol"] = ngrams["word"] = label_of[automaton.word]
+        parts.append(ngrams[ngrams["word"] > 0])
+        waiting, labels = np.delete(waiting, first), np.delete(labels, first)
+    return Fst(np.concatenate(parts), final + 1, np.array([automaton.start]), final)

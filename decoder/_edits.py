@@ -1,0 +1,146 @@
+"""Edit distances between a lattice and a word sequence: the oracle, minimum Bayes risk and confidences.
+
+The expected distance follows Xu, Povey, Mangu and Zhu, "Minimum Bayes risk decoding and system
+combination based on a recursion for edit distance" (2011).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder._arrays import kernel
+from decoder._lattice import Lattice
+from decoder._paths import sweep
+
+_TIE = 1e-5  # makes a word take an empty slot, where it can be counted, rather than be inserted
+_ROUNDS = 10
+_MATCH, _INSERT, _SKIP = range(3)
+
+
+class TimedWord(NamedTuple):
+    """A word from frame `start` up to frame `end`, and the share of the lattice that agrees with it."""
+
+    word: str
+    start: int
+    end: int
+    posterior: float
+
+
+def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
+    """The fewest word errors of any path."""
+    number = {lattice.symbols.words[word]: word for word in np.unique(lattice.word)}
+    wanted = np.array([number.get(word, -1) for word in reference], np.int32)
+    return round(_oracle(lattice.source, lattice.target, lattice.word, wanted, len(lattice.frame)))
+
+
+def timed_words(
+    lattice: Lattice, lm_weight: float, penalty: float = 0.0, *, mbr: bool = False
+) -> list[TimedWord]:
+    """The best path's words or, with `mbr`, the sequence with the fewest expected word errors."""
+    cost, nodes = lattice.costs(lm_weight, penalty), len(lattice.frame)
+    forward = sweep(lattice.source, lattice.target, cost, nodes, True)[0]
+    share = np.exp(forward[lattice.target] - forward[lattice.source] - cost)
+    path = lattice.best_path(lm_weight, penalty)
+    path = path[lattice.word[path] > 0]
+    present, local = np.unique(np.append(0, lattice.word), return_inverse=True)
+    word, spans = local[1:].astype(np.int32), lattice.word_spans()
+    chosen = word[path]
+    for _ in range(_ROUNDS):
+        slots = np.zeros(
+            2 * len(chosen) + 1, np.int32
+        )  # the words, with an empty slot on either side of each
+        slots[1::2] = chosen
+        votes = _vote(lattice.source, lattice.target, word, share, spans, slots, nodes, len(present))
+        winners = votes[:, :, 0].argmax(axis=1) if mbr else slots
+        if np.array_equal(winners, slots):
+            break
+        chosen = winners[winners > 0]
+    filled = np.flatnonzero(winners)
+    tally = votes[filled, winners[filled]]
+    times = _in_order(tally[:, 1:] / tally[:, :1]) if mbr else spans[path]
+    return [
+        TimedWord(lattice.symbols.words[present[w]], int(start), int(end), min(float(posterior), 1.0))
+        for w, (start, end), posterior in zip(winners[filled], times, tally[:, 0], strict=True)
+    ]
+
+
+def _in_order(spans: np.ndarray) -> np.ndarray:
+    """Averaged times can overlap; no word may start before the last has ended."""
+    return np.maximum.accumulate(np.rint(spans).ravel()).reshape(-1, 2)
+
+
+@kernel
+def _extend(before: np.ndarray, word: int, slots: np.ndarray, after: np.ndarray, moves: np.ndarray) -> None:
+    """One row of the edit distance: from that of a path to each prefix of `slots`, to that with `word` added."""
+    inserted = 1 + _TIE if word else 0.0
+    after[0], moves[0] = before[0] + inserted, _INSERT
+    for q in range(1, len(after)):
+        best, move = before[q - 1] + (word != slots[q - 1]), _MATCH
+        if before[q] + inserted < best:
+            best, move = before[q] + inserted, _INSERT
+        if after[q - 1] + (slots[q - 1] != 0) < best:
+            best, move = after[q - 1] + (slots[q - 1] != 0), _SKIP
+        after[q], moves[q] = best, move
+
+
+@kernel
+def _oracle(
+    source: np.ndarray, target: np.ndarray, word: np.ndarray, wanted: np.ndarray, nodes: int
+) -> float:
+    distance = np.full((nodes, len(wanted) + 1), np.inf)
+    row, moves = np.empty(len(wanted) + 1), np.empty(len(wanted) + 1, np.int8)
+    for q in range(len(row)):
+        distance[0, q] = q
+    for a in range(len(word)):
+        _extend(distance[source[a]], word[a], wanted, row, moves)
+        for q in range(len(row)):
+            distance[target[a], q] = min(distance[target[a], q], row[q])
+    return distance[-1, -1]
+
+
+@kernel
+def _vote(
+    source: np.ndarray,
+    target: np.ndarray,
+    word: np.ndarray,
+    share: np.ndarray,
+    spans: np.ndarray,
+    slots: np.ndarray,
+    nodes: int,
+    words: int,
+) -> np.ndarray:
+    """For each slot and word: the probability that the word aligns there, and that times its start and end.
+
+    `share` is an arc's part of the probability that reaches its target.
+    """
+    size = len(slots) + 1
+    distance, row, moves = np.zeros((nodes, size)), np.empty(size), np.empty((len(word), size), np.int8)
+    for q in range(size):
+        distance[0, q] = q // 2
+    for a in range(len(word)):
+        _extend(distance[source[a]], word[a], slots, row, moves[a])
+        for q in range(size):
+            distance[target[a], q] += share[a] * row[q]
+    votes = np.zeros((len(slots), words, 3))
+    mass = np.zeros((nodes, size))  # the probability that the alignment passes a node at a prefix
+    mass[-1, -1] = 1
+    for a in range(len(word) - 1, -1, -1):
+        skipped = 0.0
+        for q in range(size - 1, -1, -1):
+            flow, skipped = share[a] * mass[target[a], q] + skipped, 0.0
+            if moves[a, q] == _MATCH:
+                mass[source[a], q - 1] += flow
+                votes[q - 1, word[a], 0] += flow
+                votes[q - 1, word[a], 1] += flow * spans[a, 0]
+                votes[q - 1, word[a], 2] += flow * spans[a, 1]
+            elif moves[a, q] == _INSERT:
+                mass[source[a], q] += flow
+            else:
+                votes[q - 1, 0, 0] += flow
+                skipped = flow
+    skipped = 0.0
+    for q in range(size - 1, 0, -1):
+        skipped += mass[0, q]
+        votes[q - 1, 0, 0] += skipped
+    return votes

@@ -1,0 +1,116 @@
+"""Composition with H: from phones in context to HMM states, deterministic by construction.
+
+Between the steps a graph is an `Fst` without symbols and a label for each state: `2 * pdf`, plus 1
+where the state starts a word, or -1 for a junction, which takes no frame.
+"""
+
+import numpy as np
+
+from decoder._arrays import group_offsets, kernel, ranges, stir
+from decoder._context import add_context
+from decoder._fst import Fst, by_source, make_arcs, renumber
+from decoder._graph import Graph
+from decoder._phones import ALONE, Hmms
+
+# Transitions are part of the acoustic model, so they are scaled down beside the language model as it is.
+_TRANSITION_SCALE = 0.1
+_JUNCTION = -1
+
+
+def expand(phones: Fst, hmms: Hmms, words: tuple[str, ...], *, growth: float = 8) -> Graph:
+    """Turn a phone transducer into a search graph. Removing a junction may add up to `growth` arcs."""
+    fst, contexts = add_context(phones, len(hmms.phones))
+    chains = 2 * hmms.pdfs(contexts)
+    chains[:, 0] += contexts[:, 2] <= ALONE
+    fst, labels = _grow_tries(fst, chains)
+    before = np.inf
+    while fst.states < 0.98 * before:
+        before = fst.states
+        fst, labels = _merge_equal_futures(fst, labels)
+    while (bypassed := _choose_junctions(fst, labels, growth)).any():
+        fst, labels = _keep(fst._replace(arcs=_bypass(fst.arcs, bypassed)), labels, ~bypassed)
+    pdf = labels >> 1
+    return Graph.build(
+        _add_transitions(fst, pdf, hmms.loop_probability), pdf, (labels & 1 == 1) & (pdf >= 0), words
+    )
+
+
+def _grow_tries(fst: Fst, chains: np.ndarray) -> tuple[Fst, np.ndarray]:
+    """Replace each arc by its chain of states. Chains from one state share prefixes, and pay early."""
+    arcs = fst.arcs
+    parts, labels = [], [np.full(fst.states, _JUNCTION, np.int32)]
+    states, kinds = fst.states, int(chains.max()) + 1
+    for column in chains.T:
+        label = np.append(_JUNCTION, column)[arcs["symbol"]]
+        going = np.flatnonzero(label >= 0)
+        keys, child = np.unique(
+            arcs["source"][going].astype(np.int64) * kinds + label[going], return_inverse=True
+        )
+        cheapest = np.full(len(keys), np.inf, np.float32)
+        np.minimum.at(cheapest, child, arcs["cost"][going])
+        parts.append(make_arcs(keys // kinds, states + np.arange(len(keys)), cost=cheapest))
+        labels.append((keys % kinds).astype(np.int32))
+        arcs["source"][going] = states + child
+        arcs["cost"][going] -= cheapest[child]
+        states += len(keys)
+    return fst._replace(arcs=by_source(np.concatenate([*parts, arcs])), states=states), np.concatenate(labels)
+
+
+def _merge_equal_futures(fst: Fst, labels: np.ndarray) -> tuple[Fst, np.ndarray]:
+    """One sweep of minimization over arcs sorted by source."""
+    arcs = fst.arcs
+    twin = _find_twins(arcs, arcs["cost"].view(np.int32), group_offsets(arcs["source"], fst.states), labels)
+    kept = twin == np.arange(fst.states)
+    merged = fst._replace(arcs=arcs.compress(kept[arcs["source"]]))
+    return _keep(renumber(merged, twin, fst.states), labels, kept)
+
+
+@kernel
+def _find_twins(
+    arcs: np.ndarray, cost_bits: np.ndarray, offsets: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """Map each state to one with the same 64-bit digest of its label and arcs, leaves first."""
+    twin = np.arange(len(labels), dtype=np.int32)
+    seen = {0: 0}
+    for state in range(len(labels) - 1, -1, -1):
+        digest = stir(1, labels[state])
+        for a in range(offsets[state], offsets[state + 1]):
+            digest += stir(stir(stir(2, twin[arcs[a].target]), arcs[a].word), cost_bits[a])
+        twin[state] = seen.setdefault(digest, state)
+    return twin
+
+
+def _choose_junctions(fst: Fst, labels: np.ndarray, growth: float) -> np.ndarray:
+    """Junctions that are cheap to bypass, no two of them neighbours."""
+    source, target, has_word = fst.arcs["source"], fst.arcs["target"], fst.arcs["word"] > 0
+    entering, leaving = (np.bincount(end, minlength=fst.states) for end in (target, source))
+    chosen = (labels == _JUNCTION) & (entering * leaving <= entering + leaving + growth)
+    chosen[np.intersect1d(source[has_word], target[has_word])] = False  # an arc holds one word
+    chosen[fst.starts] = chosen[fst.final] = False
+    chosen[source[chosen[target]]] = False
+    return chosen
+
+
+def _bypass(arcs: np.ndarray, junctions: np.ndarray) -> np.ndarray:
+    enters, leaves = junctions[arcs["target"]], junctions[arcs["source"]]
+    first, second = arcs.compress(enters), by_source(arcs.compress(leaves))
+    offsets = group_offsets(second["source"], len(junctions))
+    counts = np.diff(offsets)[first["target"]]
+    joined = second.take(ranges(offsets[first["target"]], counts))
+    joined["source"] = first["source"].repeat(counts)
+    for field in ("word", "cost"):
+        joined[field] += first[field].repeat(counts)
+    return np.concatenate([arcs.compress(~(enters | leaves)), joined])
+
+
+def _keep(fst: Fst, labels: np.ndarray, kept: np.ndarray) -> tuple[Fst, np.ndarray]:
+    return renumber(fst, np.cumsum(kept, dtype=np.int32) - 1, int(kept.sum())), labels[kept]
+
+
+def _add_transitions(fst: Fst, pdf: np.ndarray, loop_probability: np.ndarray) -> Fst:
+    """Add self-loops. The cost of leaving a state is paid on entering it."""
+    leave = np.append(-_TRANSITION_SCALE * np.log1p(-loop_probability), 0).astype(np.float32)
+    fst.arcs["cost"] += leave[pdf[fst.arcs["target"]]]
+    emitting = np.flatnonzero(pdf >= 0)
+    loops = make_arcs(emitting, emitting, cost=-_TRANSITION_SCALE * np.log(loop_probability)[pdf[emitting]])
+    return fst._replace(arcs=np.concatenate([loops, fst.arcs]))

@@ -1,0 +1,109 @@
+"""The search graph as flat arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decoder._arrays import group_offsets, within
+from decoder._fst import Fst, GraphError, renumber
+
+# The target's pdf is repeated on the arc, so that the search prunes an arc without visiting its target.
+GRAPH_ARC = np.dtype([("target", "i4"), ("pdf", "i4"), ("cost", "f4"), ("word", "i4")])
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """HMM states and junctions, in compressed sparse rows.
+
+    An arc into an HMM state takes one frame; an arc into a junction (pdf -1) is an epsilon arc.
+    State s has its frame-taking arcs at `offsets[2s]:offsets[2s + 1]`, then its epsilon arcs.
+    States with epsilon arcs come first, and those arcs lead to higher states.
+    An arc's word is the one that the frame before it belongs to; word 0 is none.
+    """
+
+    offsets: np.ndarray
+    arcs: np.ndarray
+    pdf: np.ndarray
+    starts_word: np.ndarray
+    starts: np.ndarray
+    final: int
+    words: tuple[str, ...]
+
+    @classmethod
+    def build(cls, fst: Fst, pdf: np.ndarray, starts_word: np.ndarray, words: tuple[str, ...]) -> "Graph":
+        """Order the states and arcs of `fst`, given each state's pdf and whether it starts a word."""
+        epsilon = pdf[fst.arcs["target"]] < 0
+        order = np.argsort(-_epsilon_depth(fst.arcs.compress(epsilon), fst.states), kind="stable")
+        number = np.empty(fst.states, np.int32)
+        number[order] = np.arange(fst.states)
+        fst, pdf = renumber(fst, number, fst.states), pdf[order].astype(np.int32)
+        row = 2 * fst.arcs["source"] + epsilon
+        by_row = np.argsort(row, kind="stable")
+        arcs = np.empty(len(row), GRAPH_ARC)
+        for field in ("target", "cost", "word"):
+            arcs[field] = fst.arcs[field][by_row]
+        arcs["pdf"] = pdf[arcs["target"]]
+        offsets = group_offsets(row, 2 * fst.states).astype(np.int32)
+        return cls(offsets, arcs, pdf, starts_word[order], fst.starts, fst.final, words)
+
+    @cached_property
+    def pdfs(self) -> int:
+        """How many columns a matrix of scores needs."""
+        return int(self.pdf.max()) + 1
+
+    @cached_property
+    def epsilon_states(self) -> int:
+        """No state from this one on has an epsilon arc."""
+        return int(np.flatnonzero(self.offsets[2::2] > self.offsets[1::2]).max(initial=-1)) + 1
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        names = ("offsets", "arcs", "pdf", "starts_word", "starts", "final")
+        words = np.frombuffer("\n".join(self.words).encode(), np.uint8)
+        return {name: np.asarray(getattr(self, name)) for name in names} | {"words": words}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Graph":
+        """The inverse of `to_arrays`. It checks every index, since the search checks none."""
+        offsets, arcs, pdf, starts_word, starts = (
+            arrays[name] for name in ("offsets", "arcs", "pdf", "starts_word", "starts")
+        )
+        words = tuple(arrays["words"].tobytes().decode().split("\n"))
+        graph = cls(offsets, arcs, pdf, starts_word, starts, int(arrays["final"]), words)
+        if not (
+            arcs.dtype == GRAPH_ARC
+            and len(offsets) == 2 * len(pdf) + 1 == 2 * len(starts_word) + 1
+            and offsets[0] == 0
+            and offsets[-1] == len(arcs)
+            and (np.diff(offsets) >= 0).all()
+            and within(np.append(starts, graph.final), 0, len(pdf))
+            and within(arcs["target"], 0, len(pdf))
+            and within(arcs["word"], 0, len(words))
+            and within(arcs["pdf"], -1, graph.pdfs)
+            and np.isfinite(arcs["cost"]).all()
+            and graph._epsilon_arcs_in_order()
+        ):
+            raise GraphError("the graph's arrays do not fit together")
+        return graph
+
+    def _epsilon_arcs_in_order(self) -> bool:
+        counts = self.offsets[2::2] - self.offsets[1::2]
+        source = np.repeat(np.arange(len(counts)), counts)
+        epsilon = np.flatnonzero(self.arcs["pdf"] < 0)
+        return len(source) == len(epsilon) and bool(
+            (self.offsets[2 * source + 1] <= epsilon).all()
+            and (epsilon < self.offsets[2 * source + 2]).all()
+            and (self.arcs["target"][epsilon] > source).all()
+        )
+
+
+def _epsilon_depth(arcs: np.ndarray, states: int) -> np.ndarray:
+    """The longest run of these arcs that leaves each state."""
+    depth = np.zeros(states, np.int32)
+    for level in range(1, len(arcs) + 2):
+        arcs = arcs.compress(depth[arcs["target"]] == level - 1)
+        if not len(arcs):
+            return depth
+        depth[arcs["source"]] = level
+    raise GraphError("The graph has a cycle that takes no frame.")
