@@ -1,0 +1,43 @@
+"""Progress bars and log lines, on standard error."""
+
+import logging
+from collections.abc import Iterable
+from functools import cache
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+T = TypeVar("T")
+
+
+@cache
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def track(steps: Iterable[T], label: str, total: int) -> Iterable[T]:
+    """Show a bar while the steps are taken, if someone is watching."""
+    if not _console().is_terminal:
+        return steps
+    from rich.progress import track as with_bar
+
+    return with_bar(steps, label, total, console=_console(), transient=True)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        _console().print(prefix + record.getMessage())
+
+
+_HANDLER = _Handler()
+
+
+def show_log(*, quiet: bool = False) -> None:
+    """Print our warnings and, unless `quiet`, a line for each step."""
+    for package in ("asr", "decoder", "egs", "frontend", "lm"):
+        logging.getLogger(package).addHandler(_HANDLER)
+        logging.getLogger(package).setLevel(logging.WARNING if quiet else logging.INFO)

@@ -1,0 +1,98 @@
+"""A corpus as features, cut into shards."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from asr._data.digest import digest
+from asr._data.workspace import Workspace
+from decoder._arrays import offsets_of
+from frontend import Cmvn, FeatureOptions
+
+_SHARDS = 16
+_SHARD_FRAMES = 20_000, 150_000  # enough to outweigh adding the shard's statistics; few enough to hold
+
+
+class Item(NamedTuple):
+    """An utterance, and its rows in the dataset's arrays."""
+
+    id: str
+    speaker: str
+    text: str | None
+    begin: int
+    end: int
+
+    @property
+    def frames(self) -> int:
+        return self.end - self.begin
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """The features of a corpus, in one memory-mapped array. `asr.prepare` makes it.
+
+    Frames of digital silence are left out, since no model has seen their like; `position` holds each
+    remaining frame's number within its utterance. `failures` gives the reason for each unread utterance.
+    """
+
+    items: tuple[Item, ...]
+    features: np.ndarray
+    position: np.ndarray
+    options: FeatureOptions
+    cmvn: Mapping[str, Cmvn]
+    audio_key: str
+    workspace: Workspace
+    failures: Mapping[str, str] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __repr__(self) -> str:
+        minutes = self.frames * self.options.frame_shift / 60
+        return f"<Dataset: {len(self)} utterances, {len(self.speakers)} speakers, {minutes:.1f} minutes>"
+
+    @cached_property
+    def content_key(self) -> str:
+        return digest((self.audio_key, self.items))
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Where each utterance begins when the frames of all are joined."""
+        return offsets_of(np.array([item.frames for item in self], np.int64))
+
+    @property
+    def frames(self) -> int:
+        return int(self.offsets[-1])
+
+    @property
+    def speakers(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(item.speaker for item in self))
+
+    def spans(self) -> Iterator[tuple[Item, slice]]:
+        """Each utterance, and its place among the joined frames."""
+        return zip(self, map(slice, self.offsets[:-1].tolist(), self.offsets[1:].tolist()), strict=True)
+
+    def filter(self, predicate: Callable[[Item], bool]) -> "Dataset":
+        """Some of the utterances. Their speakers' normalisation stays as it is."""
+        return replace(self, items=tuple(filter(predicate, self)))
+
+    def sample(self, frames: int) -> "Dataset":
+        """About this many frames, in utterances spread evenly over the dataset."""
+        share = min(1.0, frames / max(self.frames, 1))
+        return replace(self, items=tuple(item for i, item in enumerate(self) if i * share % 1 < share))
+
+    def split(self, frames: float) -> list["Dataset"]:
+        """Consecutive parts of about this many frames."""
+        part = self.offsets[:-1] // frames
+        edges = [*np.flatnonzero(np.diff(part, prepend=-1)), len(self)]
+        return [replace(self, items=self.items[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+
+    def shards(self) -> list["Dataset"]:
+        """The parts over which statistics are gathered. They depend on the utterances alone."""
+        return self.split(np.clip(self.frames / _SHARDS, *_SHARD_FRAMES))

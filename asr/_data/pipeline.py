@@ -1,0 +1,67 @@
+"""From stored features to those that a model sees."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._errors import InputError
+from frontend import FeatureOptions, delta_matrix, splice
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """Normalise by speaker, splice `context` frames on each side, and multiply by `projection`.
+
+    Deltas, LDA and MLLT are all such a projection, of shape (dim, spliced dim).
+    """
+
+    options: FeatureOptions
+    normalise_variance: bool
+    context: int
+    projection: np.ndarray
+
+    @classmethod
+    def deltas(
+        cls, options: FeatureOptions, *, order: int = 2, normalise_variance: bool = False
+    ) -> "Pipeline":
+        return cls(
+            options, normalise_variance, 2 * order, delta_matrix(options.dim, order, 2).astype(np.float64)
+        )
+
+    def spliced(self, context: int) -> "Pipeline":
+        """The same features in context, without a projection."""
+        return Pipeline(
+            self.options, self.normalise_variance, context, np.eye((2 * context + 1) * self.options.dim)
+        )
+
+    def then(self, matrix: np.ndarray) -> "Pipeline":
+        return Pipeline(self.options, self.normalise_variance, self.context, matrix @ self.projection)
+
+    @property
+    def dim(self) -> int:
+        return len(self.projection)
+
+    def __call__(self, data: Dataset, transforms: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+        """The joined (frames, dim) features, after the affine transform `[A b]` of each speaker who has one."""
+        if data.options != self.options:
+            raise InputError(
+                "The data has other features than the model. Prepare it with the model's options."
+            )
+        features = np.empty((data.frames, self.dim), np.float32)
+        speaker = None
+        for item, span in data.spans():
+            if item.speaker != speaker:
+                speaker = item.speaker
+                affine = (transforms or {}).get(speaker, np.eye(self.dim, self.dim + 1))
+                matrix, bias = (
+                    (affine[:, :-1] @ self.projection).T.astype(np.float32),
+                    affine[:, -1].astype(np.float32),
+                )
+            stored = data.cmvn[speaker].apply(
+                data.features[item.begin : item.end], variance=self.normalise_variance
+            )
+            np.matmul(splice(stored, self.context), matrix, out=features[span])
+            features[span] += bias
+        return features

@@ -1,0 +1,112 @@
+"""Where work runs, and where its results are kept."""
+
+import operator
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache, reduce
+from pathlib import Path
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from asr._console import track
+from asr._data.digest import digest
+from asr._errors import InputError
+from asr._files import replacing
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CACHE_VERSION = 1  # raise it when the same inputs and options come to give another result
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Threads to work with, and a folder for the results of stages. Neither changes any result.
+
+    Attributes:
+        cache: a stopped run resumes from here. With None nothing is kept.
+        jobs: threads; by default one for each core.
+        quiet: show no progress bars.
+    """
+
+    cache: Path | str | None = None
+    jobs: int | None = None
+    quiet: bool = False
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"jobs must be at least 1, not {self.jobs}.")
+
+    def map(self, function: Callable[[T], R], parts: Sequence[T], label: str = "") -> Iterator[R]:
+        """Yield `function(part)` in order, computing a few ahead. A label shows a progress bar."""
+        results = self._in_threads(function, parts)
+        return iter(track(results, label, len(parts)) if label and not self.quiet else results)
+
+    def sum(self, function: Callable[[T], R], parts: Sequence[T], label: str = "") -> R:
+        """Add the results of `map` in order, so that rounding does not depend on the threads."""
+        return reduce(operator.add, self.map(function, parts, label))
+
+    def count(self, steps: int, label: str) -> Iterable[int]:
+        """`range(steps)` with a progress bar."""
+        return range(steps) if self.quiet else track(range(steps), label, steps)
+
+    def cached(
+        self,
+        name: str,
+        inputs: Any,
+        make: Callable[[], T],
+        save: Callable[[T, Path], None],
+        load: Callable[[Path], T],
+    ) -> T:
+        """The result of `make`, which must depend on the content of `inputs` alone. `save` fills a folder."""
+        folder = self.folder(name, inputs)
+        if folder is not None and folder.is_dir():
+            return load(folder)
+        with one_blas_thread():
+            result = make()
+        if folder is not None:
+            with replacing(folder) as draft:
+                draft.mkdir()
+                save(result, draft)
+        return result
+
+    def folder(self, name: str, inputs: Any) -> Path | None:
+        """Where the result for these inputs belongs in the cache."""
+        return None if self.cache is None else Path(self.cache) / f"{name}-{digest((CACHE_VERSION, inputs))}"
+
+    def _in_threads(self, function: Callable[[T], R], parts: Sequence[T]) -> Iterator[R]:
+        jobs = min(self.jobs or _cores(), len(parts))
+        with one_blas_thread():
+            if jobs <= 1:
+                yield from map(function, parts)
+                return
+            pool = ThreadPoolExecutor(jobs)
+            running: deque[Future[R]] = deque()
+            try:
+                for part in parts:
+                    running.append(pool.submit(function, part))
+                    if len(running) > 2 * jobs:
+                        yield running.popleft().result()
+                while running:
+                    yield running.popleft().result()
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Threads inside BLAS would fight ours, and make its rounding depend on the machine's cores."""
+    return _controller().limit(limits=1)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""Recognition: the passes of a search, their weights, and stored lattices."""

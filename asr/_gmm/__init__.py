@@ -1,0 +1,1 @@
+"""Gaussian mixtures: the model, its scorer, its statistics and their updates."""

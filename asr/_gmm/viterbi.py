@@ -1,0 +1,106 @@
+"""Forced alignment that scores a pdf only when a live path asks for it."""
+
+import numpy as np
+
+from asr._gmm.model import Gmm
+from asr._gmm.scoring import load_powers, score_pdf
+from decoder import Graph
+from decoder._arrays import vectorised
+
+ACOUSTIC_SCALE = 0.1
+_FULL, _LOST, _FOUND = range(3)
+_MAX_TOKENS = 1 << 26
+
+
+def viterbi(
+    gmm: Gmm, graph: Graph, features: np.ndarray, offsets: np.ndarray, beams: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Align utterance i, at `offsets[i]:offsets[i + 1]`, to start state i of a graph of transcripts.
+
+    Returns each frame's state (-1 where no beam found a path), each frame's log-likelihood,
+    and for each utterance how many of the beams failed.
+    """
+    states, scores = np.full(len(features), -1, np.int32), np.zeros(len(features), np.float32)
+    failed = np.zeros(len(offsets) - 1, int)
+    mixtures, arrays = (gmm.offsets, *gmm.parameters), (graph.offsets, graph.arcs)
+    slots, room = np.zeros(len(graph.pdf), np.int32), 1 << 18
+    for i, span in enumerate(map(slice, offsets[:-1], offsets[1:])):
+        while failed[i] < len(beams):
+            outcome = _align(
+                mixtures,
+                arrays,
+                slots,
+                graph.starts[i],
+                features[span],
+                beams[failed[i]],
+                room,
+                states[span],
+                scores[span],
+            )
+            if outcome == _FOUND:
+                break
+            if outcome == _FULL and room < _MAX_TOKENS:
+                room *= 4
+            else:
+                failed[i] += 1
+    return states, scores, failed
+
+
+@vectorised
+def _align(
+    mixtures: tuple,
+    graph: tuple,
+    slots: np.ndarray,
+    start: int,
+    features: np.ndarray,
+    beam: float,
+    room: int,
+    out_states: np.ndarray,
+    out_scores: np.ndarray,
+) -> int:
+    offsets, arcs = graph
+    state, pdf, back = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
+    cost, score = np.empty(room, np.float64), np.empty(room, np.float32)
+    scored_at, score_of = np.full(len(mixtures[0]), -1, np.int32), np.empty(len(mixtures[0]), np.float32)
+    powers, shares = np.empty(2 * features.shape[1], np.float32), np.empty(len(mixtures[1]), np.float32)
+    state[0], cost[0] = start, 0
+    first, end, best = 0, 1, 0.0
+    for t in range(len(features)):
+        count = end
+        for i in range(first, end):
+            if cost[i] > best + beam:
+                continue
+            for a in range(offsets[2 * state[i]], offsets[2 * state[i] + 1]):
+                target, total = arcs[a].target, cost[i] + arcs[a].cost
+                j = slots[target]
+                if not (end <= j < count and state[j] == target):
+                    if count == room:
+                        return _FULL
+                    slots[target], state[count], pdf[count], cost[count], back[count] = (
+                        count,
+                        target,
+                        arcs[a].pdf,
+                        total,
+                        i,
+                    )
+                    count += 1
+                elif total < cost[j]:
+                    cost[j], back[j] = total, i
+        first, end, best = end, count, np.inf
+        load_powers(features, t, powers)
+        for i in range(first, end):
+            if scored_at[pdf[i]] != t:
+                scored_at[pdf[i]], score_of[pdf[i]] = t, score_pdf(mixtures, pdf[i], powers, shares)[0]
+            score[i] = score_of[pdf[i]]
+            cost[i] -= ACOUSTIC_SCALE * score[i]
+            best = min(best, cost[i])
+    winner, best = -1, np.inf
+    for i in range(first, end):
+        for a in range(offsets[2 * state[i] + 1], offsets[2 * state[i] + 2]):
+            if cost[i] + arcs[a].cost < best:
+                winner, best = i, cost[i] + arcs[a].cost
+    if winner < 0:
+        return _LOST
+    for t in range(len(features) - 1, -1, -1):
+        out_states[t], out_scores[t], winner = state[winner], score[winner], back[winner]
+    return _FOUND

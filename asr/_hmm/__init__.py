@@ -1,0 +1,1 @@
+"""Phone models: state tying, transitions and pronunciations."""

@@ -1,0 +1,1 @@
+"""Training: alignment, the re-estimation loop and the stages built on it."""

@@ -1,0 +1,206 @@
+"""The maximum-likelihood stages. Each takes data and a system, and returns a new system."""
+
+import inspect
+import logging
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import wraps
+from typing import ParamSpec
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._data.pipeline import Pipeline
+from asr._gmm.model import Gmm
+from asr._gmm.scoring import score_frames
+from asr._gmm.statistics import GaussianStats, Weights
+from asr._gmm.updates import reestimate
+from asr._hmm.dictionary import Dictionary
+from asr._hmm.hmms import HmmSet
+from asr._model.storage import load_system, save_system
+from asr._model.system import System
+from asr._training.alignment import Alignment, occupancies
+from asr._training.trainer import Trainer
+from asr._transforms.lda import LdaStats, estimate_lda
+from decoder import Graph
+from lm import Lexicon
+
+log = logging.getLogger(__name__)
+
+P = ParamSpec("P")
+
+
+def stage(function: Callable[P, System]) -> Callable[P, System]:
+    """Keep the result in the cache of `data`, under the content of all the arguments."""
+
+    @wraps(function)
+    def cached(*args: P.args, **kwargs: P.kwargs) -> System:
+        call = inspect.signature(function).bind(*args, **kwargs)
+        call.apply_defaults()
+        inputs = {name: Dictionary(v) if isinstance(v, Lexicon) else v for name, v in call.arguments.items()}
+        name = function.__name__.removeprefix("train_").replace("_", "-")
+        workspace = inputs["data"].workspace
+        system = workspace.cached(name, inputs, lambda: function(*args, **kwargs), save_system, load_system)
+        log.info("%s: %d states, %d Gaussians", name, system.hmms.size, system.gmm.size)
+        return system
+
+    return cached
+
+
+@stage
+def train_monophones(
+    data: Dataset,
+    lexicon: Lexicon,
+    *,
+    gaussians: int | None = None,
+    iterations: int = 24,
+    frames: int = 300_000,
+    normalise_variance: bool = False,
+) -> System:
+    """Phones without context, on deltas and accelerations, from a flat start on the shortest `frames`."""
+    lengths = np.sort([item.frames for item in data])
+    longest = lengths[min(np.searchsorted(np.cumsum(lengths), frames), len(lengths) - 1)]
+    data = data.filter(lambda item: item.frames <= longest)
+    pipeline = Pipeline.deltas(data.options, normalise_variance=normalise_variance)
+    dictionary, hmms = Dictionary(lexicon), HmmSet.monophones(lexicon.phones)
+    unit = Gmm.flat(hmms.size, np.zeros(pipeline.dim), np.ones(pipeline.dim))
+    trainer = Trainer(data, System(pipeline, dictionary, hmms, unit))
+    trainer.alignments = [Alignment.evenly(shard, dictionary, hmms) for shard in trainer.shards]
+    stats = trainer.gather(lambda part, features: GaussianStats.of(features, part.weights(), hmms.size))
+    trainer.system = replace(trainer.system, gmm=Gmm.flat(hmms.size, *stats.overall()))
+    realign = [i for i in range(1, iterations) if i < iterations / 3 or i % 2]
+    _refine(
+        trainer,
+        "Monophones",
+        gaussians or min(1500, data.frames // 150),
+        iterations,
+        {Trainer.align: realign},
+    )
+    return trainer.system
+
+
+@stage
+def train_triphones(
+    data: Dataset,
+    system: System,
+    *,
+    leaves: int | None = None,
+    gaussians: int | None = None,
+    iterations: int = 14,
+) -> System:
+    """Cross-word triphones on the features of `system`. Sizes follow the data unless given."""
+    trainer = Trainer.aligned(data, system)
+    trainer.tie(leaves or _leaves(data))
+    _refine(
+        trainer,
+        "Triphones",
+        gaussians or _gaussians(data),
+        iterations,
+        {Trainer.align: _spread(2, iterations)},
+    )
+    return _finish(trainer)
+
+
+@stage
+def train_lda_mllt(
+    data: Dataset,
+    system: System,
+    *,
+    context: int = 3,
+    dim: int = 40,
+    leaves: int | None = None,
+    gaussians: int | None = None,
+    iterations: int = 14,
+) -> System:
+    """Triphones on `context` frames either side, reduced to `dim` by LDA and rotated by MLLT."""
+    trainer = Trainer.aligned(data, system)
+    spliced = system.pipeline.spliced(context)
+    trainer.system, trainer.transforms = replace(system, pipeline=spliced), {}
+    stats = trainer.gather(
+        lambda part, x: LdaStats.gather(x, part.weights(speech_only=True), system.hmms.size)
+    )
+    trainer.system = replace(system, pipeline=spliced.then(estimate_lda(stats, dim)))
+    trainer.tie(leaves or _leaves(data))
+    steps = {Trainer.align: _spread(2, iterations), Trainer.update_mllt: (1, 2, 4, 7)}
+    _refine(trainer, "LDA+MLLT", gaussians or _gaussians(data), iterations, steps)
+    return _finish(trainer)
+
+
+@stage
+def train_sat(
+    data: Dataset,
+    system: System,
+    *,
+    leaves: int | None = None,
+    gaussians: int | None = None,
+    iterations: int = 20,
+) -> System:
+    """Speaker adaptive training: triphones on features that fMLLR has fitted to each speaker."""
+    trainer = Trainer.aligned(data, system)
+    trainer.adapt()
+    trainer.tie(leaves or _leaves(data))
+    steps = {Trainer.align: _spread(2, iterations), Trainer.adapt: (1, 2, 4, 7, 11)}
+    _refine(trainer, "SAT", gaussians or _gaussians(data), iterations, steps)
+    return _finish(trainer)
+
+
+@stage
+def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> System:
+    """Re-estimate the Gaussians from all paths through the transcripts, not only the best."""
+    trainer = Trainer.aligned(data, system) if system.first_pass else Trainer(data, system)
+
+    def statistics(part: tuple[Dataset, Graph]) -> GaussianStats:
+        shard, graph = part
+        gmm, features = trainer.system.gmm, trainer.features(shard)
+        parts = (
+            occupancies(graph, i, score_frames(gmm, features[span]))
+            for i, (_, span) in enumerate(shard.spans())
+        )
+        return GaussianStats.gather(gmm, features, Weights.joined(parts, shard.offsets))
+
+    for _ in data.workspace.count(iterations, "Baum-Welch"):
+        stats = data.workspace.sum(statistics, list(zip(trainer.shards, trainer.graphs, strict=True)))
+        trainer.system = replace(system, gmm=reestimate(trainer.system.gmm, stats, min_count=0))
+    return trainer.system
+
+
+def _refine(
+    trainer: Trainer,
+    label: str,
+    gaussians: int,
+    iterations: int,
+    steps: Mapping[Callable[[Trainer], None], Collection[int]],
+) -> None:
+    """EM with growing mixtures. `steps` names the iterations that each other step comes before."""
+    start, growing = trainer.system.gmm.size, max(1, round(0.7 * iterations))
+    for i in trainer.data.workspace.count(iterations, label):
+        for step, when in steps.items():
+            if i in when:
+                step(trainer)
+        target = round(start + (gaussians - start) * (i + 1) / growing) if i < growing else 0
+        log.debug(
+            "%s, iteration %d: log-likelihood %.3f a frame", label, i + 1, trainer.update_gaussians(target)
+        )
+    trainer.update_transitions()
+
+
+def _finish(trainer: Trainer) -> System:
+    trainer.update_dictionary()
+    if trainer.transforms:
+        trainer.update_first_pass()
+    if doubts := trainer.doubts():
+        lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
+        log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(trainer.data), lines)
+    return trainer.system
+
+
+def _spread(count: int, iterations: int) -> list[int]:
+    return [round(iterations * (i + 1) / (count + 0.5)) for i in range(count)]
+
+
+def _leaves(data: Dataset) -> int:
+    return round(1.8 * data.frames**0.5)
+
+
+def _gaussians(data: Dataset) -> int:
+    return round(0.4 * data.frames**0.75)

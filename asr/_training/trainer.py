@@ -1,0 +1,163 @@
+"""The steps from which training stages are made."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._errors import InputError
+from asr._gmm.model import Gmm
+from asr._gmm.statistics import GaussianStats, share_out
+from asr._gmm.updates import reestimate, split
+from asr._hmm.tying import tie_states
+from asr._model.system import System
+from asr._training.alignment import BEAMS, Alignment, transcript_graph
+from asr._transforms.fmllr import SpeakerStats, estimate_fmllr, speaker_stats
+from asr._transforms.mllt import MlltStats, estimate_mllt
+from decoder import Graph
+
+log = logging.getLogger(__name__)
+
+R = TypeVar("R")
+
+_LOOP_PRIOR = 5.0  # visits' worth of the average duration
+_DOUBT = 5.0  # robust standard deviations by which a doubtful utterance fits worse than the median
+
+
+class Trainer:
+    """A system under training, with the alignment of each shard and the speakers' transforms.
+
+    Each step gathers statistics over the shards, and replaces one of the three.
+    """
+
+    def __init__(self, data: Dataset, system: System) -> None:
+        self.data, self.system = data, system
+        self.shards = data.shards()
+        self.alignments: list[Alignment] = []
+        self.transforms: dict[str, np.ndarray] = {}
+
+    @classmethod
+    def aligned(cls, data: Dataset, system: System) -> "Trainer":
+        """Start from a trained system's own alignments, adapting to each speaker if it needs that."""
+        trainer = cls(data, system)
+        trainer.align()
+        if system.first_pass:
+            trainer.adapt()
+            trainer.adapt()
+            trainer.align()
+        return trainer
+
+    @property
+    def gmm(self) -> Gmm:
+        """The model that fits the features as they now are."""
+        return self.system.gmm if self.transforms else self.system.first_pass or self.system.gmm
+
+    @cached_property
+    def graphs(self) -> list[Graph]:
+        """Each shard's transcripts, under the current tree."""
+        dictionary, hmms = self.system.dictionary, self.system.hmms
+        return list(
+            self.data.workspace.map(lambda shard: transcript_graph(shard, dictionary, hmms), self.shards)
+        )
+
+    def features(self, shard: Dataset) -> np.ndarray:
+        return self.system.pipeline(shard, self.transforms)
+
+    def gather(self, statistics: Callable[[Alignment, np.ndarray], R]) -> R:
+        """Sum `statistics(alignment, features)` over the shards."""
+        return self.data.workspace.sum(
+            lambda part: statistics(part, self.features(part.data)), self.alignments
+        )
+
+    def align(self) -> None:
+        def align_shard(part: tuple[Dataset, Graph]) -> Alignment:
+            shard, graph = part
+            return Alignment.viterbi(shard, self.system.hmms, graph, self.gmm, self.features(shard))
+
+        self.alignments = list(
+            self.data.workspace.map(align_shard, list(zip(self.shards, self.graphs, strict=True)))
+        )
+        if all((part.pdf < 0).all() for part in self.alignments):
+            raise InputError(
+                "No utterance fits its transcript. Check that the transcripts belong to the audio."
+            )
+
+    def tie(self, leaves: int) -> None:
+        """Grow a new tree, and start again from one Gaussian for each leaf."""
+        stats = self.gather(Alignment.context_stats)
+        hmms = tie_states(self.system.hmms.phones, stats, leaves)
+        self.alignments = list(self.data.workspace.map(lambda part: part.retied(hmms), self.alignments))
+        gmm = Gmm.flat(hmms.size, *GaussianStats(stats.moments).overall())
+        self.system = replace(self.system, hmms=hmms, gmm=gmm, first_pass=None)
+        self.update_transitions()
+
+    def update_transitions(self) -> None:
+        visits, frames = self.data.workspace.sum(Alignment.durations, self.alignments)
+        stay = (frames + _LOOP_PRIOR * frames.sum() / visits.sum()) / (visits + _LOOP_PRIOR)
+        hmms = replace(self.system.hmms, loop_probability=np.clip(1 - 1 / stay, 0.05, 0.99))
+        self.system = replace(self.system, hmms=hmms)
+        self.__dict__.pop("graphs", None)
+
+    def update_gaussians(self, target: int = 0) -> float:
+        """One step of EM, then splitting toward `target` Gaussians. Returns the log-likelihood a frame before it."""
+        gmm = self.system.gmm
+        stats = self.gather(lambda part, features: GaussianStats.gather(gmm, features, part.weights()))
+        self.system = replace(
+            self.system, gmm=split(reestimate(gmm, stats), gmm.by_pdf(stats.counts), target)
+        )
+        return stats.log_likelihood / stats.counts.sum()
+
+    def update_mllt(self) -> None:
+        gmm = self.system.gmm
+        stats = self.gather(
+            lambda part, features: MlltStats.gather(
+                gmm, features, share_out(gmm, features, part.weights(speech_only=True))[0]
+            )
+        )
+        transform, gmm = estimate_mllt(gmm, stats)
+        self.system = replace(self.system, pipeline=self.system.pipeline.then(transform), gmm=gmm)
+
+    def adapt(self) -> None:
+        """Estimate each speaker's fMLLR transform, with Gaussian posteriors from the current ones."""
+
+        def statistics(part: Alignment, features: np.ndarray) -> SpeakerStats:
+            weights, _ = share_out(self.gmm, features, part.weights(speech_only=True))
+            return speaker_stats(self.system.gmm, part.data, self.system.pipeline(part.data), weights)
+
+        self.transforms = estimate_fmllr(self.gather(statistics), self.transforms)
+
+    def update_first_pass(self) -> None:
+        """Fit the same Gaussians, with their posteriors on adapted features, to the unadapted ones."""
+        gmm = self.system.gmm
+
+        def statistics(part: Alignment, features: np.ndarray) -> GaussianStats:
+            weights, _ = share_out(gmm, features, part.weights())
+            return GaussianStats.of(self.system.pipeline(part.data), weights, gmm.size)
+
+        self.system = replace(self.system, first_pass=reestimate(gmm, self.gather(statistics), min_count=0))
+
+    def update_dictionary(self) -> None:
+        dictionary = self.system.dictionary
+        said = self.data.workspace.sum(lambda part: part.words_said(dictionary), self.alignments)
+        self.system = replace(self.system, dictionary=dictionary.learn(said))
+        self.__dict__.pop("graphs", None)
+
+    def doubts(self) -> dict[str, str]:
+        """The utterances whose transcripts may be wrong, with the reason for each."""
+        failed = np.concatenate([part.failed_beams for part in self.alignments])
+        fit = np.concatenate([part.worst_fit for part in self.alignments])
+        usual = np.median(fit[failed < len(BEAMS)])
+        limit = usual - _DOUBT * 1.4826 * np.median(np.abs(fit[failed < len(BEAMS)] - usual))
+        doubts = {}
+        for item, beams, worst in zip(self.data, failed, fit, strict=True):
+            if beams == len(BEAMS):
+                doubts[item.id] = "no alignment was found, so it was left out"
+            elif beams:
+                doubts[item.id] = "it aligned only with a wider beam"
+            elif worst < limit:
+                doubts[item.id] = "a stretch of it fits the transcript badly"
+        return doubts

@@ -1,0 +1,85 @@
+"""Feature-space MLLR: for each speaker, the affine map of features that the model likes best."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import groupby
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._gmm.model import Gmm
+from asr._gmm.statistics import Weights
+from asr._transforms.rows import RowStats, Structure, extend, solve_backing_off, weighted_scatter
+from decoder._arrays import vectorised
+
+log = logging.getLogger(__name__)
+
+MIN_FRAMES: dict[Structure, float] = {"full": 1000, "block": 500, "diagonal": 150, "bias": 25}
+
+
+class SpeakerStats(dict[str, RowStats]):
+    """Statistics by speaker, which add speaker by speaker."""
+
+    def __add__(self, other: "SpeakerStats") -> "SpeakerStats":
+        return SpeakerStats(
+            self | {name: self[name] + stats if name in self else stats for name, stats in other.items()}
+        )
+
+
+def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
+    """From untransformed features and weights on Gaussians."""
+    slopes = mix_rows(gmm.parameters[1], *weights, len(features))
+    extended = extend(features)
+    linear = slopes[:, : gmm.dim].T.astype(np.float64) @ extended
+    return RowStats(
+        weights.weight.sum(dtype=float), weighted_scatter(-2 * slopes[:, gmm.dim :], extended), linear
+    )
+
+
+def speaker_stats(gmm: Gmm, data: Dataset, features: np.ndarray, weights: Weights) -> SpeakerStats:
+    """`fmllr_stats` for each speaker in the joined frames of `data`."""
+    stats = SpeakerStats()
+    for speaker, group in groupby(data.spans(), lambda pair: pair[0].speaker):
+        spans = [span for _, span in group]
+        span = slice(spans[0].start, spans[-1].stop)
+        stats += SpeakerStats({speaker: fmllr_stats(gmm, features[span], weights.within(span))})
+    return stats
+
+
+def estimate_fmllr(
+    stats: Mapping[str, RowStats], previous: Mapping[str, np.ndarray] | None = None
+) -> dict[str, np.ndarray]:
+    """Each speaker's `[A b]`. One with few frames, or frames all alike, gets a simpler form."""
+    transforms, simpler, gain = {}, defaultdict(list), 0.0
+    for speaker, own in stats.items():
+        start = (previous or {}).get(speaker)
+        transforms[speaker], structure = solve_backing_off(own, MIN_FRAMES, jacobian=True, start=start)
+        gain += own.objective(transforms[speaker], jacobian=True) - own.objective(
+            own.identity(), jacobian=True
+        )
+        if structure != "full":
+            simpler[structure].append(speaker)
+    log.debug("fMLLR gains %.3f a frame", gain / max(sum(own.count for own in stats.values()), 1))
+    if not previous:
+        for structure, speakers in simpler.items():
+            names = ", ".join(speakers[:5]) + (f" and {len(speakers) - 5} more" if len(speakers) > 5 else "")
+            log.info(
+                "Too little varied speech for a full fMLLR transform; backed off to %s for %s",
+                structure,
+                names,
+            )
+    return transforms
+
+
+@vectorised
+def mix_rows(
+    rows: np.ndarray, frame: np.ndarray, index: np.ndarray, weight: np.ndarray, frames: int
+) -> np.ndarray:
+    """For each frame, the weighted sum of its Gaussians' rows."""
+    mixed = np.zeros((frames, rows.shape[1]), np.float32)
+    for i in range(len(frame)):
+        t, g = np.uint64(frame[i]), np.uint64(index[i])
+        for d in range(rows.shape[1]):
+            mixed[t, d] += weight[i] * rows[g, d]
+    return mixed
