@@ -7,6 +7,7 @@ from decoder._export import to_kaldi, to_slf
 from decoder._fst import GraphError
 from decoder._graph import Graph
 from decoder._lattice import Lattice, Symbols
+from decoder._openfst import can_compile
 from decoder._rescore import Rescorer
 from decoder._search import SearchOptions, search
 
@@ -19,6 +20,7 @@ __all__ = [
     "SearchOptions",
     "Symbols",
     "TimedWord",
+    "can_compile",
     "compile_graph",
     "compile_transcripts",
     "determinize",

@@ -57,3 +57,9 @@ def stir(digest: int, value: int) -> int:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int(np.int64(x ^ (x >> np.uint64(31))))
+
+
+@kernel
+def wide(value: int) -> int:
+    """As 64 bits. The tuples in one of a kernel's lists must agree in their types."""
+    return int(np.int64(value))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder._arrays import group_offsets, kernel
+from decoder._arrays import group_offsets, kernel, wide
 from decoder._fst import Fst, by_source, make_arcs
 from decoder._phones import ALONE, EPSILON, FIRST_PHONE, POSITIONS, SILENCE, STOP
 
@@ -27,14 +27,14 @@ def _walk(
     arcs: np.ndarray, offsets: np.ndarray, starts: np.ndarray, phones: int
 ) -> tuple[np.ndarray, int, int]:
     """Breadth-first over (state, left phone, symbol waiting for its right neighbour, its word)."""
-    queue = [(np.int64(start), SILENCE, EPSILON, 0) for start in starts]
+    queue = [(wide(start), SILENCE, EPSILON, 0) for start in starts]
     number = {key: i for i, key in enumerate(queue)}
     rows = [(0, 0, 0, 0, 0)][:0]
     final = source = 0
     while source < len(queue):
         state, left, waiting, held = queue[source]
         for a in range(offsets[state], offsets[state + 1]):
-            symbol, word, target = np.int64(arcs[a].symbol), np.int64(arcs[a].word), np.int64(arcs[a].target)
+            symbol, word, target = wide(arcs[a].symbol), wide(arcs[a].word), wide(arcs[a].target)
             context = -1
             if symbol == EPSILON:
                 key = (target, left, waiting, held)

@@ -72,7 +72,7 @@ def _in_order(spans: np.ndarray) -> np.ndarray:
 
 @kernel
 def _extend(before: np.ndarray, word: int, slots: np.ndarray, after: np.ndarray, moves: np.ndarray) -> None:
-    """One row of the edit distance: from that of a path to each prefix of `slots`, to that with `word` added."""
+    """From a path's distance to each prefix of `slots`, to those of the path with `word` added."""
     inserted = 1 + _TIE if word else 0.0
     after[0], moves[0] = before[0] + inserted, _INSERT
     for q in range(1, len(after)):

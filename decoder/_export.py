@@ -1,24 +1,28 @@
 """Lattices in other toolkits' text formats."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from decoder._lattice import Lattice
 
 
-def to_slf(lattice: Lattice, utterance: str, *, frame_shift: float, lm_weight: float, penalty: float) -> str:
-    """HTK's Standard Lattice Format, with words on links and natural logarithms."""
+def to_slf(
+    lattice: Lattice, utterance: str, *, times: Sequence[float], lm_weight: float, penalty: float
+) -> str:
+    """HTK's Standard Lattice Format, with words on links and natural logarithms. Nodes are at `times`."""
     lines = [
         "VERSION=1.0",
         f"UTTERANCE={_escape(utterance)}",
         f"lmscale={lm_weight:g} wdpenalty={0 - penalty * lm_weight:g}",
         f"N={len(lattice.frame)} L={len(lattice.word)}",
     ]
-    lines += [f"I={node} t={frame * frame_shift:.3f}" for node, frame in enumerate(lattice.frame)]
+    lines += [f"I={node} t={time:.3f}" for node, time in enumerate(times)]
     for a, word in enumerate(lattice.word):
         lines.append(
-            f"J={a} S={lattice.source[a]} E={lattice.target[a]} W={_escape(lattice.symbols.words[word]) or '!NULL'} "
+            f"J={a} S={lattice.source[a]} E={lattice.target[a]} "
+            f"W={_escape(lattice.symbols.words[word]) or '!NULL'} "
             f"a={-lattice.acoustic_cost[lattice.segment[a]]:.3f} l={-lattice.graph_cost[a]:.4f}"
         )
     return "\n".join(lines) + "\n"

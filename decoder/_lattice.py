@@ -1,7 +1,7 @@
 """Word lattices, and the paths through them."""
 
 import heapq
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
@@ -79,7 +79,7 @@ class Lattice:
         )
 
     def costs(self, lm_weight: float, penalty: float = 0.0) -> np.ndarray:
-        """For each arc: its graph cost, plus `penalty` for a word, plus its acoustic cost over `lm_weight`."""
+        """Each arc's graph cost, plus `penalty` for a word, plus its acoustic cost over `lm_weight`."""
         return self.graph_cost + penalty * (self.word > 0) + self.acoustic_cost[self.segment] / lm_weight
 
     def words(self, arcs: np.ndarray) -> list[str]:
@@ -139,9 +139,10 @@ class Lattice:
             segments=self.segments,
         )
 
-    def rescore_acoustics(self, scores: np.ndarray) -> "Lattice":
-        """Keep the alignments, and take their costs from other (frames, pdfs) log-likelihoods."""
-        return replace(self, acoustic_cost=-self.segments.log_likelihoods(scores))
+    def rescore_acoustics(self, score: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Lattice":
+        """Keep the alignments, and take their log-likelihoods from `score(frames, pdfs)`."""
+        cells = self.segments.cells()
+        return replace(self, acoustic_cost=-cells.gather(score(cells.frame, cells.pdf)))
 
     def word_spans(self) -> np.ndarray:
         """(first frame, end frame) of each arc's word, without the pauses around it."""

@@ -42,13 +42,21 @@ def compose_and_optimise(left: Fst, right: Fst, *, max_arcs: int) -> Fst:
     return _from_openfst(result.encode(encoder).minimize().decode(encoder))
 
 
+def can_compile() -> bool:
+    """Whether pynini, which `compile_graph` needs, is installed."""
+    try:
+        return bool(_import())
+    except GraphError:
+        return False
+
+
 def _import() -> ModuleType:
     try:
         import pywrapfst
     except ImportError as error:
         raise GraphError(
             "Compiling a decoding graph needs pynini: `pip install pynini` on Linux x86-64, "
-            "`conda install -c conda-forge pynini` elsewhere. A model with a compiled graph decodes without it."
+            "`conda install -c conda-forge pynini` elsewhere. Compiled graphs decode without it."
         ) from error
     return pywrapfst
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder._arrays import group_offsets, kernel
+from decoder._arrays import group_offsets, kernel, wide
 from decoder._lattice import Lattice
 from lm import NgramModel
 
-FLOOR = 20.0  # the cost of a word that a model lacks: a probability of 2e-9
+_FLOOR = 20.0  # the cost of a word that a model lacks: a probability of 2e-9
 
 
 class Rescorer:
@@ -16,6 +16,8 @@ class Rescorer:
 
     Words that `new` lacks cost `FLOOR`; `missing` tells for each word whether it is one.
     """
+
+    FLOOR = _FLOOR
 
     def __init__(self, words: Sequence[str], old: NgramModel, new: NgramModel) -> None:
         self._old, self._new = _view(old, words), _view(new, words)
@@ -41,7 +43,7 @@ def _compose(
     leaving: np.ndarray, target: np.ndarray, word: np.ndarray, old: tuple, new: tuple
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Split nodes by both models' histories: rows of (source, target, arc), changes of cost, and nodes."""
-    queue = [(0, np.int64(old[0][0]), np.int64(new[0][0]))]
+    queue = [(0, wide(old[0][0]), wide(new[0][0]))]
     number = {queue[0]: 0}
     rows, changes = [(0, 0, 0)][:0], [0.0][:0]
     source = 0
@@ -51,7 +53,7 @@ def _compose(
             last = target[a] == len(leaving) - 2
             old_cost, old_next = _cross(old, old_state, word[a], last)
             new_cost, new_next = _cross(new, new_state, word[a], last)
-            key = (np.int64(target[a]), old_next, new_next)
+            key = (wide(target[a]), old_next, new_next)
             reached = number.setdefault(key, len(queue))
             if reached == len(queue):
                 queue.append(key)
@@ -80,7 +82,7 @@ def _step(automaton: tuple, state: int, word: int) -> tuple[float, int]:
     while state >= 0 and backed_off < np.inf:
         a = offsets[state] + np.searchsorted(words[offsets[state] : offsets[state + 1]], word)
         if a < offsets[state + 1] and words[a] == word:
-            return backed_off + cost[a], int(np.int64(target[a]))
+            return backed_off + cost[a], wide(target[a])
         backed_off += backoff_cost[state]
         state = backoff_target[state]
-    return FLOOR, 0
+    return _FLOOR, 0

@@ -32,7 +32,7 @@ class SearchOptions:
     beam: float = 12.0
     max_active: int = 4000
     lattice_beam: float = 6.0
-    acoustic_scale: float = 1 / 14
+    acoustic_scale: float = 1 / 17
 
     def __post_init__(self) -> None:
         if not (self.beam > 0 and self.max_active > 0 and self.lattice_beam >= 0 and self.acoustic_scale > 0):
@@ -85,7 +85,7 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
             break
         space.resize(2 * len(space.links))
     tokens, links = marks[-1]
-    if not len(scores) or tokens == marks[-2, 0]:
+    if not (len(scores) and tokens):
         return None
     frame = np.repeat(np.arange(len(scores) + 1), np.diff(marks[:, 0]))
     return Trellis.from_search(graph, scores, space.tokens["state"][:tokens], frame, space.links[:links])
@@ -98,7 +98,7 @@ def _search(
     marks: np.ndarray,
     ends: tuple[int, int],
     scores: np.ndarray,
-    scale: float,
+    scale: np.float32,
     beams: tuple[float, int, float],
 ) -> int:
     """Fill the workspace. `marks[t]` is where the tokens and links that have taken t frames begin."""
@@ -152,8 +152,8 @@ def _frame_beam(tokens: np.ndarray, beam: float, max_active: int) -> tuple[int, 
             active += counts[b]
             if active >= max_active:
                 narrowed = (b + 1) * span / _BINS
-                return best, lowest + narrowed, narrowed + _BEAM_MARGIN
-    return best, lowest + beam, beam
+                return best, float(lowest) + narrowed, narrowed + _BEAM_MARGIN
+    return best, float(lowest) + beam, beam
 
 
 @kernel
@@ -162,7 +162,7 @@ def _take_frame(
     marks: np.ndarray,
     t: int,
     scores: np.ndarray,
-    scale: float,
+    scale: np.float32,
     best: int,
     limit: float,
     beam: float,
@@ -183,7 +183,7 @@ def _take_frame(
         begin, end = offsets[row], offsets[row + np.uint64(1)]
         if max(n_tokens, n_links) + end - begin > len(links):
             marks[t + 1, 0] = _FULL
-            return cutoff
+            return float(cutoff)
         for a in range(begin, end):
             cost = so_far + arcs[a].cost - scale * scores[np.uint32(arcs[a].pdf)]
             if cost < cutoff:
@@ -192,7 +192,7 @@ def _take_frame(
                     slots, tokens, links, first, n_tokens, n_links, i, a, arcs[a].target, cost, margin
                 )
     marks[t + 1, 0], marks[t + 1, 1] = n_tokens, n_links
-    return cutoff
+    return float(cutoff)
 
 
 @kernel
@@ -236,7 +236,7 @@ def _arrive(
     first: np.uint64,
     n_tokens: np.uint64,
     n_links: np.uint64,
-    source: np.uint64,
+    source: int | np.uint64,
     arc: int,
     target: int,
     cost: float,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder._arrays import kernel, offsets_of, ranges
+from decoder._arrays import offsets_of, ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +37,38 @@ class Segments:
         """(frame, pdf) for every frame of every segment."""
         return ranges(self.run_starts(), self.length), np.repeat(self.pdf, self.length)
 
-    def log_likelihoods(self, scores: np.ndarray) -> np.ndarray:
-        """Each segment's sum over a (frames, pdfs) matrix."""
+    def cells(self) -> "Cells":
+        """The distinct (frame, pdf) pairs of all runs, in order of pdf and then frame."""
         starts = self.run_starts()
-        if len(starts) and ((starts + self.length).max() > len(scores) or self.pdf.max() >= scores.shape[1]):
-            raise ValueError(f"scores of shape {scores.shape} do not cover these frames and pdfs")
-        return self.total(_run_sums(starts, self.length, self.pdf, scores))
+        width = int((starts + self.length).max()) + 1
+        begin = self.pdf.astype(np.int64) * width + starts
+        order = np.argsort(begin)
+        covered = np.maximum.accumulate((begin + self.length)[order])
+        fresh = np.maximum(begin[order], np.append(0, covered[:-1]))  # where a run's new cells begin
+        first = np.empty_like(begin)
+        first[order] = offsets_of(covered - fresh)[:-1] - (fresh - begin[order])
+        frame = ranges(fresh - self.pdf[order] * np.int64(width), covered - fresh).astype(np.int32)
+        return Cells(self, frame, np.repeat(self.pdf[order], covered - fresh), first)
 
 
-@kernel
-def _run_sums(start: np.ndarray, length: np.ndarray, pdf: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    sums = np.zeros(len(start))
-    for r in range(len(start)):
-        for t in range(start[r], start[r] + length[r]):
-            sums[r] += scores[t, pdf[r]]
-    return sums
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The (frame, pdf) pairs that segments share. The cells of run r begin at `first[r]`."""
+
+    segments: Segments
+    frame: np.ndarray
+    pdf: np.ndarray
+    first: np.ndarray
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """Sum a value for each cell over each segment."""
+        running = np.append(0, np.cumsum(values, dtype=np.float64))
+        return self.segments.total(running[self.first + self.segments.length] - running[self.first])
+
+    def spread(self, weights: np.ndarray) -> np.ndarray:
+        """Sum a weight for each segment over each cell."""
+        by_run, size = np.repeat(weights, np.diff(self.segments.offsets)), len(self.frame) + 1
+        steps = np.bincount(self.first, by_run, size) - np.bincount(
+            self.first + self.segments.length, by_run, size
+        )
+        return np.cumsum(steps[:-1])

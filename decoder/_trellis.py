@@ -87,7 +87,7 @@ class Trellis:
     def occupancies(
         self, acoustic_scale: float, sharpness: float = 1.0
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Forward-backward on costs times `sharpness`: (frame, pdf, posterior) for each link that takes a frame."""
+        """(frame, pdf, posterior) of each link that takes a frame, with all costs times `sharpness`."""
         beyond, _ = excess(
             self.source, self.target, sharpness * self.costs(acoustic_scale), len(self.frame), summed=True
         )
