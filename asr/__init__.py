@@ -1,5 +1,45 @@
-"""Latticework: train a speech recogniser, and transcribe with it."""
+"""Latticework: train a speech recogniser, and transcribe with it.
 
-from asr._corpus import Corpus, Utterance, load_corpus
+    recognizer = asr.train(asr.load_corpus("recordings"))
+    recognizer.save("model")
+    print(asr.Recognizer.load("model").transcribe("hello.wav"))
 
-__all__ = ["Corpus", "Utterance", "load_corpus"]
+The names here are the public API. Each is imported on first use, so that scoring starts at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "_corpus": ["Corpus", "Utterance", "load_corpus"],
+    "_data.dataset": ["Dataset"],
+    "_data.extraction": ["prepare"],
+    "_data.workspace": ["Workspace"],
+    "_decoding.rescoring": ["rescore_acoustics", "rescore_language"],
+    "_decoding.transcripts": ["Decoded", "Transcript", "Weighting", "Word"],
+    "_decoding.tuning": ["calibrate", "choose_weighting", "oracle_wer"],
+    "_errors": ["InputError"],
+    "_model.recognizer": ["Recognizer"],
+    "_model.system": ["System"],
+    "_scoring": ["compare", "normalised_cross_entropy", "score"],
+    "_training.recipe": ["train", "train_stages"],
+    "_training.stages": [
+        "train_baum_welch",
+        "train_lda_mllt",
+        "train_monophones",
+        "train_sat",
+        "train_triphones",
+    ],
+}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"asr.{module}"), name)
+    raise AttributeError(f"module 'asr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,11 +1,13 @@
 """Writing files and folders so that a killed run or a full disk leaves the old content or the new."""
 
 import json
+import re
 import shutil
 import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -39,12 +41,6 @@ def replacing(path: Path) -> Iterator[Path]:
                 leftover.unlink(missing_ok=True)
 
 
-def check_replaceable(folder: Path, marker: str, kind: str) -> None:
-    """Refuse to replace anything but an empty folder or one of ours, known by the file `marker`."""
-    if folder.exists() and not (folder / marker).is_file() and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not {kind}. Name a new or empty folder.")
-
-
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
@@ -68,20 +64,51 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         return dict(archive)
 
 
-@contextmanager
-def reading(folder: Path, marker: str, kind: str, version: int) -> Iterator[dict[str, Any]]:
-    """Yield the versioned header of a stored folder, and report any damage met while reading it."""
-    if not (folder / marker).is_file():
-        raise InputError(f"{folder} is not {kind}: it has no {marker}. Check the path.")
-    try:
-        header = read_json(folder / marker)
-        if header["version"] > version:
-            raise InputError(
-                f"{folder} has format version {header['version']}, and this Latticework reads up to "
-                f"{version}. Upgrade Latticework."
-            )
-        yield header
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, EOFError, FileNotFoundError, zipfile.BadZipFile) as error:
-        raise InputError(f"{folder} is damaged ({error}). Copy it again, or make it anew.") from error
+@dataclass(frozen=True)
+class StoredFolder:
+    """A kind of folder that users keep, known by a JSON `header` that holds its format's version."""
+
+    kind: str
+    header: str
+    files: str  # a pattern for the names of all its files
+    version: int
+
+    def check_replaceable(self, path: Path) -> None:
+        """Refuse to replace anything but an empty folder, or one of this kind with only its own files."""
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            if not (path / self.header).is_file():
+                raise InputError(f"{path} exists and is not {self.kind}. Name a new or empty folder.")
+            if other := [p.name for p in path.iterdir() if not re.fullmatch(self.files, p.name)]:
+                raise InputError(f"Replacing {path} would lose {other[0]}. Move it, or name a new folder.")
+
+    @contextmanager
+    def writing(self, path: Path, header: dict[str, Any]) -> Iterator[Path]:
+        """Yield a folder to fill, which then gets the header and takes the place of `path`."""
+        self.check_replaceable(path)
+        with replacing(path) as draft:
+            draft.mkdir()
+            yield draft
+            write_json(draft / self.header, {"version": self.version} | header, indent=1)
+
+    @contextmanager
+    def reading(self, path: Path) -> Iterator[dict[str, Any]]:
+        """Yield the header, and report any damage met meanwhile."""
+        if not (path / self.header).is_file():
+            raise InputError(f"{path} is not {self.kind}: it has no {self.header}. Check the path.")
+        with self.checking(path):
+            header = read_json(path / self.header)
+            if header["version"] > self.version:
+                raise InputError(
+                    f"{path} has format version {header['version']}, and this Latticework reads up to "
+                    f"{self.version}. Upgrade Latticework."
+                )
+            yield header
+
+    @contextmanager
+    def checking(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, EOFError, FileNotFoundError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} is damaged ({error}). Copy it again, or make it anew.") from error

@@ -14,3 +14,40 @@ def shared():
     if not (folder / "corpora").is_dir():
         pytest.skip("needs the corpora in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def speech(tmp_path_factory):
+    """Synthetic speech: folder corpora `train` and `test`, with no voice in common, and `lexicon.txt`."""
+    from egs._synthesis import demo_lexicon, synthesise
+
+    folder = tmp_path_factory.mktemp("speech")
+    synthesise(folder)
+    demo_lexicon(folder / "lexicon.txt")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model(speech):
+    """A model folder that `asr train` made from the synthetic speech."""
+    from asr._cli import main
+
+    pytest.importorskip("pywrapfst")
+    arguments = ["train", speech / "train", "--lexicon", speech / "lexicon.txt", "--out", speech / "model"]
+    with pytest.raises(SystemExit, match="0"):
+        main([*map(str, arguments), "--cache", str(speech / "cache"), "--quiet"])
+    return speech / "model"
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `asr` in this process; returns its exit status, standard output and standard error."""
+    from asr._cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return stop.value.code, *capsys.readouterr()
+
+    return run

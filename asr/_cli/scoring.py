@@ -13,6 +13,7 @@ import typer
 from rich.cells import cell_len
 
 from asr import _scoring
+from asr._cli.options import Encoding, JsonOption
 from asr._scoring import Comparison, Counts, Score, UtteranceScore, read_references, read_transcripts
 
 _SIGNIFICANCE = 0.05
@@ -36,10 +37,6 @@ class Unit(StrEnum):
 _HYP_HELP = "lines of `utterance-id word word ...`, or sclite's trn."
 Ref = Annotated[Path, typer.Argument(metavar="REF", help=f"What was said: a corpus, {_HYP_HELP}")]
 UnitOption = Annotated[Unit, typer.Option(help="Count errors in words or in characters.")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The files' encoding, such as cp1252, if not Unicode.")
-]
 
 
 def score(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -82,16 +83,22 @@ class Dataset:
         """Some of the utterances. Their speakers' normalisation stays as it is."""
         return replace(self, items=tuple(filter(predicate, self)))
 
+    def by_speaker(self) -> list["Dataset"]:
+        return [replace(self, items=tuple(own)) for _, own in groupby(self, lambda item: item.speaker)]
+
     def sample(self, frames: int) -> "Dataset":
         """About this many frames, in utterances spread evenly over the dataset."""
         share = min(1.0, frames / max(self.frames, 1))
         return replace(self, items=tuple(item for i, item in enumerate(self) if i * share % 1 < share))
 
-    def split(self, frames: float) -> list["Dataset"]:
+    def split(self, frames: float, *, whole_speakers: bool = False) -> list["Dataset"]:
         """Consecutive parts of about this many frames."""
-        part = self.offsets[:-1] // frames
-        edges = [*np.flatnonzero(np.diff(part, prepend=-1)), len(self)]
-        return [replace(self, items=self.items[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+        begins = self.offsets[:-1]
+        if whole_speakers:
+            first: dict[str, int] = {}
+            begins = np.array([first.setdefault(item.speaker, span.start) for item, span in self.spans()])
+        edges = [*np.flatnonzero(np.diff(begins // frames, prepend=-1)), len(self)]
+        return [replace(self, items=self.items[a:b]) for a, b in pairwise(edges)]
 
     def shards(self) -> list["Dataset"]:
         """The parts over which statistics are gathered. They depend on the utterances alone."""

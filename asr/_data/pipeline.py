@@ -44,7 +44,7 @@ class Pipeline:
         return len(self.projection)
 
     def __call__(self, data: Dataset, transforms: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
-        """The joined (frames, dim) features, after the affine transform `[A b]` of each speaker who has one."""
+        """The joined (frames, dim) features, after the `[A b]` of each speaker who has a transform."""
         if data.options != self.options:
             raise InputError(
                 "The data has other features than the model. Prepare it with the model's options."

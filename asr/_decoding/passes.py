@@ -1,21 +1,27 @@
-"""The passes from features to lattices."""
+"""The passes from features to lattices.
 
-from collections.abc import Iterator, Mapping
+A speaker-adaptive system takes three: a narrow search of a minute or two of each speaker, for a first
+fMLLR transform; the full search; and a rescoring of its lattices with a transform estimated from them.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from asr._data.dataset import Dataset, Item
+from asr._data.dataset import Dataset
+from asr._decoding.rescoring import BATCH, fit_speakers, hear_lattices, rescore_batches
+from asr._decoding.transcripts import Decoded
 from asr._gmm.scoring import score_frames
-from asr._gmm.statistics import Weights, share_out
-from asr._hmm.hmms import NON_SPEECH
+from asr._gmm.statistics import Weights
 from asr._model.system import System
-from asr._transforms.fmllr import SpeakerStats, estimate_fmllr, speaker_stats
-from decoder import Graph, Lattice, SearchOptions, Symbols, determinize, search
+from asr._transforms.fmllr import Transforms
+from decoder import Graph, Lattice, SearchOptions, determinize, search
 
-_BATCH = 3000  # frames that a thread takes at a time
-FIRST = dict(beam=0.75, active=0.3, lattice_beam=2.0, rounds=2)
+_FIRST_FRAMES = 9000  # of each speaker
+_FIRST_BEAM, _FIRST_ACTIVE = 0.75, 0.3  # as shares of the full search's
+_FIRST_LATTICE_BEAM = 2.0
+_HELD_FRAMES = 200_000  # whole speakers are decoded in groups of about this size, which bounds memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,64 +30,55 @@ class Passes:
     graph: Graph
     options: SearchOptions
 
-    @cached_property
-    def symbols(self) -> Symbols:
-        hmms = self.system.hmms
-        return Symbols(self.graph.words, hmms.phones, hmms.pdf_phone, hmms.pdf_state)
+    def run(self, data: Dataset) -> Iterator[Decoded]:
+        system = self.system
+        if system.first_pass is None:
+            yield from self.lattices(data, {})
+            return
+        for group in data.split(_HELD_FRAMES, whole_speakers=True):
+            batches = [
+                batch for own in group.by_speaker() for batch in own.sample(_FIRST_FRAMES).split(BATCH)
+            ]
+            transforms = fit_speakers(system, list(data.workspace.map(self._listen, batches, "First pass")))
+            decoded = list(self.lattices(group, transforms))
+            heard = hear_lattices(decoded, group, 1 / self.options.acoustic_scale)
+            yield from rescore_batches(decoded, group, system, fit_speakers(system, heard, transforms))
 
-    def adapt(self, data: Dataset) -> dict[str, np.ndarray]:
-        """Each speaker's fMLLR transform, from a narrow search with the first-pass model; none if it has none."""
-        system, batches = self.system, data.split(_BATCH)
-        if system.first_pass is None or not batches:
-            return {}
-        heard = list(zip(batches, data.workspace.map(self._listen, batches, "First pass"), strict=True))
-        transforms: dict[str, np.ndarray] = {}
-
-        def statistics(part: tuple[Dataset, Weights]) -> SpeakerStats:
-            batch, weights = part
-            gmm = system.gmm if transforms else system.first_pass
-            shared, _ = share_out(gmm, system.pipeline(batch, transforms), weights)
-            return speaker_stats(system.gmm, batch, system.pipeline(batch), shared)
-
-        for _ in range(FIRST["rounds"]):
-            transforms = estimate_fmllr(data.workspace.sum(statistics, heard), transforms)
-        return transforms
-
-    def lattices(
-        self, data: Dataset, transforms: Mapping[str, np.ndarray]
-    ) -> Iterator[tuple[Item, Lattice | None]]:
-        """A lattice for each utterance, or None where it has no frames or no path."""
-
-        def decode(batch: Dataset) -> list[tuple[Item, Lattice | None]]:
+    def lattices(self, data: Dataset, transforms: Transforms) -> Iterator[Decoded]:
+        def decode(batch: Dataset) -> list[Decoded]:
             features = self.system.pipeline(batch, transforms)
-            return [(item, self._lattice(features[span])) for item, span in batch.spans()]
+            return [
+                Decoded(
+                    item.id,
+                    self._lattice(features[span]),
+                    data.position[item.begin : item.end],
+                    data.options.frame_shift,
+                )
+                for item, span in batch.spans()
+            ]
 
-        for results in data.workspace.map(decode, data.split(_BATCH), "Decoding"):
+        for results in data.workspace.map(decode, data.split(BATCH), "Decoding"):
             yield from results
 
     def _lattice(self, features: np.ndarray) -> Lattice | None:
-        trellis = search(self.graph, score_frames(self.system.gmm, features), self.options)
+        options, symbols = self.options, self.system.hmms.symbols(self.graph.words)
+        trellis = search(self.graph, score_frames(self.system.gmm, features), options)
         if trellis is None:
             return None
-        return determinize(
-            trellis, self.symbols, acoustic_scale=self.options.acoustic_scale, beam=self.options.lattice_beam
-        )
+        return determinize(trellis, symbols, acoustic_scale=options.acoustic_scale, beam=options.lattice_beam)
 
-    def _listen(self, batch: Dataset) -> Weights:
-        """The posteriors of speech pdfs, as the first-pass model hears them."""
+    def _listen(self, batch: Dataset) -> tuple[Dataset, Weights]:
+        """The posteriors of pdfs, as the first-pass model hears them."""
         options = replace(
             self.options,
-            beam=FIRST["beam"] * self.options.beam,
-            max_active=max(1, int(FIRST["active"] * self.options.max_active)),
-            lattice_beam=FIRST["lattice_beam"],
+            beam=_FIRST_BEAM * self.options.beam,
+            max_active=max(1, int(_FIRST_ACTIVE * self.options.max_active)),
+            lattice_beam=_FIRST_LATTICE_BEAM,
         )
         features, parts = self.system.pipeline(batch), []
         for _, span in batch.spans():
-            trellis = search(self.graph, score_frames(self.system.first_pass, features[span]), options)
+            trellis = search(self.graph, score_frames(self.system.unadapted, features[span]), options)
             parts.append(
                 Weights.summed(*trellis.occupancies(options.acoustic_scale)) if trellis else Weights.none()
             )
-        weights = Weights.joined(parts, batch.offsets)
-        return weights.where(
-            (self.symbols.pdf_phone[weights.index] >= len(NON_SPEECH)) & (weights.weight > 0.01)
-        )
+        return batch, Weights.joined(parts, batch.offsets)

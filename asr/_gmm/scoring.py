@@ -1,9 +1,11 @@
 """Log-likelihoods of Gaussian mixtures: all pdfs for a search, or one pdf at a time for an alignment."""
 
+import itertools
+
 import numpy as np
 
 from asr._gmm.model import Gmm
-from decoder._arrays import inlined, vectorised
+from decoder._arrays import inlined, vectorised, within
 
 _FRAMES, _GAUSSIANS = 512, 384  # a block of products that stays in the second-level cache
 _NEGLIGIBLE = np.float32(-9.0)  # a Gaussian this far below its mixture's best is left out of the sum
@@ -17,12 +19,27 @@ def score_frames(gmm: Gmm, features: np.ndarray) -> np.ndarray:
     for t in range(0, len(features), _FRAMES):
         block = features[t : t + _FRAMES].T
         powers = np.ascontiguousarray(np.vstack([block, block**2]), np.float32)
-        for first, last in zip(edges, edges[1:], strict=False):
+        for first, last in itertools.pairwise(edges):
             gaussians = slice(gmm.offsets[first], gmm.offsets[last])
             offsets = gmm.offsets[first : last + 1] - gaussians.start
             _log_sums(
                 slopes[gaussians] @ powers, constants[gaussians], offsets, scores[t : t + _FRAMES], first
             )
+    return scores
+
+
+def score_cells(gmm: Gmm, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+    """The log-likelihood of each (frame, pdf) pair, quickest in order of pdf."""
+    if not (within(frame, 0, len(features)) and within(pdf, 0, gmm.pdfs)):
+        raise ValueError("these frames and pdfs do not belong to these features and this model")
+    return _score_cells((gmm.offsets, *gmm.parameters), np.hstack([features, features**2]), frame, pdf)
+
+
+@vectorised
+def _score_cells(mixtures: tuple, powers: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+    scores, shares = np.empty(len(frame), np.float32), np.empty(len(mixtures[1]), np.float32)
+    for i in range(len(frame)):
+        scores[i] = score_pdf(mixtures, pdf[i], powers[frame[i]], shares)[0]
     return scores
 
 
@@ -85,9 +102,12 @@ def load_powers(features: np.ndarray, t: int, powers: np.ndarray) -> None:
 
 
 @inlined
-def score_pdf(mixtures: tuple, pdf: int, powers: np.ndarray, shares: np.ndarray) -> tuple[float, float]:
-    """One pdf's log-likelihood at one frame, and the sum of `shares`, to which its Gaussians' posteriors are proportional.
+def score_pdf(
+    mixtures: tuple, pdf: int, powers: np.ndarray, shares: np.ndarray
+) -> tuple[np.float32, np.float32]:
+    """One pdf's log-likelihood at one frame, and the sum of the `shares` that it fills.
 
+    Its Gaussians' posteriors are proportional to those.
     `mixtures` is `(offsets, constants, slopes)`. For use in vectorised kernels.
     """
     offsets, constants, slopes = mixtures

@@ -15,45 +15,45 @@ _SMALLEST_VARIANCE = 1e-8
 
 
 class Weights(NamedTuple):
-    """Sparse weights on frames, in order of frame. `index` is a pdf or, after `share_out`, a Gaussian."""
+    """Sparse weights on frames, in order of frame. The `owner` is a pdf or, after `share_out`, a Gaussian."""
 
     frame: np.ndarray
-    index: np.ndarray
+    owner: np.ndarray
     weight: np.ndarray
 
     @classmethod
-    def of(cls, frame: np.ndarray, index: np.ndarray, weight: np.ndarray | float = 1.0) -> "Weights":
+    def of(cls, frame: np.ndarray, owner: np.ndarray, weight: np.ndarray | float = 1.0) -> "Weights":
         """Convert to the types for which the kernels are compiled."""
-        return cls(frame.astype(np.int32), index.astype(np.int32), np.full(len(frame), weight, np.float32))
+        return cls(frame.astype(np.int32), owner.astype(np.int32), np.full(len(frame), weight, np.float32))
 
     @classmethod
     def none(cls) -> "Weights":
         return cls.of(np.zeros(0), np.zeros(0))
 
     @classmethod
-    def summed(cls, frame: np.ndarray, index: np.ndarray, weight: np.ndarray) -> "Weights":
-        """From weights in any order, adding those that share a frame and an index."""
-        width = int(index.max(initial=0)) + 1
-        cells, cell = np.unique(frame.astype(np.int64) * width + index, return_inverse=True)
+    def summed(cls, frame: np.ndarray, owner: np.ndarray, weight: np.ndarray) -> "Weights":
+        """From weights in any order, adding those that share a frame and an owner."""
+        width = int(owner.max(initial=0)) + 1
+        cells, cell = np.unique(frame.astype(np.int64) * width + owner, return_inverse=True)
         return cls.of(cells // width, cells % width, np.bincount(cell, weight, len(cells)))
 
     @classmethod
     def joined(cls, parts: Iterable["Weights"], offsets: np.ndarray) -> "Weights":
         """The weights of consecutive utterances, which begin at `offsets`."""
         shifted = [
-            (part.frame + offset, part.index, part.weight)
+            (part.frame + offset, part.owner, part.weight)
             for part, offset in zip(parts, offsets, strict=False)
         ]
         return cls.of(*map(np.concatenate, zip(*shifted, strict=True)))
 
     def where(self, chosen: np.ndarray) -> "Weights":
-        return Weights(self.frame[chosen], self.index[chosen], self.weight[chosen])
+        return Weights(self.frame[chosen], self.owner[chosen], self.weight[chosen])
 
     def within(self, span: slice) -> "Weights":
         """The weights on these frames, counted from the first of them."""
         first, last = np.searchsorted(self.frame, np.array([span.start, span.stop], np.int32))
         return Weights(
-            self.frame[first:last] - np.int32(span.start), self.index[first:last], self.weight[first:last]
+            self.frame[first:last] - np.int32(span.start), self.owner[first:last], self.weight[first:last]
         )
 
 
@@ -104,7 +104,7 @@ class GaussianStats:
 
 def share_out(gmm: Gmm, features: np.ndarray, weights: Weights) -> tuple[Weights, float]:
     """Divide each pdf's weight among its Gaussians by their posteriors; also the weighted log-likelihood."""
-    room = int(np.diff(gmm.offsets)[weights.index].sum())
+    room = int(np.diff(gmm.offsets)[weights.owner].sum())
     shared = Weights(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
     count, log_likelihood = _share_out((gmm.offsets, *gmm.parameters), features, *weights, *shared)
     return Weights(*(column[:count] for column in shared)), log_likelihood
@@ -137,7 +137,7 @@ def _share_out(
 
 @vectorised
 def _accumulate(
-    features: np.ndarray, frame: np.ndarray, index: np.ndarray, weight: np.ndarray, moments: np.ndarray
+    features: np.ndarray, frame: np.ndarray, owner: np.ndarray, weight: np.ndarray, moments: np.ndarray
 ) -> None:
     powers = np.empty(2 * features.shape[1])
     loaded = -1
@@ -145,7 +145,7 @@ def _accumulate(
         if frame[i] != loaded:
             loaded = frame[i]
             load_powers(features, loaded, powers)
-        row, share = np.uint64(index[i]), np.float64(weight[i])
+        row, share = np.uint64(owner[i]), np.float64(weight[i])
         moments[row, 0] += share
         for d in range(np.uint64(len(powers))):
             moments[row, d + np.uint64(1)] += share * powers[d]

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from asr._data.digest import digest
+from decoder import Symbols
 from decoder._phones import POSITIONS
 
 # Silence and the garbage model for unknown words come first. They have five states and ignore context.
@@ -66,13 +68,26 @@ class HmmSet:
             node[asking] = np.where(answer, here["yes"], here["no"])
         return np.where(node >= 0, self.nodes["pdf"][node], -1).reshape(-1, MAX_STATES)
 
+    def symbols(self, words: tuple[str, ...]) -> Symbols:
+        return Symbols(words, self.phones, self.pdf_phone, self.pdf_state)
+
     @property
+    def tree_key(self) -> str:
+        """Equal for systems whose pdfs mean the same."""
+        return digest((self.phones, self.roots, self.nodes, self.questions))
+
+    @cached_property
     def pdf_phone(self) -> np.ndarray:
         return self._pdf_root // MAX_STATES
 
-    @property
+    @cached_property
     def pdf_state(self) -> np.ndarray:
         return self._pdf_root % MAX_STATES
+
+    @cached_property
+    def is_speech(self) -> np.ndarray:
+        """For each pdf, whether it is neither silence nor garbage."""
+        return self.pdf_phone >= len(NON_SPEECH)
 
     @cached_property
     def _pdf_root(self) -> np.ndarray:

@@ -33,7 +33,7 @@ class ContextStats:
 
 
 def tie_states(phones: tuple[str, ...], stats: ContextStats, leaves: int, *, min_count: float = 30) -> HmmSet:
-    """Split, best gain first, until there are `leaves` pdfs or no split leaves `min_count` frames on each side."""
+    """Split, best gain first, up to `leaves` pdfs, each with at least `min_count` frames."""
     hmms = HmmSet.monophones(phones)
     floor = GaussianStats(stats.moments).variance_floor()
     questions, about_positions = _questions(stats, hmms.questions.shape[1], floor)

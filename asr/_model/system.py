@@ -22,6 +22,12 @@ class System:
     gmm: Gmm
     first_pass: Gmm | None = None
 
+    @property
+    def unadapted(self) -> Gmm:
+        """The model for a speaker who has no transform yet."""
+        return self.first_pass or self.gmm
+
     def __repr__(self) -> str:
         adaptive = ", speaker-adaptive" if self.first_pass else ""
-        return f"<System: {self.hmms.size} states, {self.gmm.size} Gaussians, {self.gmm.dim} dimensions{adaptive}>"
+        size = f"{self.hmms.size} states, {self.gmm.size} Gaussians, {self.gmm.dim} dimensions"
+        return f"<System: {size}{adaptive}>"

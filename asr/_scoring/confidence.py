@@ -22,6 +22,16 @@ def normalised_cross_entropy(
     It is 1 for perfect confidences, 0 for giving every word the share of words that are right, and
     negative for worse. It is NaN when all the words are right or all are wrong.
     """
+    right, confidences = judge_words(references, hypotheses)
+    if all(right) or not any(right):
+        return math.nan
+    return 1 - _cross_entropy(right, np.array(confidences)) / _cross_entropy(right, sum(right) / len(right))
+
+
+def judge_words(
+    references: References, hypotheses: Mapping[str, Sequence[tuple[str, float]]]
+) -> tuple[list[bool], list[float]]:
+    """Return whether each recognised word is right, and its confidence."""
     texts = {name: " ".join(word for word, _ in words) for name, words in hypotheses.items()}
     aligned = score(references, texts).by_utterance
     right, confidences = [], []
@@ -31,9 +41,7 @@ def normalised_cross_entropy(
             if not -_ROUNDING <= confidence <= 1 + _ROUNDING:
                 raise InputError(f"{name}: {word!r} has confidence {confidence}. Give a number from 0 to 1.")
             confidences += [confidence] * len(tokenize(word))
-    if all(right) or not any(right):
-        return math.nan
-    return 1 - _cross_entropy(right, np.array(confidences)) / _cross_entropy(right, sum(right) / len(right))
+    return right, confidences
 
 
 def _cross_entropy(right: Sequence[bool], confidence: np.ndarray | float) -> float:

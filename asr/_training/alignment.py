@@ -53,7 +53,7 @@ class Runs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """For each of the joined frames of `data`: its pdf (-1 if unaligned), and whether its state starts a word.
+    """For each joined frame of `data`: its pdf (-1 if unaligned), and whether its state starts a word.
 
     For each utterance: how many beams failed, and the average log-likelihood of its worst half second.
     """
@@ -95,7 +95,7 @@ class Alignment:
     def weights(self, *, speech_only: bool = False) -> Weights:
         chosen = self.pdf >= 0
         if speech_only:
-            chosen &= self.hmms.pdf_phone[self.pdf] >= len(NON_SPEECH)
+            chosen &= self.hmms.is_speech[self.pdf]
         frames = np.flatnonzero(chosen)
         return Weights.of(frames, self.pdf[frames])
 

@@ -28,6 +28,7 @@ from lm import Lexicon
 log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
+Steps = Mapping[Callable[[Trainer], None], Collection[int]]
 
 
 def stage(function: Callable[P, System]) -> Callable[P, System]:
@@ -39,7 +40,7 @@ def stage(function: Callable[P, System]) -> Callable[P, System]:
         call.apply_defaults()
         inputs = {name: Dictionary(v) if isinstance(v, Lexicon) else v for name, v in call.arguments.items()}
         name = function.__name__.removeprefix("train_").replace("_", "-")
-        workspace = inputs["data"].workspace
+        workspace = call.arguments["data"].workspace
         system = workspace.cached(name, inputs, lambda: function(*args, **kwargs), save_system, load_system)
         log.info("%s: %d states, %d Gaussians", name, system.hmms.size, system.gmm.size)
         return system
@@ -53,13 +54,13 @@ def train_monophones(
     lexicon: Lexicon,
     *,
     gaussians: int | None = None,
-    iterations: int = 24,
+    iterations: int = 32,
     frames: int = 300_000,
     normalise_variance: bool = False,
 ) -> System:
     """Phones without context, on deltas and accelerations, from a flat start on the shortest `frames`."""
     lengths = np.sort([item.frames for item in data])
-    longest = lengths[min(np.searchsorted(np.cumsum(lengths), frames), len(lengths) - 1)]
+    longest = lengths[min(int(np.searchsorted(np.cumsum(lengths), frames)), len(lengths) - 1)]
     data = data.filter(lambda item: item.frames <= longest)
     pipeline = Pipeline.deltas(data.options, normalise_variance=normalise_variance)
     dictionary, hmms = Dictionary(lexicon), HmmSet.monophones(lexicon.phones)
@@ -90,11 +91,11 @@ def train_triphones(
 ) -> System:
     """Cross-word triphones on the features of `system`. Sizes follow the data unless given."""
     trainer = Trainer.aligned(data, system)
-    trainer.tie(leaves or _leaves(data))
+    trainer.tie(leaves)
     _refine(
         trainer,
         "Triphones",
-        gaussians or _gaussians(data),
+        gaussians or _gaussians(trainer),
         iterations,
         {Trainer.align: _spread(2, iterations)},
     )
@@ -120,9 +121,9 @@ def train_lda_mllt(
         lambda part, x: LdaStats.gather(x, part.weights(speech_only=True), system.hmms.size)
     )
     trainer.system = replace(system, pipeline=spliced.then(estimate_lda(stats, dim)))
-    trainer.tie(leaves or _leaves(data))
-    steps = {Trainer.align: _spread(2, iterations), Trainer.update_mllt: (1, 2, 4, 7)}
-    _refine(trainer, "LDA+MLLT", gaussians or _gaussians(data), iterations, steps)
+    trainer.tie(leaves)
+    steps: Steps = {Trainer.align: _spread(2, iterations), Trainer.update_mllt: (1, 2, 4, 7)}
+    _refine(trainer, "LDA+MLLT", gaussians or _gaussians(trainer), iterations, steps)
     return _finish(trainer)
 
 
@@ -138,9 +139,9 @@ def train_sat(
     """Speaker adaptive training: triphones on features that fMLLR has fitted to each speaker."""
     trainer = Trainer.aligned(data, system)
     trainer.adapt()
-    trainer.tie(leaves or _leaves(data))
-    steps = {Trainer.align: _spread(2, iterations), Trainer.adapt: (1, 2, 4, 7, 11)}
-    _refine(trainer, "SAT", gaussians or _gaussians(data), iterations, steps)
+    trainer.tie(leaves)
+    steps: Steps = {Trainer.align: _spread(2, iterations), Trainer.adapt: (1, 2, 4, 7, 11)}
+    _refine(trainer, "SAT", gaussians or _gaussians(trainer), iterations, steps)
     return _finish(trainer)
 
 
@@ -169,7 +170,7 @@ def _refine(
     label: str,
     gaussians: int,
     iterations: int,
-    steps: Mapping[Callable[[Trainer], None], Collection[int]],
+    steps: Steps,
 ) -> None:
     """EM with growing mixtures. `steps` names the iterations that each other step comes before."""
     start, growing = trainer.system.gmm.size, max(1, round(0.7 * iterations))
@@ -198,9 +199,5 @@ def _spread(count: int, iterations: int) -> list[int]:
     return [round(iterations * (i + 1) / (count + 0.5)) for i in range(count)]
 
 
-def _leaves(data: Dataset) -> int:
-    return round(1.8 * data.frames**0.5)
-
-
-def _gaussians(data: Dataset) -> int:
-    return round(0.4 * data.frames**0.75)
+def _gaussians(trainer: Trainer) -> int:
+    return round(min(0.4 * trainer.data.frames**0.75, 10 * trainer.system.hmms.size))

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 R = TypeVar("R")
 
+_CONTEXTS_A_LEAF = 18
 _LOOP_PRIOR = 5.0  # visits' worth of the average duration
 _DOUBT = 5.0  # robust standard deviations by which a doubtful utterance fits worse than the median
 
@@ -54,7 +55,7 @@ class Trainer:
     @property
     def gmm(self) -> Gmm:
         """The model that fits the features as they now are."""
-        return self.system.gmm if self.transforms else self.system.first_pass or self.system.gmm
+        return self.system.gmm if self.transforms else self.system.unadapted
 
     @cached_property
     def graphs(self) -> list[Graph]:
@@ -86,9 +87,13 @@ class Trainer:
                 "No utterance fits its transcript. Check that the transcripts belong to the audio."
             )
 
-    def tie(self, leaves: int) -> None:
-        """Grow a new tree, and start again from one Gaussian for each leaf."""
+    def tie(self, leaves: int | None) -> None:
+        """Grow a new tree, and start again from one Gaussian for each leaf.
+
+        By default its size follows the frames, but a small vocabulary has too few contexts for a large tree.
+        """
         stats = self.gather(Alignment.context_stats)
+        leaves = leaves or round(min(1.8 * self.data.frames**0.5, len(stats.keys) / _CONTEXTS_A_LEAF))
         hmms = tie_states(self.system.hmms.phones, stats, leaves)
         self.alignments = list(self.data.workspace.map(lambda part: part.retied(hmms), self.alignments))
         gmm = Gmm.flat(hmms.size, *GaussianStats(stats.moments).overall())
@@ -103,7 +108,7 @@ class Trainer:
         self.__dict__.pop("graphs", None)
 
     def update_gaussians(self, target: int = 0) -> float:
-        """One step of EM, then splitting toward `target` Gaussians. Returns the log-likelihood a frame before it."""
+        """A step of EM, then splits toward `target` Gaussians. Returns the old log-likelihood a frame."""
         gmm = self.system.gmm
         stats = self.gather(lambda part, features: GaussianStats.gather(gmm, features, part.weights()))
         self.system = replace(

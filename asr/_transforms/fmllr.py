@@ -15,6 +15,8 @@ from decoder._arrays import vectorised
 
 log = logging.getLogger(__name__)
 
+Transforms = Mapping[str, np.ndarray]  # `[A b]` by speaker
+
 MIN_FRAMES: dict[Structure, float] = {"full": 1000, "block": 500, "diagonal": 150, "bias": 25}
 
 
@@ -74,12 +76,12 @@ def estimate_fmllr(
 
 @vectorised
 def mix_rows(
-    rows: np.ndarray, frame: np.ndarray, index: np.ndarray, weight: np.ndarray, frames: int
+    rows: np.ndarray, frame: np.ndarray, owner: np.ndarray, weight: np.ndarray, frames: int
 ) -> np.ndarray:
     """For each frame, the weighted sum of its Gaussians' rows."""
     mixed = np.zeros((frames, rows.shape[1]), np.float32)
     for i in range(len(frame)):
-        t, g = np.uint64(frame[i]), np.uint64(index[i])
+        t, g = np.uint64(frame[i]), np.uint64(owner[i])
         for d in range(rows.shape[1]):
             mixed[t, d] += weight[i] * rows[g, d]
     return mixed

@@ -1,0 +1,30 @@
+"""The public API as type checkers see it; `__init__.py` imports these names lazily."""
+
+from asr._corpus import Corpus as Corpus
+from asr._corpus import Utterance as Utterance
+from asr._corpus import load_corpus as load_corpus
+from asr._data.dataset import Dataset as Dataset
+from asr._data.extraction import prepare as prepare
+from asr._data.workspace import Workspace as Workspace
+from asr._decoding.rescoring import rescore_acoustics as rescore_acoustics
+from asr._decoding.rescoring import rescore_language as rescore_language
+from asr._decoding.transcripts import Decoded as Decoded
+from asr._decoding.transcripts import Transcript as Transcript
+from asr._decoding.transcripts import Weighting as Weighting
+from asr._decoding.transcripts import Word as Word
+from asr._decoding.tuning import calibrate as calibrate
+from asr._decoding.tuning import choose_weighting as choose_weighting
+from asr._decoding.tuning import oracle_wer as oracle_wer
+from asr._errors import InputError as InputError
+from asr._model.recognizer import Recognizer as Recognizer
+from asr._model.system import System as System
+from asr._scoring import compare as compare
+from asr._scoring import normalised_cross_entropy as normalised_cross_entropy
+from asr._scoring import score as score
+from asr._training.recipe import train as train
+from asr._training.recipe import train_stages as train_stages
+from asr._training.stages import train_baum_welch as train_baum_welch
+from asr._training.stages import train_lda_mllt as train_lda_mllt
+from asr._training.stages import train_monophones as train_monophones
+from asr._training.stages import train_sat as train_sat
+from asr._training.stages import train_triphones as train_triphones

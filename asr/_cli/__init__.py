@@ -1,0 +1,58 @@
+"""The `asr` command. Each subcommand imports what it needs when it runs, so that help is instant."""
+
+import io
+import os
+import sys
+
+import typer
+
+from asr._cli import decoding, features, language, lattices, scoring, training
+from asr._console import show_log
+
+# Known by name, since importing the decoder for its error would make a mistyped path slow to report.
+_BAD_INPUT = ("AudioError", "GraphError", "InputError", "TextError")
+
+app = typer.Typer(
+    name="asr",
+    help="Latticework: train a speech recogniser, transcribe with it, and score the result.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    training.train,
+    decoding.decode,
+    decoding.transcribe,
+    scoring.score,
+    scoring.compare,
+    features.features,
+):
+    app.command()(command)
+app.add_typer(language.app, name="lm")
+app.add_typer(lattices.app, name="lattice")
+
+
+def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> None:
+    """Run a command line. Exit with 0 on success, 1 for bad input and 2 for bad usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    show_log()
+    try:
+        commands(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("Out of memory. Use shorter recordings, narrower beams or fewer jobs.")
+    except ValueError as error:
+        if type(error).__name__ not in _BAD_INPUT:
+            raise
+        _fail(str(error))
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(1)

@@ -1,0 +1,202 @@
+"""`asr lattice`: work on the lattices that `asr decode --lattices` kept."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+from urllib.parse import quote
+
+import typer
+
+import asr
+from asr._cli import options
+from asr._cli.options import emit, overridden, start
+from asr._decoding.formats import Format, render
+from asr._errors import InputError
+from asr._files import write_text
+
+if TYPE_CHECKING:
+    from asr._decoding.archive import Archive
+
+app = typer.Typer(
+    help="Read, rescore and export the lattices of `asr decode --lattices`.", no_args_is_help=True
+)
+
+Lattices = Annotated[Path, typer.Argument(metavar="LATTICES", help="A folder of lattices.")]
+NewLattices = Annotated[Path, typer.Option(metavar="DIR", help="The folder of lattices to write.")]
+
+
+def _open(path: Path, **weights: float | None) -> "Archive":
+    from asr._decoding.archive import Archive
+
+    archive = Archive.open(path)
+    return replace(archive, weighting=overridden(archive.weighting, **weights))
+
+
+@app.command()
+def best(
+    lattices: Lattices,
+    form: Annotated[Format, typer.Option("--format", help="json and ctm add times and confidences.")] = "txt",
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    mbr: options.Mbr = None,
+    out: options.Output = None,
+) -> None:
+    """Print each utterance's best path, or its minimum Bayes risk words."""
+    archive = _open(lattices, lm_weight=lm_weight, penalty=penalty, mbr=mbr)
+    emit(render({one.id: one.transcript(archive.weighting) for one in archive}, form), out)
+
+
+@app.command()
+def nbest(
+    lattices: Lattices,
+    n: Annotated[int, typer.Option("-n", "--n", min=1, help="Word sequences for each utterance.")] = 10,
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    out: options.Output = None,
+) -> None:
+    """Print lines of utterance, rank, graph cost, acoustic cost and words, parted by tabs."""
+    archive, lines = _open(lattices, lm_weight=lm_weight, penalty=penalty), []
+    for one in archive:
+        if lattice := one.lattice:
+            for rank, (_, arcs) in enumerate(
+                lattice.nbest(n, archive.weighting.lm_weight, archive.weighting.penalty), 1
+            ):
+                graph, acoustic = (
+                    lattice.graph_cost[arcs].sum(),
+                    lattice.acoustic_cost[lattice.segment[arcs]].sum(),
+                )
+                lines.append(
+                    f"{one.id}\t{rank}\t{graph:.3f}\t{acoustic:.3f}\t{' '.join(lattice.words(arcs))}\n"
+                )
+    emit("".join(lines), out)
+
+
+@app.command()
+def posteriors(
+    lattices: Lattices,
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    out: options.Output = None,
+) -> None:
+    """Print lines of utterance, start, end, word and posterior probability, for all competing words."""
+    archive, lines = _open(lattices, lm_weight=lm_weight, penalty=penalty), []
+    for one in archive:
+        if lattice := one.lattice:
+            shares = lattice.posteriors(archive.weighting.lm_weight, archive.weighting.penalty)
+            total: dict[tuple[float, float, str], float] = {}
+            for span, word, share in zip(lattice.word_spans(), lattice.word, shares, strict=True):
+                key = (*one.seconds(*span), archive.symbols.words[word])
+                total[key] = total.get(key, 0) + share
+            lines += [
+                f"{one.id}\t{a:.2f}\t{b:.2f}\t{word}\t{p:.4g}\n"
+                for (a, b, word), p in sorted(total.items())
+                if word
+            ]
+    emit("".join(lines), out)
+
+
+@app.command()
+def phones(
+    lattices: Lattices,
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    out: options.Output = None,
+) -> None:
+    """Print the phones of each best path, as CTM."""
+    archive, lines = _open(lattices, lm_weight=lm_weight, penalty=penalty), []
+    for one in archive:
+        if lattice := one.lattice:
+            for phone, *span in lattice.phones(
+                lattice.best_path(archive.weighting.lm_weight, archive.weighting.penalty)
+            ):
+                begin, end = one.seconds(*span)
+                lines.append(f"{one.id} 1 {begin:.2f} {end - begin:.2f} {phone}\n")
+    emit("".join(lines), out)
+
+
+@app.command()
+def oracle(
+    lattices: Lattices,
+    ref: Annotated[
+        Path, typer.Argument(metavar="REF", help="A corpus, or lines of `utterance-id word word ...`.")
+    ],
+    encoding: options.Encoding = None,
+) -> None:
+    """Print the WER of the paths nearest to the references: the best that rescoring could do."""
+    from asr._decoding.tuning import oracle_wer
+    from asr._scoring import read_transcripts
+
+    print(f"Oracle WER {oracle_wer(_open(lattices), read_transcripts(ref, encoding=encoding)):.2f}%")
+
+
+@app.command()
+def rescore(
+    lattices: Lattices,
+    out: NewLattices,
+    lm: Annotated[Path | None, typer.Option(metavar="ARPA", help="A new language model.")] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new acoustic model with the same tree.")
+    ] = None,
+    corpus: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="The decoded corpus, for --model.")
+    ] = None,
+    allow_commands: options.AllowCommands = False,
+    encoding: options.Encoding = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Replace the language model's costs, the acoustic model's, or both."""
+    from lm import read_arpa
+
+    if (model is None) != (corpus is None) or not (lm or model):
+        raise typer.BadParameter("give --lm, or --model with --corpus, or all three")
+    workspace, archive = start(jobs, quiet), _open(lattices)
+    decoded, language_model = iter(archive), archive.language_model()
+    if model and corpus:
+        recognizer = asr.Recognizer.load(model, workspace=workspace)
+        if recognizer.system.hmms.tree_key != archive.tree:
+            raise InputError(
+                f"{model} has another tree than the model that made {lattices}. Decode with it instead."
+            )
+        data = recognizer.prepare(asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding))
+        decoded = iter(
+            asr.rescore_acoustics(
+                list(decoded), data, recognizer.system, lm_weight=archive.weighting.lm_weight
+            )
+        )
+    if lm:
+        old, language_model = language_model, read_arpa(lm, encoding=encoding)
+        decoded = asr.rescore_language(decoded, old, language_model)
+    replace(archive, path=out, utterances=[]).write(decoded, language_model)
+
+
+@app.command()
+def export(
+    lattices: Lattices,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
+    form: Annotated[
+        Literal["slf", "kaldi"], typer.Option("--format", help="HTK's or Kaldi's text form.")
+    ] = "slf",
+) -> None:
+    """Write an SLF file for each utterance, or Kaldi's lat.txt and words.txt."""
+    from decoder import to_kaldi, to_slf
+
+    archive = _open(lattices)
+    if form == "kaldi":
+        write_text(
+            out / "words.txt",
+            "".join(f"{word or '<eps>'} {i}\n" for i, word in enumerate(archive.symbols.words)),
+        )
+        write_text(out / "lat.txt", "".join(to_kaldi(one.lattice, one.id) for one in archive if one.lattice))
+        return
+    for one in archive:
+        if one.lattice:
+            times = [one.seconds(0, frame)[1] for frame in one.lattice.frame]
+            text = to_slf(
+                one.lattice,
+                one.id,
+                times=times,
+                lm_weight=archive.weighting.lm_weight,
+                penalty=archive.weighting.penalty,
+            )
+            write_text(out / f"{quote(one.id, safe='')}.slf", text)

@@ -1,0 +1,86 @@
+"""Arguments and options that several commands share."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from asr._console import show_log
+from asr._files import write_text
+
+if TYPE_CHECKING:
+    from asr._data.workspace import Workspace
+
+T = TypeVar("T")
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("it must be a positive number")
+    return value
+
+
+def _finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter("it must be a finite number")
+    return value
+
+
+def _setting(metavar: str, text: str, **checks: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default="as stored", **checks)
+
+
+CorpusPath = Annotated[
+    Path,
+    typer.Argument(
+        metavar="CORPUS",
+        help="A folder of audio with .txt files, a Kaldi data directory, a CSV, TSV or JSON Lines manifest, "
+        "or LibriSpeech's layout.",
+    ),
+]
+ModelPath = Annotated[Path, typer.Option("--model", metavar="MODEL", help="A folder made by `asr train`.")]
+Output = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Where to write.", show_default="standard output")
+]
+AllowCommands = Annotated[bool, typer.Option("--allow-commands", help="Run the shell commands in a wav.scp.")]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The files' encoding, such as cp1252, if not Unicode.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads.", show_default="one for each core")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
+Beam = Annotated[
+    float | None, _setting("B", "A wider search is slower and more accurate.", callback=_positive)
+]
+MaxActive = Annotated[int | None, _setting("N", "The most states searched at a frame.", min=1)]
+LatticeBeam = Annotated[float | None, _setting("B", "Keep paths this near the best.", callback=_positive)]
+LmWeight = Annotated[float | None, _setting("W", "The language model's weight.", callback=_positive)]
+Penalty = Annotated[float | None, _setting("P", "A cost for each word.", callback=_finite)]
+Mbr = Annotated[
+    bool | None,
+    typer.Option("--mbr/--no-mbr", help="Minimise the expected word errors.", show_default="as stored"),
+]
+
+
+def start(jobs: int | None, quiet: bool, cache: Path | None = None) -> "Workspace":
+    """Set how much is logged, and return the workspace of a long command."""
+    from asr._data.workspace import Workspace
+
+    show_log(quiet=quiet)
+    return Workspace(cache, jobs, quiet)
+
+
+def overridden(settings: T, **given: Any) -> T:
+    """A dataclass with those of the options that the user gave."""
+    return replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[type-var]
+
+
+def emit(text: str, out: Path | None) -> None:
+    if out is None:
+        print(text, end="")
+    else:
+        write_text(out, text)

@@ -1,0 +1,115 @@
+"""New acoustic or language model costs for lattices."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._decoding.transcripts import Decoded
+from asr._errors import InputError
+from asr._gmm.scoring import score_cells
+from asr._gmm.statistics import Weights, share_out
+from asr._model.system import System
+from asr._transforms.fmllr import SpeakerStats, Transforms, estimate_fmllr, speaker_stats
+from decoder import Lattice, Rescorer
+from lm import NgramModel
+
+log = logging.getLogger(__name__)
+
+BATCH = 3000  # frames that a thread takes at a time
+_NEGLIGIBLE = 1e-3
+
+Heard = Sequence[tuple[Dataset, Weights]]  # batches, and weights on the pdfs of their joined frames
+
+
+def rescore_language(decoded: Iterable[Decoded], old: NgramModel, new: NgramModel) -> Iterator[Decoded]:
+    """Replace the costs of the model that the lattices were made with by those of another."""
+    rescorer, floored = None, set[str]()
+    for one in decoded:
+        if one.lattice is None:
+            yield one
+            continue
+        rescorer = rescorer or Rescorer(one.lattice.symbols.words, old, new)
+        floored.update(one.lattice.words(np.flatnonzero(rescorer.missing[one.lattice.word])))
+        yield replace(one, lattice=rescorer(one.lattice))
+    if floored:
+        log.warning(
+            "%d words of the lattices are not in the new language model and cost a floor of %g, such as: %s",
+            len(floored),
+            Rescorer.FLOOR,
+            " ".join(sorted(floored)[:5]),
+        )
+
+
+def rescore_acoustics(
+    decoded: Sequence[Decoded], data: Dataset, system: System, *, lm_weight: float = 17.0
+) -> list[Decoded]:
+    """Score the lattices' alignments with a system that has the same tree.
+
+    If it is speaker-adaptive, it adapts to the lattices' posteriors at `lm_weight`.
+    """
+    frames = {item.id: item.frames for item in data}
+    for one in decoded:
+        if one.lattice and frames.get(one.id) != one.lattice.frame[-1]:
+            raise InputError(
+                f"The corpus lacks {one.id}, or has other audio for it. Give the corpus that was decoded."
+            )
+    transforms = fit_speakers(system, hear_lattices(decoded, data, lm_weight)) if system.first_pass else {}
+    return rescore_batches(decoded, data, system, transforms)
+
+
+def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> Heard:
+    """The posteriors of pdfs in the lattices."""
+    lattices = {one.id: one.lattice for one in decoded if one.lattice}
+
+    def hear(batch: Dataset) -> tuple[Dataset, Weights]:
+        own = (lattices[item.id] for item in batch)
+        parts = (frame_weights(lattice, lattice.posteriors(lm_weight)) for lattice in own)
+        return batch, Weights.joined(parts, batch.offsets)
+
+    return list(data.workspace.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
+
+
+def fit_speakers(system: System, heard: Heard, transforms: Transforms | None = None) -> Transforms:
+    """fMLLR transforms from what was heard as speech: one round on from `transforms`, or two from none."""
+
+    def statistics(part: tuple[Dataset, Weights]) -> SpeakerStats:
+        batch, weights = part
+        weights = weights.where(system.hmms.is_speech[weights.owner])
+        gmm = system.gmm if transforms else system.unadapted
+        shared, _ = share_out(gmm, system.pipeline(batch, transforms), weights)
+        return speaker_stats(system.gmm, batch, system.pipeline(batch), shared)
+
+    if not heard:
+        return {}
+    fitted = estimate_fmllr(heard[0][0].workspace.sum(statistics, heard), transforms)
+    return fitted if transforms else fit_speakers(system, heard, fitted)
+
+
+def rescore_batches(
+    decoded: Sequence[Decoded], data: Dataset, system: System, transforms: Transforms
+) -> list[Decoded]:
+    lattices = {one.id: one.lattice for one in decoded if one.lattice}
+
+    def rescore(batch: Dataset) -> dict[str, Lattice]:
+        features = system.pipeline(batch, transforms)
+        return {
+            item.id: lattices[item.id].rescore_acoustics(partial(score_cells, system.gmm, features[span]))
+            for item, span in batch.spans()
+        }
+
+    batches = data.filter(lambda item: item.id in lattices).split(BATCH)
+    rescored = {name: new for part in data.workspace.map(rescore, batches) for name, new in part.items()}
+    return [replace(one, lattice=rescored.get(one.id)) for one in decoded]
+
+
+def frame_weights(lattice: Lattice, arc_weights: np.ndarray) -> Weights:
+    """Spread a weight for each arc over the frames and pdfs of its alignment."""
+    cells = lattice.segments.cells()
+    weights = cells.spread(np.bincount(lattice.segment, arc_weights, len(lattice.acoustic_cost)))
+    kept = np.flatnonzero(np.abs(weights) > _NEGLIGIBLE)
+    kept = kept[np.argsort(cells.frame[kept], kind="stable")]
+    return Weights.of(cells.frame[kept], cells.pdf[kept], weights[kept])

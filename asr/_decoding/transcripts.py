@@ -1,0 +1,96 @@
+"""From a lattice to words with times and confidences."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from decoder import Lattice, timed_words
+
+_CERTAINTY = 1e-4  # posteriors are held this far from 0 and 1, where their log odds are infinite
+
+
+class Word(NamedTuple):
+    """A recognised word, its seconds from the utterance's start, and the probability that it is right."""
+
+    text: str
+    start: float
+    end: float
+    confidence: float
+
+
+class Transcript(str):
+    """The recognised text: a string that also has the `words`, with their times and confidences."""
+
+    words: tuple[Word, ...]
+
+    @classmethod
+    def of(cls, words: Iterable[Word] = ()) -> Self:
+        words = tuple(words)
+        transcript = cls(" ".join(word.text for word in words))
+        transcript.words = words
+        return transcript
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How words are read from a lattice.
+
+    Attributes:
+        lm_weight: by how much graph costs outweigh acoustic ones.
+        penalty: a cost for each word, in the graph's units.
+        mbr: choose the words with the fewest expected errors, not the best path.
+        calibration: the slope and offset that turn a posterior's log odds into a confidence's.
+    """
+
+    lm_weight: float = 17.0
+    penalty: float = 0.0
+    mbr: bool = False
+    calibration: tuple[float, float] = (0.45, 0.0)
+
+    def __post_init__(self) -> None:
+        if not (self.lm_weight > 0 and np.isfinite([self.lm_weight, self.penalty]).all()):
+            raise ValueError(f"the LM weight must be positive and the penalty finite, not {self}")
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """An utterance's lattice, or None if it has no frames or no path, and when each of its frames begins."""
+
+    id: str
+    lattice: Lattice | None
+    position: np.ndarray
+    frame_shift: float
+
+    def text(self, weighting: Weighting) -> str:
+        """The words alone, which is quicker than `transcript`."""
+        if self.lattice is None or weighting.mbr:
+            return self.transcript(weighting)
+        return " ".join(self.lattice.words(self.lattice.best_path(weighting.lm_weight, weighting.penalty)))
+
+    def transcript(self, weighting: Weighting) -> Transcript:
+        if self.lattice is None:
+            return Transcript.of()
+        slope, offset = weighting.calibration
+        return Transcript.of(
+            Word(word, *self.seconds(start, end), float(logistic(slope * log_odds(posterior) + offset)))
+            for word, start, end, posterior in timed_words(
+                self.lattice, weighting.lm_weight, weighting.penalty, mbr=weighting.mbr
+            )
+        )
+
+    def seconds(self, start: int, end: int) -> tuple[float, float]:
+        """When the frames `start:end` begin and end."""
+        first = self.position[min(start, len(self.position) - 1)]
+        last = self.position[end - 1] + 1 if end > start else first
+        return round(float(first * self.frame_shift), 4), round(float(last * self.frame_shift), 4)
+
+
+def log_odds(probability: np.ndarray | float) -> np.ndarray:
+    held = np.clip(probability, _CERTAINTY, 1 - _CERTAINTY)
+    return np.log(held / (1 - held))
+
+
+def logistic(odds: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-odds))

@@ -1,0 +1,117 @@
+"""From a corpus to a recogniser, with every choice made from the data."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from asr._corpus import Corpus, load_corpus
+from asr._data.dataset import Dataset, Item
+from asr._data.extraction import prepare, report_failures
+from asr._data.workspace import Workspace
+from asr._errors import InputError
+from asr._hmm.dictionary import Dictionary
+from asr._hmm.hmms import MAX_STATES, SPEECH_STATES
+from asr._model.recognizer import Recognizer
+from asr._model.system import System
+from asr._training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
+from frontend import FeatureOptions
+from frontend._options import Kind
+from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tokenize, train_ngram
+
+log = logging.getLogger(__name__)
+
+STAGES = ("mono", "tri", "lda-mllt", "sat")
+_MIN_SECONDS = 10
+_EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
+
+
+def train(
+    corpus: Corpus | str | Path,
+    *,
+    lexicon: Lexicon | str | Path | None = None,
+    lm: NgramModel | str | Path | None = None,
+    until: str = "sat",
+    features: FeatureOptions | Kind = "mfcc",
+    speeds: Sequence[float] = (1.0,),
+    workspace: Workspace | None = None,
+) -> Recognizer:
+    """Train a recogniser on transcribed speech.
+
+    Args:
+        lexicon: pronunciations; by default letters serve as phones.
+        lm: the language model; by default a trigram on the transcripts.
+        until: the last stage: "mono", "tri", "lda-mllt" or "sat".
+        speeds: for speed perturbation, such as (0.9, 1, 1.1).
+        workspace: threads, and a cache from which a stopped run resumes.
+    """
+    if until not in STAGES:
+        raise InputError(f"There is no stage {until!r}. Choose from {', '.join(STAGES)}.")
+    corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
+    texts = list(corpus.transcripts().values())
+    if not any(map(tokenize, texts)):
+        raise InputError(
+            "The corpus has no transcripts. Put a .txt beside each recording, or text in the manifest."
+        )
+    lm = read_arpa(lm) if isinstance(lm, str | Path) else lm
+    if lexicon is None:
+        lexicon = letter_lexicon(
+            word for text in [*texts, *(lm.words if lm else ())] for word in tokenize(text)
+        )
+    elif not isinstance(lexicon, Lexicon):
+        lexicon = read_lexicon(lexicon)
+    sentences = [tokenize(text, lexicon.vocabulary) for text in texts]
+    _check_coverage(sentences, lexicon)
+    lm = lm or train_ngram(filter(None, sentences), order=3, vocabulary=lexicon)
+    data = prepare(corpus, features, speeds=speeds, workspace=workspace)
+    data, left_out = usable(data, lexicon)
+    *_, (_, system) = train_stages(data, lexicon, until)
+    report_failures(left_out, "used for training")
+    return Recognizer(system, lm, workspace=data.workspace)
+
+
+def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterator[tuple[str, System]]:
+    """Each stage's name and system, in order."""
+    yield "mono", (system := train_monophones(data, lexicon))
+    for name, step in zip(
+        STAGES[1 : STAGES.index(until) + 1], (train_triphones, train_lda_mllt, train_sat), strict=False
+    ):
+        yield name, (system := step(data.sample(_EARLY_FRAMES) if name == "tri" != until else data, system))
+
+
+def usable(data: Dataset, lexicon: Lexicon) -> tuple[Dataset, dict[str, str]]:
+    """The utterances that can be trained on, and the reason why each other cannot."""
+    dictionary = Dictionary(lexicon)
+
+    def fault(item: Item) -> str | None:
+        if item.text is None:
+            return "it has no transcript"
+        words = dictionary.words(item.text)
+        states = sum(
+            SPEECH_STATES * min(len(v.phones) for v in lexicon[word]) if word in lexicon else MAX_STATES
+            for word in words
+        )
+        if item.frames < max(states, MAX_STATES):
+            return f"its {item.frames} frames of sound are too few for its {len(words)} words"
+        return None
+
+    faults = dict(data.failures) | {item.id: reason for item in data if (reason := fault(item))}
+    data = data.filter(lambda item: item.id not in faults)
+    if (seconds := data.frames * data.options.frame_shift) < _MIN_SECONDS:
+        report_failures(faults, "used for training")
+        raise InputError(
+            f"The corpus has {seconds:.1f} seconds of usable speech, and training needs at least "
+            f"{_MIN_SECONDS}. Add transcribed recordings; twenty minutes is a good start."
+        )
+    return data, faults
+
+
+def _check_coverage(sentences: list[list[str]], lexicon: Lexicon) -> None:
+    unknown = Counter(word for words in sentences for word in words if word not in lexicon)
+    share = unknown.total() / sum(map(len, sentences))
+    summary = f"{share:.1%} of the transcripts' words are not in the lexicon, most often: "
+    summary += " ".join(word for word, _ in unknown.most_common(8))
+    if share > 0.5:
+        raise InputError(f"{summary}. Check that it is for this language, or train without one.")
+    if unknown:
+        log.warning("%s. They train the garbage model.", summary)
