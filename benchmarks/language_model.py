@@ -1,16 +1,13 @@
 """Time, memory and LibriSpeech dev perplexity of a 4-gram on 13M words, beside the small trigram."""
 
 import argparse
-import resource
-import sys
 import tempfile
-import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import lm
+from benchmarks._measure import alone, timed
 from egs._corpora import librispeech
 
 THRESHOLD = 1e-7
@@ -31,14 +28,11 @@ def prune(arpa: Path, out: Path) -> lm.NgramModel:
 
 
 def measure(job: Callable[[], lm.NgramModel], dev: list[str]) -> str:
-    """The table's cells for one job. It needs a process of its own, as peak memory never falls."""
-    cpu, wall = time.process_time(), time.perf_counter()
-    model = job()
-    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    """The table's cells for one job."""
+    cost, model = timed(job)
     result = model.perplexity(lm.tokenize(text, model.vocabulary) for text in dev)
     counts = " + ".join(f"{count:,}" for count in model.counts)
-    return f"{cpu:.1f} | {wall:.1f} | {peak / 1e9:.2f} | {counts} | {result.perplexity:.1f} | {result.oov}"
+    return f"{cost} | {counts} | {result.perplexity:.1f} | {result.oov}"
 
 
 def main() -> None:
@@ -50,14 +44,14 @@ def main() -> None:
 
     print("| model | work | CPU s | wall s | peak GB | n-grams by order | dev perplexity | OOV |")
     print("|---|---|--:|--:|--:|---|--:|--:|")
-    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+    with tempfile.TemporaryDirectory() as scratch:
         full, pruned = Path(scratch, "full.arpa"), Path(scratch, "pruned.arpa")
         for name, work, job in [
             ("small trigram", "read", partial(lm.read_arpa, folder / "trigram-small.arpa.gz")),
             ("4-gram", "train, write", partial(train, folder, full)),
             (f"4-gram pruned at {THRESHOLD:g}", "read, prune, write", partial(prune, full, pruned)),
         ]:
-            print(f"| {name} | {work} | {pool.submit(measure, job, dev).result()} |", flush=True)
+            print(f"| {name} | {work} | {alone(measure, job, dev)} |", flush=True)
     print("\nDev is a part of LibriSpeech dev-clean, so these figures do not compare with published ones.")
 
 

@@ -14,7 +14,7 @@ from frontend import resample
 
 _RATE = 16000
 _TRAIN_VOICES = "f1 f2 f4 f5 m1 m2 m4 m5 m6 m7 Andy Annie Denis Lee Michael aunty belinda linda paul steph"
-_TEST_VOICES = "f3 m3 Alicia Gene quincy"
+_TEST_VOICES = "f3 m3 anika Gene quincy"
 _TRAIN_COMMANDS, _TEST_COMMANDS = 25, 15  # for each voice
 
 # A word in capitals stands for one of its choices.

@@ -1,0 +1,20 @@
+PYTHON ?= python3
+
+.PHONY: demo test
+
+demo: .venv-demo/installed
+	.venv-demo/bin/python -m egs.demo --out build/demo
+
+test: .venv-test/installed
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/lint-imports
+	.venv-test/bin/python -m pytest -q -rs
+
+# One environment for each extra. kenlm, an oracle of the tests, needs a C++ compiler; they skip without it.
+.venv-%/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --editable ".[$*]"
+	if [ $* = test ]; then .venv-test/bin/python -m pip install --quiet kenlm || echo "Going on without kenlm."; fi
+	touch $@

@@ -1,0 +1,31 @@
+"""Timing a job in a process of its own, since a process's peak memory never falls."""
+
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+
+class Cost(NamedTuple):
+    cpu: float
+    wall: float
+    peak_gb: float
+
+    def __str__(self) -> str:
+        return f"{self.cpu:.1f} | {self.wall:.1f} | {self.peak_gb:.2f}"
+
+
+def timed(job: Callable[[], Any]) -> tuple[Cost, Any]:
+    """A job's cost, in which CPU seconds are user plus system time, and its result."""
+    cpu, wall = time.process_time(), time.perf_counter()
+    result = job()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(time.process_time() - cpu, time.perf_counter() - wall, peak / 1e9), result
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new process."""
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        return pool.submit(function, *arguments).result()

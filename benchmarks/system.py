@@ -1,0 +1,131 @@
+"""Time and memory of features, training, graph building and decoding; WER against speed beside PocketSphinx.
+
+Audio is decoded to WAV first, and the kernels are compiled first, both untimed.
+"""
+
+import argparse
+import json
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import soundfile
+
+import asr
+import lm
+from asr._training.recipe import usable
+from benchmarks._measure import Cost, alone, timed
+from egs import _corpora
+from egs._plots import plot_lines
+
+SEARCHES = [(8, 500), (10, 1500), (None, None), (14, 10_000)]  # beam and active states; None is the default
+
+
+def as_wav(corpus: asr.Corpus, folder: Path) -> asr.Corpus:
+    def convert(utterance: asr.Utterance) -> asr.Utterance:
+        soundfile.write(folder / f"{utterance.id}.wav", *utterance.read())
+        return replace(utterance, audio=folder / f"{utterance.id}.wav")
+
+    return asr.Corpus(asr.Workspace(quiet=True).map(convert, corpus.utterances))
+
+
+def warm_up(task: _corpora.Task) -> None:
+    few = asr.Corpus(task.train.utterances[:40])
+    words = {word.lower() for text in few.transcripts().values() for word in text.split()}
+    asr.train(few, lexicon=lm.letter_lexicon(words), workspace=asr.Workspace(quiet=True)).decode(few)
+
+
+def features(task: _corpora.Task, scratch: Path) -> Cost:
+    return timed(lambda: asr.prepare(task.train, workspace=asr.Workspace(scratch / "features", 1, True)))[0]
+
+
+def training(task: _corpora.Task, scratch: Path, until: str, jobs: int) -> tuple[Cost, asr.System]:
+    lexicon = lm.read_lexicon(task.lexicon)
+    data, _ = usable(asr.prepare(task.train, workspace=asr.Workspace(scratch / "features")), lexicon)
+    data = replace(data, workspace=asr.Workspace(None, jobs, True))
+    return timed(lambda: list(asr.train_stages(data, lexicon, until))[-1][1])
+
+
+def graph(task: _corpora.Task, scratch: Path, system: asr.System) -> tuple[Cost, str]:
+    recognizer = asr.Recognizer(system, lm.read_arpa(task.lm))
+    cost, compiled = timed(lambda: recognizer.graph)
+    recognizer.save(scratch / "model")
+    return cost, f"{len(compiled.pdf):,} states, {len(compiled.arcs):,} arcs"
+
+
+def decoding(corpus: asr.Corpus, scratch: Path, beam: float | None, active: int | None) -> tuple[Cost, float]:
+    """From WAV files to words, through both passes and lattices."""
+    recognizer = asr.Recognizer.load(scratch / "model", workspace=asr.Workspace(None, 1, True))
+    if beam and active:
+        recognizer = replace(recognizer, search=replace(recognizer.search, beam=beam, max_active=active))
+    cost, hypotheses = timed(lambda: recognizer.decode(corpus))
+    return cost, asr.score(corpus, hypotheses).wer
+
+
+def pocketsphinx(corpus: asr.Corpus) -> tuple[Cost, float]:
+    from pocketsphinx import Decoder
+
+    peer = Decoder(samprate=16000, loglevel="FATAL")
+
+    def hear(utterance: asr.Utterance) -> str:
+        peer.start_utt()
+        peer.process_raw(soundfile.read(utterance.audio, dtype="int16")[0].tobytes(), full_utt=True)
+        peer.end_utt()
+        return peer.hyp().hypstr if peer.hyp() else ""
+
+    cost, hypotheses = timed(lambda: {utterance.id: hear(utterance) for utterance in corpus})
+    return cost, asr.score(corpus, hypotheses).wer
+
+
+def seconds(corpus: asr.Corpus) -> float:
+    return sum(soundfile.info(utterance.audio).duration for utterance in corpus)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--corpora", type=Path, required=True, help="holds an4, LibriSpeech and english-lm")
+    parser.add_argument("--out", type=Path, required=True, help="a folder for the plot and its points")
+    parser.add_argument("--every", type=int, default=5, help="draw the curve on every nth utterance of dev")
+    arguments = parser.parse_args()
+    scratch = Path(tempfile.mkdtemp())
+    try:
+        an4, task = _corpora.an4(arguments.corpora), _corpora.librispeech(arguments.corpora)
+        task = replace(task, train=as_wav(task.train, scratch), dev=as_wav(task.dev, scratch))
+        alone(warm_up, an4)
+        print("| work | jobs | CPU s | wall s | peak GB | note |\n|---|--:|--:|--:|--:|---|")
+        print(f"| AN4, features to triphones | 1 | {alone(training, an4, scratch, 'tri', 1)[0]} | |")
+        print(f"| LibriSpeech, MFCC | 1 | {alone(features, task, scratch)} | |")
+        for jobs in (1, 2):
+            cost, system = alone(training, task, scratch, "sat", jobs)
+            print(f"| features to SAT | {jobs} | {cost} | |", flush=True)
+        cost, size = alone(graph, task, scratch, system)
+        print(f"| graph | 1 | {cost} | {size} |")
+        cost, wer = alone(decoding, task.dev, scratch, None, None)
+        print(
+            f"| decoding dev | 1 | {cost} | {cost.cpu / seconds(task.dev):.4f} a second, WER {wer:.2f}% |",
+            flush=True,
+        )
+
+        part = asr.Corpus(task.dev.utterances[:: arguments.every])
+        runs = {
+            "Latticework": [alone(decoding, part, scratch, *search) for search in SEARCHES],
+            "PocketSphinx": [alone(pocketsphinx, part)],
+        }
+        curves = {name: [(cost.cpu / seconds(part), wer) for cost, wer in own] for name, own in runs.items()}
+        print(json.dumps(curves))
+        title = f"{len(part)} utterances of LibriSpeech dev"
+        plot_lines(
+            arguments.out / "speed.png",
+            curves,
+            title,
+            "CPU seconds for a second of audio",
+            "WER (%)",
+            log_x=True,
+        )
+    finally:
+        shutil.rmtree(scratch)
+
+
+if __name__ == "__main__":
+    main()

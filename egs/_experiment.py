@@ -1,0 +1,138 @@
+"""What the recipes on real speech share: a task's data, cached decoding, and rows chosen on dev."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import asr
+import lm
+from asr._cli.options import start
+from asr._data.extraction import report_failures
+from asr._decoding.archive import Archive
+from asr._training.recipe import usable
+from egs._corpora import Task
+from egs._tables import Report, Table
+from frontend import FeatureOptions
+
+log = logging.getLogger(__name__)
+
+TITLES = {"mono": "monophones", "tri": "triphones", "lda-mllt": "LDA+MLLT", "sat": "SAT"}
+
+
+@dataclass(frozen=True)
+class Result:
+    """Lattices by split, and the weighting that was chosen on dev."""
+
+    lattices: Mapping[str, list[asr.Decoded]]
+    weighting: asr.Weighting
+
+    @cached_property
+    def hypotheses(self) -> dict[str, dict[str, str]]:
+        return {
+            split: {one.id: one.text(self.weighting) for one in own} for split, own in self.lattices.items()
+        }
+
+    def add_to(
+        self,
+        table: Table,
+        name: str,
+        baseline: str | None = None,
+        paper_gain: float | None = None,
+        **details: Any,
+    ) -> None:
+        details = {"LM weight": self.weighting.lm_weight, "penalty": self.weighting.penalty} | details
+        table.add(name, self.hypotheses, baseline=baseline, paper_gain=paper_gain, details=details)
+
+
+class Experiment:
+    """A run of a recipe on a task."""
+
+    def __init__(
+        self,
+        title: str,
+        task: Task,
+        out: Path,
+        cache: Path | None,
+        jobs: int | None,
+        quiet: bool,
+        *,
+        features: FeatureOptions | None = None,
+        tests: tuple[str, ...] | None = None,
+    ) -> None:
+        self.report = Report(title, out, note=task.note)
+        self.workspace = start(jobs, quiet, cache or out / "cache")
+        self.lexicon, self.language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
+        self.corpora = {"dev": task.dev} | {name: task.tests[name] for name in tests or task.tests}
+        self.train, left_out = usable(
+            asr.prepare(task.train, features or "mfcc", workspace=self.workspace), self.lexicon
+        )
+        report_failures(left_out, "used for training")
+        self.data = {
+            name: asr.prepare(corpus, self.train.options, workspace=self.workspace)
+            for name, corpus in self.corpora.items()
+        }
+        self.without_dev = self.train.filter(lambda item: item.speaker not in task.dev.speakers)
+
+    def table(self, title: str, note: str = "") -> Table:
+        return self.report.table(title, self.corpora, note=note)
+
+    def recognizer(self, system: asr.System) -> asr.Recognizer:
+        return asr.Recognizer(system, self.language_model, workspace=self.workspace)
+
+    def decode(self, recognizer: asr.Recognizer, split: str) -> list[asr.Decoded]:
+        """A split's lattices, from the cache if they are there."""
+        system, data = recognizer.system, self.data[split]
+
+        def save(decoded: list[asr.Decoded], folder: Path) -> None:
+            symbols = system.hmms.symbols(recognizer.graph.words)
+            archive = Archive(
+                folder, [], symbols, system.hmms.tree_key, data.options.frame_shift, recognizer.weighting
+            )
+            archive.write(decoded, recognizer.language_model)
+
+        def search() -> list[asr.Decoded]:
+            log.info("Decoding %s", split)
+            return list(recognizer.lattices(data))
+
+        inputs = system, recognizer.language_model, recognizer.search, data
+        return self.workspace.cached(
+            "lattices", inputs, search, save, lambda folder: list(Archive.open(folder))
+        )
+
+    def evaluate(self, system: asr.System, *, dev_system: asr.System | None = None) -> Result:
+        """Decode every split. `dev_system` stands in on dev for a system that was trained on it."""
+        recognizer = self.recognizer(system)
+        on_dev = replace(recognizer, system=dev_system) if dev_system else recognizer
+        return self.choose(
+            {split: self.decode(on_dev if split == "dev" else recognizer, split) for split in self.data}
+        )
+
+    def choose(self, lattices: Mapping[str, list[asr.Decoded]]) -> Result:
+        return Result(lattices, asr.choose_weighting(lattices["dev"], self.corpora["dev"]))
+
+    def rescored(self, result: Result, rescore: Callable[[list[asr.Decoded]], Any]) -> Result:
+        return self.choose({split: list(rescore(own)) for split, own in result.lattices.items()})
+
+    def confidences(self, name: str, result: Result) -> asr.Weighting:
+        """Calibrate confidences on dev, and record their normalised cross entropy before and after."""
+        calibrated = asr.calibrate(result.lattices["dev"], self.corpora["dev"], result.weighting)
+        self.report.record(f"{name}: calibration (slope, offset), fitted on dev", calibrated.calibration)
+        for label, weighting in (
+            ("posteriors", replace(calibrated, calibration=(1, 0))),
+            ("confidences", calibrated),
+        ):
+            entropy = {
+                split: asr.normalised_cross_entropy(
+                    self.corpora[split],
+                    {
+                        one.id: [(w.text, w.confidence) for w in one.transcript(weighting).words]
+                        for one in own
+                    },
+                )
+                for split, own in result.lattices.items()
+            }
+            self.report.record(f"{name}: normalised cross entropy of {label}", entropy)
+        return calibrated

@@ -1,0 +1,50 @@
+"""AN4, from audio to WER: half an hour of spelled names, numbers and commands."""
+
+from dataclasses import replace
+from typing import Literal
+
+import asr
+from egs import _corpora
+from egs._command import Cache, Corpora, Jobs, Out, Quiet, run
+from egs._experiment import TITLES, Experiment
+
+NOTE = (
+    "AN4 has no dev set. Dev is a fifth of the training speakers, decoded by systems trained without them; "
+    "it chooses the weights. Test is decoded by systems trained on all speakers."
+)
+
+
+def an4(
+    out: Out,
+    corpora: Corpora = None,
+    corpus: Literal["an4"] = "an4",
+    cache: Cache = None,
+    jobs: Jobs = None,
+    quiet: Quiet = False,
+) -> None:
+    """Train monophones, triphones, LDA+MLLT and SAT on AN4, and decode with an4.dic and an4.lm."""
+    experiment = Experiment("AN4", _corpora.an4(corpora), out, cache, jobs, quiet)
+    table = experiment.table("Maximum-likelihood systems", NOTE)
+    previous = None
+    for (stage, system), (_, held_out) in zip(
+        asr.train_stages(experiment.train, experiment.lexicon),
+        asr.train_stages(experiment.without_dev, experiment.lexicon),
+        strict=True,
+    ):
+        result = experiment.evaluate(system, dev_system=held_out)
+        result.add_to(table, TITLES[stage], previous, states=system.hmms.size, Gaussians=system.gmm.size)
+        previous = TITLES[stage]
+
+    replace(result, weighting=replace(result.weighting, mbr=True)).add_to(table, "SAT, MBR", "SAT")
+    softer = asr.train_baum_welch(experiment.train, system)
+    softer_held_out = asr.train_baum_welch(experiment.without_dev, held_out)
+    experiment.evaluate(softer, dev_system=softer_held_out).add_to(table, "SAT, then Baum-Welch", "SAT")
+
+    replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result)).save(
+        out / "model"
+    )
+    print(experiment.report.write())
+
+
+if __name__ == "__main__":
+    run(an4)

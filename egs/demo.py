@@ -1,0 +1,45 @@
+"""Train and test a recogniser on synthetic speech, with no corpus and no download."""
+
+from pathlib import Path
+
+import asr
+from asr._cli.options import start
+from egs._command import Corpora, Jobs, Out, Quiet, run
+from egs._experiment import TITLES
+from egs._synthesis import demo_lexicon, synthesise
+from egs._tables import Report
+from lm import read_lexicon, tokenize, train_ngram
+
+NOTE = (
+    "The speech is synthetic (eSpeak NG) and has about 100 words. These figures say nothing of real speech."
+)
+
+
+def demo(
+    out: Out = Path("build/demo"), corpora: Corpora = None, jobs: Jobs = None, quiet: Quiet = False
+) -> None:
+    """Synthesise many voices, train on some, and recognise the others. `--corpora` is not needed."""
+    report = Report("Demo on synthetic speech", out, note=NOTE)
+    workspace = start(jobs, quiet, out / "cache")
+    train, test = map(asr.load_corpus, synthesise(out / "speech"))
+    lexicon = read_lexicon(demo_lexicon(out / "lexicon.txt"))
+    unigram = train_ngram(map(tokenize, train.transcripts().values()), order=1, vocabulary=lexicon)
+
+    table = report.table(
+        "Synthetic voices unheard in training", {"test": test}, note="A unigram LM, at the default weights."
+    )
+    previous = None
+    for stage, system in asr.train_stages(asr.prepare(train, workspace=workspace), lexicon):
+        recognizer = asr.Recognizer(system, unigram, workspace=workspace)
+        hypotheses = recognizer.decode(test)
+        table.add(TITLES[stage], {"test": hypotheses}, baseline=previous)
+        previous = TITLES[stage]
+    recognizer.save(out / "model")
+
+    for utterance in test.utterances[:: len(test) // len(test.speakers)]:
+        print(f"{utterance.id} (synthetic)\n  said:  {utterance.text}\n  heard: {hypotheses[utterance.id]}")
+    print(f"\n{report.write()}")
+
+
+if __name__ == "__main__":
+    run(demo)
