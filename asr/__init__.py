@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
+    "_adaptation.adapt": ["adapt", "with_mllr"],
     "_corpus": ["Corpus", "Utterance", "load_corpus"],
     "_data.dataset": ["Dataset"],
     "_data.extraction": ["prepare"],
@@ -18,6 +19,10 @@ _HOMES = {
     "_decoding.rescoring": ["rescore_acoustics", "rescore_language"],
     "_decoding.transcripts": ["Decoded", "Transcript", "Weighting", "Word"],
     "_decoding.tuning": ["calibrate", "choose_weighting", "oracle_wer"],
+    "_discriminative.criteria": ["Criterion"],
+    "_discriminative.smoothing": ["Smoothing"],
+    "_discriminative.stages": ["train_class_mllt", "train_dllt", "train_dsat", "train_ml_sat", "train_mmi"],
+    "_discriminative.supervision": ["Supervision"],
     "_errors": ["InputError"],
     "_model.recognizer": ["Recognizer"],
     "_model.system": ["System"],

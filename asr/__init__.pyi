@@ -1,5 +1,7 @@
 """The public API as type checkers see it; `__init__.py` imports these names lazily."""
 
+from asr._adaptation.adapt import adapt as adapt
+from asr._adaptation.adapt import with_mllr as with_mllr
 from asr._corpus import Corpus as Corpus
 from asr._corpus import Utterance as Utterance
 from asr._corpus import load_corpus as load_corpus
@@ -15,6 +17,14 @@ from asr._decoding.transcripts import Word as Word
 from asr._decoding.tuning import calibrate as calibrate
 from asr._decoding.tuning import choose_weighting as choose_weighting
 from asr._decoding.tuning import oracle_wer as oracle_wer
+from asr._discriminative.criteria import Criterion as Criterion
+from asr._discriminative.smoothing import Smoothing as Smoothing
+from asr._discriminative.stages import train_class_mllt as train_class_mllt
+from asr._discriminative.stages import train_dllt as train_dllt
+from asr._discriminative.stages import train_dsat as train_dsat
+from asr._discriminative.stages import train_ml_sat as train_ml_sat
+from asr._discriminative.stages import train_mmi as train_mmi
+from asr._discriminative.supervision import Supervision as Supervision
 from asr._errors import InputError as InputError
 from asr._model.recognizer import Recognizer as Recognizer
 from asr._model.system import System as System

@@ -54,3 +54,22 @@ def cheapest_path(source: np.ndarray, target: np.ndarray, cost: np.ndarray, node
         path.append(last_arc[node])
         node = source[last_arc[node]]
     return np.array(path[::-1])
+
+
+@kernel
+def expected_gains(
+    source: np.ndarray, target: np.ndarray, cost: np.ndarray, gain: np.ndarray, nodes: int
+) -> tuple[np.ndarray, float]:
+    """The average summed gain of the paths through each arc, and of all paths, weighted by probability."""
+    totals = sweep(source, target, cost, nodes, True)
+    forward, backward = totals[0], totals[1]
+    before, after = np.zeros(nodes), np.zeros(nodes)
+    for a in range(len(cost)):
+        share = np.exp(forward[target[a]] - forward[source[a]] - cost[a])
+        before[target[a]] += share * (before[source[a]] + gain[a])
+    through = np.empty(len(cost))
+    for a in range(len(cost) - 1, -1, -1):
+        share = np.exp(backward[source[a]] - backward[target[a]] - cost[a])
+        after[source[a]] += share * (gain[a] + after[target[a]])
+        through[a] = before[source[a]] + gain[a] + after[target[a]]
+    return through, after[0]

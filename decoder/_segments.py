@@ -19,6 +19,27 @@ class Segments:
     pdf: np.ndarray
     length: np.ndarray
 
+    @classmethod
+    def of(cls, pdf: np.ndarray, starts: np.ndarray) -> "Segments":
+        """Cut an alignment, a pdf for each frame, into segments at `starts`, the first of which is 0."""
+        runs = np.union1d(np.flatnonzero(np.diff(pdf)) + 1, starts)
+        offsets = np.append(np.searchsorted(runs, starts), len(runs))
+        return cls(
+            starts.astype(np.int32),
+            offsets,
+            pdf[runs].astype(np.int32),
+            np.diff(runs, append=len(pdf)).astype(np.int32),
+        )
+
+    def __add__(self, other: "Segments") -> "Segments":
+        offsets = np.append(self.offsets, self.offsets[-1] + other.offsets[1:])
+        return Segments(
+            np.append(self.start, other.start),
+            offsets,
+            np.append(self.pdf, other.pdf),
+            np.append(self.length, other.length),
+        )
+
     def take(self, chosen: np.ndarray) -> "Segments":
         counts = np.diff(self.offsets)[chosen]
         runs = ranges(self.offsets[chosen], counts)

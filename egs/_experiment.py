@@ -1,6 +1,5 @@
 """What the recipes on real speech share: a task's data, cached decoding, and rows chosen on dev."""
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,13 +10,11 @@ import asr
 import lm
 from asr._cli.options import start
 from asr._data.extraction import report_failures
-from asr._decoding.archive import Archive
+from asr._decoding.archive import cached_lattices
 from asr._training.recipe import usable
 from egs._corpora import Task
 from egs._tables import Report, Table
 from frontend import FeatureOptions
-
-log = logging.getLogger(__name__)
 
 TITLES = {"mono": "monophones", "tri": "triphones", "lda-mllt": "LDA+MLLT", "sat": "SAT"}
 
@@ -79,6 +76,9 @@ class Experiment:
     def table(self, title: str, note: str = "") -> Table:
         return self.report.table(title, self.corpora, note=note)
 
+    def write(self) -> str:
+        return self.report.write(self.workspace.seconds_saved)
+
     def recognizer(self, system: asr.System) -> asr.Recognizer:
         return asr.Recognizer(system, self.language_model, workspace=self.workspace)
 
@@ -86,20 +86,13 @@ class Experiment:
         """A split's lattices, from the cache if they are there."""
         system, data = recognizer.system, self.data[split]
 
-        def save(decoded: list[asr.Decoded], folder: Path) -> None:
-            symbols = system.hmms.symbols(recognizer.graph.words)
-            archive = Archive(
-                folder, [], symbols, system.hmms.tree_key, data.options.frame_shift, recognizer.weighting
-            )
-            archive.write(decoded, recognizer.language_model)
-
-        def search() -> list[asr.Decoded]:
-            log.info("Decoding %s", split)
-            return list(recognizer.lattices(data))
-
         inputs = system, recognizer.language_model, recognizer.search, data
-        return self.workspace.cached(
-            "lattices", inputs, search, save, lambda folder: list(Archive.open(folder))
+        return cached_lattices(
+            self.workspace,
+            inputs,
+            lambda: recognizer.lattices(data),
+            system,
+            lambda: recognizer.language_model,
         )
 
     def evaluate(self, system: asr.System, *, dev_system: asr.System | None = None) -> Result:

@@ -97,10 +97,14 @@ class Report:
         """Keep a figure that is not a WER: anything that JSON can hold, or numpy values."""
         self._figures[name] = _plain(value)
 
-    def write(self) -> str:
-        """Write both files with the results so far, and return the Markdown."""
+    def write(self, cached_seconds: float = 0.0) -> str:
+        """Write both files with the results so far, and return the Markdown.
+
+        `cached_seconds` is what earlier runs spent on the stages that this one reused.
+        """
         results = self._heading | {
             "seconds": round(time.monotonic() - self._started, 1),
+            "cached_seconds": round(cached_seconds, 1),
             "tables": [table.content for table in self._tables],
             "figures": self._figures,
         }
@@ -184,7 +188,10 @@ def markdown(results: Json) -> str:
         f"- Command: `{results['command']}`\n"
         f"- Commit: {results['commit'] or 'unknown'}\n"
         f"- Hardware: {results['hardware']['cpu']}; cores: {results['hardware']['cores']}\n"
-        f"- Run time: {results['seconds']:.0f} s",
+        f"- Run time: {results['seconds']:.0f} s"
+        + (
+            f", and {cached:.0f} s earlier for cached stages" if (cached := results["cached_seconds"]) else ""
+        ),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 

@@ -43,7 +43,7 @@ def an4(
     replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result)).save(
         out / "model"
     )
-    print(experiment.report.write())
+    print(experiment.write())
 
 
 if __name__ == "__main__":

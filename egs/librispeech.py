@@ -37,7 +37,7 @@ def librispeech(
         result = experiment.evaluate(system)
         result.add_to(table, TITLES[stage], previous, states=system.hmms.size, Gaussians=system.gmm.size)
         previous = TITLES[stage]
-        experiment.report.write()
+        experiment.write()
 
     for split, texts in result.hypotheses.items():
         write_text(out / f"sat-{split}.txt", hypothesis_lines(texts))
@@ -61,7 +61,7 @@ def librispeech(
         replace(result, weighting=replace(result.weighting, mbr=True)).add_to(
             table, "SAT, 4-gram, MBR", "SAT, 4-gram"
         )
-    print(experiment.report.write())
+    print(experiment.write())
 
 
 def four_gram(experiment: Experiment, text: Path) -> lm.NgramModel:

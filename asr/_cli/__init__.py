@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 for command in (
     training.train,
+    training.adapt,
     decoding.decode,
     decoding.transcribe,
     scoring.score,

@@ -40,7 +40,7 @@ def decode(
     If the corpus has transcripts, they serve only to print the WER afterwards.
     """
     from asr._data.extraction import report_failures
-    from asr._decoding.archive import FOLDER, Archive
+    from asr._decoding.archive import FOLDER, write_archive
     from lm import read_arpa
 
     if out and out.is_dir():
@@ -62,12 +62,10 @@ def decode(
         raise InputError(f"No audio of {corpus} could be read.")
     decoded = recognizer.lattices(data)
     if lattices:
-        hmms, shift = recognizer.system.hmms, data.options.frame_shift
-        archive = Archive(
-            lattices, [], hmms.symbols(recognizer.graph.words), hmms.tree_key, shift, recognizer.weighting
+        tree = recognizer.system.hmms.tree_key
+        decoded = iter(
+            write_archive(lattices, decoded, recognizer.language_model, tree, recognizer.weighting)
         )
-        archive.write(decoded, recognizer.language_model)
-        decoded = iter(archive)
     texts = dict.fromkeys(sorted(u.id for u in utterances), "") | {
         one.id: one.text(recognizer.weighting) for one in decoded
     }

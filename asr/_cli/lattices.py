@@ -146,6 +146,7 @@ def rescore(
     quiet: options.Quiet = False,
 ) -> None:
     """Replace the language model's costs, the acoustic model's, or both."""
+    from asr._decoding.archive import write_archive
     from lm import read_arpa
 
     if (model is None) != (corpus is None) or not (lm or model):
@@ -167,7 +168,7 @@ def rescore(
     if lm:
         old, language_model = language_model, read_arpa(lm, encoding=encoding)
         decoded = asr.rescore_language(decoded, old, language_model)
-    replace(archive, path=out, utterances=[]).write(decoded, language_model)
+    write_archive(out, decoded, language_model, archive.tree, archive.weighting)
 
 
 @app.command()

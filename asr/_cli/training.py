@@ -1,4 +1,4 @@
-"""`asr train`."""
+"""`asr train` and `asr adapt`."""
 
 import logging
 import shutil
@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 import asr
-from asr._cli.options import AllowCommands, CorpusPath, Encoding, Jobs, Quiet, start
+from asr._cli.options import AllowCommands, CorpusPath, Encoding, Jobs, ModelPath, Quiet, start
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,10 @@ def train(
         Path | None,
         typer.Option(metavar="ARPA", help="The language model.", show_default="a trigram on the transcripts"),
     ] = None,
-    until: Annotated[Literal["mono", "tri", "lda-mllt", "sat"], typer.Option(help="The last stage.")] = "sat",
+    until: Annotated[
+        Literal["mono", "tri", "lda-mllt", "sat", "mmi"] | None,
+        typer.Option(help="The last stage.", show_default="mmi"),
+    ] = None,
     features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The front end.")] = "mfcc",
     speed_perturb: Annotated[
         bool, typer.Option("--speed-perturb", help="Also train on the audio played 10% slower and faster.")
@@ -65,4 +68,47 @@ def train(
     )
     recognizer.save(out)
     shutil.rmtree(scratch, ignore_errors=True)
+    log.info("Wrote %s", out)
+
+
+def adapt(
+    corpus: CorpusPath,
+    model: ModelPath,
+    out: Annotated[Path, typer.Option(metavar="MODEL2", help="The model folder to write.")],
+    method: Annotated[
+        Literal["map", "mllr", "fmllr"],
+        typer.Option(
+            help="map and mllr move the means; fmllr fixes a feature transform, for one-pass decoding."
+        ),
+    ],
+    unsupervised: Annotated[
+        bool, typer.Option("--unsupervised", help="Adapt to the model's own hypotheses.")
+    ] = False,
+    classes: Annotated[int, typer.Option(min=1, metavar="N", help="The most mllr transforms.")] = 32,
+    structure: Annotated[
+        Literal["full", "block", "diagonal", "bias"], typer.Option(help="Of the mllr transforms.")
+    ] = "full",
+    prior: Annotated[
+        float, typer.Option(min=0.001, metavar="FRAMES", help="How much map trusts each old mean.")
+    ] = 10.0,
+    allow_commands: AllowCommands = False,
+    encoding: Encoding = None,
+    jobs: Jobs = None,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a model to one speaker or one setting, from some of its speech."""
+    from asr._model.recognizer import FOLDER
+
+    FOLDER.check_replaceable(out)
+    recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))
+    speech = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding)
+    asr.adapt(
+        recognizer,
+        speech,
+        method,
+        unsupervised=unsupervised,
+        classes=classes,
+        structure=structure,
+        prior=prior,
+    ).save(out)
     log.info("Wrote %s", out)

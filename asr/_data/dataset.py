@@ -79,6 +79,12 @@ class Dataset:
         """Each utterance, and its place among the joined frames."""
         return zip(self, map(slice, self.offsets[:-1].tolist(), self.offsets[1:].tolist()), strict=True)
 
+    def speaker_spans(self) -> Iterator[tuple[str, slice]]:
+        """Each speaker, and the place of their utterances among the joined frames."""
+        for speaker, own in groupby(self.spans(), lambda pair: pair[0].speaker):
+            spans = [span for _, span in own]
+            yield speaker, slice(spans[0].start, spans[-1].stop)
+
     def filter(self, predicate: Callable[[Item], bool]) -> "Dataset":
         """Some of the utterances. Their speakers' normalisation stays as it is."""
         return replace(self, items=tuple(filter(predicate, self)))

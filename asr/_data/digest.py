@@ -18,6 +18,11 @@ def digest(value: Any) -> str:
     return hasher.hexdigest()[:24]
 
 
+def vars_of(value: Any) -> dict[str, Any]:
+    """A dataclass's fields by name, without copying them."""
+    return {field.name: getattr(value, field.name) for field in fields(value)}
+
+
 def _feed(hasher: Any, value: Any) -> None:
     if value is None or isinstance(value, str | int | float | np.generic):
         hasher.update(f"{value.item() if isinstance(value, np.generic) else value!r};".encode())
@@ -29,7 +34,7 @@ def _feed(hasher: Any, value: Any) -> None:
     elif hasattr(value, "to_arrays"):
         _feed(hasher, value.to_arrays())
     elif is_dataclass(value):
-        _feed(hasher, {field.name: getattr(value, field.name) for field in fields(value)})
+        _feed(hasher, {name: part for name, part in vars_of(value).items() if part is not None})
     elif isinstance(value, Mapping):
         _feed(hasher, [(key, value[key]) for key in sorted(value)])
     elif isinstance(value, list | tuple):

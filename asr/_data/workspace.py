@@ -2,11 +2,12 @@
 
 import operator
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, reduce
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from asr._console import track
 from asr._data.digest import digest
 from asr._errors import InputError
-from asr._files import replacing
+from asr._files import read_json, replacing, write_json
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -37,6 +38,8 @@ class Workspace:
     cache: Path | str | None = None
     jobs: int | None = None
     quiet: bool = False
+    _made: dict[Path, float] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _reused: dict[Path, float] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
@@ -65,15 +68,36 @@ class Workspace:
     ) -> T:
         """The result of `make`, which must depend on the content of `inputs` alone. `save` fills a folder."""
         folder = self.folder(name, inputs)
-        if folder is not None and folder.is_dir():
+        if folder is not None and folder.is_dir() and folder.with_suffix(".json").is_file():
+            self._reused.setdefault(folder, read_json(folder.with_suffix(".json"))["seconds"])
             return load(folder)
+        started, spent = time.monotonic(), sum(self._made.values())
         with one_blas_thread():
             result = make()
         if folder is not None:
+            within = sum(self._made.values()) - spent  # on other cached results, which count for themselves
+            self._made[folder] = time.monotonic() - started - within
+            write_json(folder.with_suffix(".json"), {"seconds": self._made[folder]})
             with replacing(folder) as draft:
                 draft.mkdir()
                 save(result, draft)
         return result
+
+    def cached_json(self, name: str, inputs: Any, make: Callable[[], Any]) -> Any:
+        """`cached`, for a result that JSON can hold."""
+        file = "result.json"
+        return self.cached(
+            name,
+            inputs,
+            make,
+            lambda value, at: write_json(at / file, value),
+            lambda at: read_json(at / file),
+        )
+
+    @property
+    def seconds_saved(self) -> float:
+        """How long earlier runs took to make the results that this one has found in the cache."""
+        return sum(seconds for folder, seconds in self._reused.items() if folder not in self._made)
 
     def folder(self, name: str, inputs: Any) -> Path | None:
         """Where the result for these inputs belongs in the cache."""

@@ -1,13 +1,16 @@
 """A folder of lattices, with all that is needed to read and rescore them. docs/formats.md describes it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from asr._data.workspace import Workspace
 from asr._decoding.transcripts import Decoded, Weighting
 from asr._files import StoredFolder, read_arrays, write_arrays
+from asr._model.system import System
 from decoder import Lattice, Symbols
 from decoder._arrays import within
 from lm import NgramModel
@@ -29,14 +32,18 @@ class Archive:
     @classmethod
     def open(cls, path: Path) -> "Archive":
         with FOLDER.reading(path) as header:
-            phones, pdf_phone, pdf_state = (
-                header["phones"],
-                np.array(header["pdf_phone"]),
-                np.array(header["pdf_state"]),
+            stored = header["symbols"] or {"words": [""], "phones": [""], "pdf_phone": [0], "pdf_state": [0]}
+            symbols = Symbols(
+                tuple(stored["words"]),
+                tuple(stored["phones"]),
+                np.array(stored["pdf_phone"]),
+                np.array(stored["pdf_state"]),
             )
-            if not (within(pdf_phone, 0, len(phones)) and pdf_state.shape == pdf_phone.shape):
+            if not (
+                within(symbols.pdf_phone, 0, len(symbols.phones))
+                and symbols.pdf_state.shape == symbols.pdf_phone.shape
+            ):
                 raise ValueError("its pdfs do not fit its phones")
-            symbols = Symbols(tuple(header["words"]), tuple(phones), pdf_phone, pdf_state)
             weighting = Weighting(**header["weighting"])
             return cls(path, header["utterances"], symbols, header["tree"], header["frame_shift"], weighting)
 
@@ -55,22 +62,44 @@ class Archive:
         with FOLDER.checking(self.path):
             return NgramModel.from_arrays(read_arrays(self.path / "lm.npz"))
 
-    def write(self, decoded: Iterable[Decoded], language_model: NgramModel) -> None:
-        """Store these lattices at `path`, in place of any that were there, and note their `utterances`."""
-        header = {
-            "utterances": (names := list[str]()),
-            "words": self.symbols.words,
-            "phones": self.symbols.phones,
-            "pdf_phone": self.symbols.pdf_phone.tolist(),
-            "pdf_state": self.symbols.pdf_state.tolist(),
-            "tree": self.tree,
-            "frame_shift": self.frame_shift,
-            "weighting": asdict(self.weighting),
-        }
-        with FOLDER.writing(self.path, header) as draft:
-            write_arrays(draft / "lm.npz", language_model.to_arrays())
-            for one in decoded:
-                arrays = one.lattice.to_arrays() if one.lattice else {}
-                write_arrays(draft / f"{len(names)}.npz", arrays | {"position": one.position})
-                names.append(one.id)
-        self.utterances[:] = names
+
+def write_archive(
+    path: Path, decoded: Iterable[Decoded], language_model: NgramModel, tree: str, weighting: Weighting
+) -> Archive:
+    """Store lattices at `path`, in place of any that were there."""
+    names: list[str] = []
+    header: dict[str, Any] = {
+        "utterances": names,
+        "tree": tree,
+        "weighting": asdict(weighting),
+        "frame_shift": None,
+        "symbols": None,
+    }
+    with FOLDER.writing(path, header) as draft:
+        write_arrays(draft / "lm.npz", language_model.to_arrays())
+        for one in decoded:
+            if one.lattice and not header["symbols"]:
+                header["symbols"] = {
+                    name: np.asarray(part, object).tolist()
+                    for name, part in one.lattice.symbols._asdict().items()
+                }
+            arrays = one.lattice.to_arrays() if one.lattice else {}
+            write_arrays(draft / f"{len(names)}.npz", arrays | {"position": one.position})
+            names.append(one.id)
+            header["frame_shift"] = one.frame_shift
+    return Archive.open(path)
+
+
+def cached_lattices(
+    workspace: Workspace,
+    inputs: Any,
+    decode: Callable[[], Iterable[Decoded]],
+    system: System,
+    language_model: Callable[[], NgramModel],
+) -> list[Decoded]:
+    def save(decoded: list[Decoded], folder: Path) -> None:
+        write_archive(folder, decoded, language_model(), system.hmms.tree_key, Weighting())
+
+    return workspace.cached(
+        "lattices", inputs, lambda: list(decode()), save, lambda folder: list(Archive.open(folder))
+    )

@@ -1,7 +1,7 @@
 """The passes from features to lattices.
 
 A speaker-adaptive system takes three: a narrow search of a minute or two of each speaker, for a first
-fMLLR transform; the full search; and a rescoring of its lattices with a transform estimated from them.
+transform; the full search; and a rescoring of its lattices with a transform estimated from them.
 """
 
 from collections.abc import Iterator
@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from asr._adaptation.fitted import Fitted
 from asr._data.dataset import Dataset
-from asr._decoding.rescoring import BATCH, fit_speakers, hear_lattices, rescore_batches
+from asr._decoding.rescoring import BATCH, hear_lattices, rescore_fitted
 from asr._decoding.transcripts import Decoded
+from asr._gmm.model import Gmm
 from asr._gmm.scoring import score_frames
 from asr._gmm.statistics import Weights
 from asr._model.system import System
-from asr._transforms.fmllr import Transforms
 from decoder import Graph, Lattice, SearchOptions, determinize, search
 
 _FIRST_FRAMES = 9000  # of each speaker
@@ -33,36 +34,35 @@ class Passes:
     def run(self, data: Dataset) -> Iterator[Decoded]:
         system = self.system
         if system.first_pass is None:
-            yield from self.lattices(data, {})
+            yield from self.lattices(data, Fitted(system))
             return
         for group in data.split(_HELD_FRAMES, whole_speakers=True):
             batches = [
                 batch for own in group.by_speaker() for batch in own.sample(_FIRST_FRAMES).split(BATCH)
             ]
-            transforms = fit_speakers(system, list(data.workspace.map(self._listen, batches, "First pass")))
-            decoded = list(self.lattices(group, transforms))
+            fitted = Fitted(system).refit(list(data.workspace.map(self._listen, batches, "First pass")))
+            decoded = list(self.lattices(group, fitted))
             heard = hear_lattices(decoded, group, 1 / self.options.acoustic_scale)
-            yield from rescore_batches(decoded, group, system, fit_speakers(system, heard, transforms))
+            yield from rescore_fitted(decoded, group, fitted.refit(heard))
 
-    def lattices(self, data: Dataset, transforms: Transforms) -> Iterator[Decoded]:
+    def lattices(self, data: Dataset, fitted: Fitted) -> Iterator[Decoded]:
         def decode(batch: Dataset) -> list[Decoded]:
-            features = self.system.pipeline(batch, transforms)
             return [
                 Decoded(
                     item.id,
-                    self._lattice(features[span]),
+                    self._lattice(gmm, features),
                     data.position[item.begin : item.end],
                     data.options.frame_shift,
                 )
-                for item, span in batch.spans()
+                for item, gmm, features in fitted.utterances(batch)
             ]
 
         for results in data.workspace.map(decode, data.split(BATCH), "Decoding"):
             yield from results
 
-    def _lattice(self, features: np.ndarray) -> Lattice | None:
+    def _lattice(self, gmm: Gmm, features: np.ndarray) -> Lattice | None:
         options, symbols = self.options, self.system.hmms.symbols(self.graph.words)
-        trellis = search(self.graph, score_frames(self.system.gmm, features), options)
+        trellis = search(self.graph, score_frames(gmm, features), options)
         if trellis is None:
             return None
         return determinize(trellis, symbols, acoustic_scale=options.acoustic_scale, beam=options.lattice_beam)

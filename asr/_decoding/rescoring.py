@@ -7,22 +7,21 @@ from functools import partial
 
 import numpy as np
 
+from asr._adaptation.fitted import Fitted, Heard
 from asr._data.dataset import Dataset
 from asr._decoding.transcripts import Decoded
 from asr._errors import InputError
 from asr._gmm.scoring import score_cells
-from asr._gmm.statistics import Weights, share_out
+from asr._gmm.statistics import Weights
 from asr._model.system import System
-from asr._transforms.fmllr import SpeakerStats, Transforms, estimate_fmllr, speaker_stats
 from decoder import Lattice, Rescorer
+from decoder._segments import Cells
 from lm import NgramModel
 
 log = logging.getLogger(__name__)
 
 BATCH = 3000  # frames that a thread takes at a time
 _NEGLIGIBLE = 1e-3
-
-Heard = Sequence[tuple[Dataset, Weights]]  # batches, and weights on the pdfs of their joined frames
 
 
 def rescore_language(decoded: Iterable[Decoded], old: NgramModel, new: NgramModel) -> Iterator[Decoded]:
@@ -57,8 +56,8 @@ def rescore_acoustics(
             raise InputError(
                 f"The corpus lacks {one.id}, or has other audio for it. Give the corpus that was decoded."
             )
-    transforms = fit_speakers(system, hear_lattices(decoded, data, lm_weight)) if system.first_pass else {}
-    return rescore_batches(decoded, data, system, transforms)
+    fitted = Fitted(system).refit(hear_lattices(decoded, data, lm_weight) if system.first_pass else [])
+    return rescore_fitted(decoded, data, fitted)
 
 
 def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> Heard:
@@ -73,32 +72,13 @@ def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -
     return list(data.workspace.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
 
 
-def fit_speakers(system: System, heard: Heard, transforms: Transforms | None = None) -> Transforms:
-    """fMLLR transforms from what was heard as speech: one round on from `transforms`, or two from none."""
-
-    def statistics(part: tuple[Dataset, Weights]) -> SpeakerStats:
-        batch, weights = part
-        weights = weights.where(system.hmms.is_speech[weights.owner])
-        gmm = system.gmm if transforms else system.unadapted
-        shared, _ = share_out(gmm, system.pipeline(batch, transforms), weights)
-        return speaker_stats(system.gmm, batch, system.pipeline(batch), shared)
-
-    if not heard:
-        return {}
-    fitted = estimate_fmllr(heard[0][0].workspace.sum(statistics, heard), transforms)
-    return fitted if transforms else fit_speakers(system, heard, fitted)
-
-
-def rescore_batches(
-    decoded: Sequence[Decoded], data: Dataset, system: System, transforms: Transforms
-) -> list[Decoded]:
+def rescore_fitted(decoded: Sequence[Decoded], data: Dataset, fitted: Fitted) -> list[Decoded]:
     lattices = {one.id: one.lattice for one in decoded if one.lattice}
 
     def rescore(batch: Dataset) -> dict[str, Lattice]:
-        features = system.pipeline(batch, transforms)
         return {
-            item.id: lattices[item.id].rescore_acoustics(partial(score_cells, system.gmm, features[span]))
-            for item, span in batch.spans()
+            item.id: lattices[item.id].rescore_acoustics(partial(score_cells, gmm, features))
+            for item, gmm, features in fitted.utterances(batch)
         }
 
     batches = data.filter(lambda item: item.id in lattices).split(BATCH)
@@ -106,9 +86,9 @@ def rescore_batches(
     return [replace(one, lattice=rescored.get(one.id)) for one in decoded]
 
 
-def frame_weights(lattice: Lattice, arc_weights: np.ndarray) -> Weights:
+def frame_weights(lattice: Lattice, arc_weights: np.ndarray, cells: Cells | None = None) -> Weights:
     """Spread a weight for each arc over the frames and pdfs of its alignment."""
-    cells = lattice.segments.cells()
+    cells = cells or lattice.segments.cells()
     weights = cells.spread(np.bincount(lattice.segment, arc_weights, len(lattice.acoustic_cost)))
     kept = np.flatnonzero(np.abs(weights) > _NEGLIGIBLE)
     kept = kept[np.argsort(cells.frame[kept], kind="stable")]

@@ -17,8 +17,13 @@ _LM_WEIGHTS = (6, 8, 10, 11, 12, 13, 14, 15, 16, 17, 18, 20, 22, 25, 28, 32, 36)
 _PENALTIES = (-2, -1, -0.5, 0, 0.5, 1, 2)
 
 
-def choose_weighting(decoded: Sequence[Decoded], references: Mapping[str, str] | Corpus) -> Weighting:
-    """The LM weight and penalty whose best paths have the fewest errors.
+def choose_weighting(
+    decoded: Sequence[Decoded],
+    references: Mapping[str, str] | Corpus,
+    *,
+    penalties: Sequence[float] = _PENALTIES,
+) -> Weighting:
+    """The LM weight, and the one of `penalties`, whose best paths have the fewest errors.
 
     Each point of the grid is averaged with its neighbours, so that a lucky word does not decide.
     """
@@ -28,7 +33,7 @@ def choose_weighting(decoded: Sequence[Decoded], references: Mapping[str, str] |
     def errors_in(name: str, text: str) -> int:
         return score({name: texts[name]}, {name: text}).errors
 
-    grid = [[Weighting(weight, penalty) for penalty in _PENALTIES] for weight in _LM_WEIGHTS]
+    grid = [[Weighting(weight, penalty) for penalty in penalties] for weight in _LM_WEIGHTS]
     errors = [[sum(errors_in(one.id, one.text(point)) for one in decoded) for point in row] for row in grid]
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 1, "edge"), (3, 3))
     smoothed = (windows * np.outer([1, 2, 1], [1, 2, 1])).sum(axis=(2, 3))

@@ -2,18 +2,35 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 
+class View(NamedTuple):
+    """For kernels: each pdf's or Gaussian's class, and each class's `[A b]`. No classes mean no transform."""
+
+    classes: np.ndarray
+    matrices: np.ndarray
+
+
+PLAIN = View(np.zeros(0, np.int64), np.zeros((0, 0, 0), np.float32))
+
+
 @dataclass(frozen=True, eq=False)
 class Gmm:
-    """Pdf j owns the Gaussians `offsets[j]:offsets[j + 1]`. Means and variances are (Gaussians, dim)."""
+    """Pdf j owns the Gaussians `offsets[j]:offsets[j + 1]`. Means and variances are (Gaussians, dim).
+
+    With `transforms`, pdf j sees the features through `[A b] = transforms[pdf_class[j]]`,
+    and its density has the factor `|det A|`.
+    """
 
     offsets: np.ndarray
     weights: np.ndarray
     means: np.ndarray
     variances: np.ndarray
+    pdf_class: np.ndarray | None = None
+    transforms: np.ndarray | None = None
 
     @classmethod
     def flat(cls, pdfs: int, mean: np.ndarray, variance: np.ndarray) -> "Gmm":
@@ -48,4 +65,30 @@ class Gmm:
         scaled = self.means / self.variances
         spread = (np.log(2 * np.pi * self.variances) + self.means * scaled).sum(axis=1)
         slopes = np.hstack([scaled, -0.5 / self.variances], dtype=np.float32)
-        return (np.log(self.weights) - 0.5 * spread).astype(np.float32), slopes
+        constants = np.log(self.weights) - 0.5 * spread
+        if self.transforms is not None:
+            constants += np.linalg.slogdet(self.transforms[:, :, :-1])[1][self.gaussian_view.classes]
+        return constants.astype(np.float32), slopes
+
+    @cached_property
+    def pdf_view(self) -> View:
+        if self.pdf_class is None or self.transforms is None:
+            return PLAIN
+        return View(self.pdf_class.astype(np.int64), self.transforms.astype(np.float32))
+
+    @cached_property
+    def gaussian_view(self) -> View:
+        return (
+            PLAIN
+            if self.transforms is None
+            else self.pdf_view._replace(classes=self.pdf_view.classes[self.pdf])
+        )
+
+    @property
+    def mixtures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For kernels: the offsets, constants and slopes."""
+        return self.offsets, *self.parameters
+
+    def moments(self) -> np.ndarray:
+        """Each Gaussian's expected `[1, x, x^2]`."""
+        return np.hstack([np.ones((self.size, 1)), self.means, self.variances + self.means**2])

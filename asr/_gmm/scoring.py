@@ -1,11 +1,11 @@
 """Log-likelihoods of Gaussian mixtures: all pdfs for a search, or one pdf at a time for an alignment."""
 
-import itertools
+from functools import lru_cache
 
 import numpy as np
 
-from asr._gmm.model import Gmm
-from decoder._arrays import inlined, vectorised, within
+from asr._gmm.model import Gmm, View
+from decoder._arrays import inlined, offsets_of, ranges, vectorised, within
 
 _FRAMES, _GAUSSIANS = 512, 384  # a block of products that stays in the second-level cache
 _NEGLIGIBLE = np.float32(-9.0)  # a Gaussian this far below its mixture's best is left out of the sum
@@ -13,39 +13,56 @@ _NEGLIGIBLE = np.float32(-9.0)  # a Gaussian this far below its mixture's best i
 
 def score_frames(gmm: Gmm, features: np.ndarray) -> np.ndarray:
     """(frames, pdfs) float32 log-likelihoods of (frames, dim) features."""
-    constants, slopes = gmm.parameters
-    edges = [*np.flatnonzero(np.diff(gmm.offsets[:-1] // _GAUSSIANS, prepend=-1)).tolist(), gmm.pdfs]
     scores = np.empty((len(features), gmm.pdfs), np.float32)
+    blocks = _blocks(gmm)
     for t in range(0, len(features), _FRAMES):
-        block = features[t : t + _FRAMES].T
-        powers = np.ascontiguousarray(np.vstack([block, block**2]), np.float32)
-        for first, last in itertools.pairwise(edges):
-            gaussians = slice(gmm.offsets[first], gmm.offsets[last])
-            offsets = gmm.offsets[first : last + 1] - gaussians.start
-            _log_sums(
-                slopes[gaussians] @ powers, constants[gaussians], offsets, scores[t : t + _FRAMES], first
-            )
+        columns = np.ascontiguousarray(features[t : t + _FRAMES].T, np.float32)
+        powers = np.vstack([columns, columns**2])
+        for pdfs, offsets, constants, slopes, matrix in blocks:
+            if matrix is not None:
+                seen = matrix[:, :-1] @ columns + matrix[:, -1:]
+                powers = np.vstack([seen, seen**2])
+            _log_sums(slopes @ powers, constants, offsets, scores[t : t + _FRAMES], pdfs)
     return scores
+
+
+@lru_cache(maxsize=4)
+def _blocks(gmm: Gmm) -> list[tuple]:
+    """Groups of pdfs that are scored by one product: a transform's class, or as many as fit the cache."""
+    classes, matrices = gmm.pdf_view
+    group = classes if len(classes) else gmm.offsets[:-1] // _GAUSSIANS
+    blocks, sizes = [], np.diff(gmm.offsets)
+    for number in np.unique(group):
+        pdfs = np.flatnonzero(group == number)
+        constants, slopes = (part[ranges(gmm.offsets[pdfs], sizes[pdfs])] for part in gmm.parameters)
+        blocks.append(
+            (pdfs, offsets_of(sizes[pdfs]), constants, slopes, matrices[number] if len(classes) else None)
+        )
+    return blocks
 
 
 def score_cells(gmm: Gmm, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
     """The log-likelihood of each (frame, pdf) pair, quickest in order of pdf."""
     if not (within(frame, 0, len(features)) and within(pdf, 0, gmm.pdfs)):
         raise ValueError("these frames and pdfs do not belong to these features and this model")
-    return _score_cells((gmm.offsets, *gmm.parameters), np.hstack([features, features**2]), frame, pdf)
+    return _score_cells(gmm.mixtures, gmm.pdf_view, features, frame, pdf)
 
 
 @vectorised
-def _score_cells(mixtures: tuple, powers: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+def _score_cells(
+    mixtures: tuple, view: View, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray
+) -> np.ndarray:
     scores, shares = np.empty(len(frame), np.float32), np.empty(len(mixtures[1]), np.float32)
+    powers, loaded = np.empty(2 * features.shape[1], np.float32), -1
     for i in range(len(frame)):
-        scores[i] = score_pdf(mixtures, pdf[i], powers[frame[i]], shares)[0]
+        loaded = load_powers(view, features, frame[i], pdf[i], powers, loaded)
+        scores[i] = score_pdf(mixtures, pdf[i], powers, shares)[0]
     return scores
 
 
 @vectorised
 def _log_sums(
-    products: np.ndarray, constants: np.ndarray, offsets: np.ndarray, scores: np.ndarray, column: int
+    products: np.ndarray, constants: np.ndarray, offsets: np.ndarray, scores: np.ndarray, columns: np.ndarray
 ) -> None:
     """Log-sum-exp over each mixture's rows. Every inner loop runs along the frames, in SIMD lanes."""
     frames, pdfs = products.shape[1], len(offsets) - 1
@@ -65,9 +82,8 @@ def _log_sums(
         for t in range(frames):
             peak[t] += _log(total[t])
     for t in range(frames):
-        out = scores[t, column : column + pdfs]
         for j in range(pdfs):
-            out[j] = peaks[j, t]
+            scores[t, np.uint64(columns[j])] = peaks[j, t]
 
 
 @inlined
@@ -94,11 +110,27 @@ def _log(x: np.float32) -> np.float32:
 
 
 @inlined
-def load_powers(features: np.ndarray, t: int, powers: np.ndarray) -> None:
-    """Put `[x, x^2]` of frame t in `powers`."""
-    dim = np.uint64(features.shape[1])
-    for d in range(dim):
-        powers[d], powers[dim + d] = features[t, d], features[t, d] * features[t, d]
+def load_powers(view: View, features: np.ndarray, t: int, owner: int, powers: np.ndarray, loaded: int) -> int:
+    """Put `[x, x^2]` of frame t, as a pdf or Gaussian sees it, in `powers`.
+
+    Returns a mark of what is there, which as `loaded` spares the next call the same work.
+    """
+    dim, frame = np.uint64(features.shape[1]), np.uint64(t)
+    group = view.classes[owner] if len(view.classes) else -1
+    mark = t + (group + 1) * len(features)
+    if mark != loaded:
+        if group < 0:
+            for d in range(dim):
+                powers[d] = features[frame, d]
+        else:
+            for d in range(dim):
+                value = view.matrices[group, d, dim]
+                for e in range(dim):
+                    value += view.matrices[group, d, e] * features[frame, e]
+                powers[d] = value
+        for d in range(dim):
+            powers[dim + d] = np.float32(powers[d] * powers[d])
+    return mark
 
 
 @inlined
@@ -108,7 +140,7 @@ def score_pdf(
     """One pdf's log-likelihood at one frame, and the sum of the `shares` that it fills.
 
     Its Gaussians' posteriors are proportional to those.
-    `mixtures` is `(offsets, constants, slopes)`. For use in vectorised kernels.
+    For use in vectorised kernels.
     """
     offsets, constants, slopes = mixtures
     first, count = np.uint64(offsets[pdf]), np.uint64(offsets[pdf + 1] - offsets[pdf])

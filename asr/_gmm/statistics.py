@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from operator import add
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from asr._gmm.model import Gmm
+from asr._gmm.model import PLAIN, Gmm, View
 from asr._gmm.scoring import load_powers, score_pdf
 from decoder._arrays import vectorised
+
+S = TypeVar("S")
 
 _FLOOR = 1e-3  # of the overall variance
 _SMALLEST_VARIANCE = 1e-8
@@ -49,11 +52,24 @@ class Weights(NamedTuple):
     def where(self, chosen: np.ndarray) -> "Weights":
         return Weights(self.frame[chosen], self.owner[chosen], self.weight[chosen])
 
+    def split_by_sign(self) -> tuple["Weights", "Weights"]:
+        """The positive weights, and the sizes of the negative ones."""
+        return self.where(self.weight > 0), self._replace(weight=-self.weight).where(self.weight < 0)
+
     def within(self, span: slice) -> "Weights":
         """The weights on these frames, counted from the first of them."""
         first, last = np.searchsorted(self.frame, np.array([span.start, span.stop], np.int32))
         return Weights(
             self.frame[first:last] - np.int32(span.start), self.owner[first:last], self.weight[first:last]
+        )
+
+
+class BySpeaker(dict[str, S]):
+    """Statistics by speaker, which add speaker by speaker."""
+
+    def __add__(self, other: "BySpeaker[S]") -> "BySpeaker[S]":
+        return BySpeaker(
+            self | {name: add(self[name], own) if name in self else own for name, own in other.items()}
         )
 
 
@@ -68,13 +84,13 @@ class GaussianStats:
     def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights) -> "GaussianStats":
         """From weights on pdfs."""
         shared, log_likelihood = share_out(gmm, features, weights)
-        return cls(cls.of(features, shared, gmm.size).moments, log_likelihood)
+        return cls(cls.of(features, shared, gmm.size, gmm.gaussian_view).moments, log_likelihood)
 
     @classmethod
-    def of(cls, features: np.ndarray, weights: Weights, size: int) -> "GaussianStats":
+    def of(cls, features: np.ndarray, weights: Weights, size: int, view: View = PLAIN) -> "GaussianStats":
         """From weights on `size` Gaussians, or classes of any kind."""
         moments = np.zeros((size, 1 + 2 * features.shape[1]))
-        _accumulate(features, *weights, moments)
+        _accumulate(view, features, *weights, moments)
         return cls(moments)
 
     def __add__(self, other: "GaussianStats") -> "GaussianStats":
@@ -106,13 +122,14 @@ def share_out(gmm: Gmm, features: np.ndarray, weights: Weights) -> tuple[Weights
     """Divide each pdf's weight among its Gaussians by their posteriors; also the weighted log-likelihood."""
     room = int(np.diff(gmm.offsets)[weights.owner].sum())
     shared = Weights(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
-    count, log_likelihood = _share_out((gmm.offsets, *gmm.parameters), features, *weights, *shared)
+    count, log_likelihood = _share_out(gmm.mixtures, gmm.pdf_view, features, *weights, *shared)
     return Weights(*(column[:count] for column in shared)), log_likelihood
 
 
 @vectorised
 def _share_out(
     mixtures: tuple,
+    view: View,
     features: np.ndarray,
     frame: np.ndarray,
     pdf: np.ndarray,
@@ -123,9 +140,9 @@ def _share_out(
 ) -> tuple[int, float]:
     offsets = mixtures[0]
     powers, shares = np.empty(2 * features.shape[1], np.float32), np.empty(offsets[-1], np.float32)
-    count, log_likelihood = 0, 0.0
+    count, log_likelihood, loaded = 0, 0.0, -1
     for i in range(len(frame)):
-        load_powers(features, frame[i], powers)
+        loaded = load_powers(view, features, frame[i], pdf[i], powers, loaded)
         score, total = score_pdf(mixtures, pdf[i], powers, shares)
         log_likelihood += weight[i] * score
         for g in range(offsets[pdf[i] + 1] - offsets[pdf[i]]):
@@ -137,14 +154,17 @@ def _share_out(
 
 @vectorised
 def _accumulate(
-    features: np.ndarray, frame: np.ndarray, owner: np.ndarray, weight: np.ndarray, moments: np.ndarray
+    view: View,
+    features: np.ndarray,
+    frame: np.ndarray,
+    owner: np.ndarray,
+    weight: np.ndarray,
+    moments: np.ndarray,
 ) -> None:
     powers = np.empty(2 * features.shape[1])
     loaded = -1
     for i in range(len(frame)):
-        if frame[i] != loaded:
-            loaded = frame[i]
-            load_powers(features, loaded, powers)
+        loaded = load_powers(view, features, frame[i], owner[i], powers, loaded)
         row, share = np.uint64(owner[i]), np.float64(weight[i])
         moments[row, 0] += share
         for d in range(np.uint64(len(powers))):

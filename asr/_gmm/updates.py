@@ -1,5 +1,7 @@
 """Maximum-likelihood re-estimation, and growing the mixtures."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from asr._gmm.model import Gmm
@@ -9,11 +11,10 @@ from decoder._arrays import group_offsets
 _FRAMES_EACH = 20  # a mixture grows only while its Gaussians keep this many on average
 _GROWTH_POWER = 0.25  # mixture sizes follow this power of their counts
 _SPREAD = 0.2  # how far the halves of a split Gaussian move apart, in standard deviations
-VARIANCE_PRIOR = 20.0
 
 
 def reestimate(
-    gmm: Gmm, stats: GaussianStats, *, min_count: float = 4.0, variance_prior: float | None = None
+    gmm: Gmm, stats: GaussianStats, *, min_count: float = 4.0, variance_prior: float = 20.0
 ) -> Gmm:
     """New weights, means and variances. A pdf without frames stays as it was.
 
@@ -21,8 +22,7 @@ def reestimate(
     Each variance is drawn toward the average within its mixture by `variance_prior` frames,
     which lets small Gaussians generalise; 0 gives the plain maximum-likelihood estimate.
     """
-    prior = VARIANCE_PRIOR if variance_prior is None else variance_prior
-    counts = stats.counts[:, None]
+    counts, prior = stats.counts[:, None], variance_prior
     seen = counts > 1e-3
     means = np.divide(stats.sums, counts, out=gmm.means.copy(), where=seen)
     scatter = np.maximum(stats.squares - stats.sums * means, 0)
@@ -35,7 +35,13 @@ def reestimate(
     kept = (stats.counts >= min_count) | (weights == np.maximum.reduceat(weights, gmm.offsets[:-1])[gmm.pdf])
     weights /= gmm.by_pdf(weights * kept)[gmm.pdf]
     variances = np.maximum(variances, stats.variance_floor())
-    return Gmm(group_offsets(gmm.pdf[kept], gmm.pdfs), weights[kept], means[kept], variances[kept])
+    offsets = group_offsets(gmm.pdf[kept], gmm.pdfs)
+    return replace(gmm, offsets=offsets, weights=weights[kept], means=means[kept], variances=variances[kept])
+
+
+def map_means(gmm: Gmm, stats: GaussianStats, prior: float) -> Gmm:
+    """Maximum a posteriori means, with each old one worth `prior` frames (Gauvain and Lee, 1994)."""
+    return replace(gmm, means=(stats.sums + prior * gmm.means) / (stats.counts[:, None] + prior))
 
 
 def split(gmm: Gmm, pdf_counts: np.ndarray, target: int) -> Gmm:
@@ -56,4 +62,7 @@ def split(gmm: Gmm, pdf_counts: np.ndarray, target: int) -> Gmm:
     step = _SPREAD * signs * np.sqrt(variances[first])
     means[first] += step
     means[first + 1] -= step
-    return Gmm(group_offsets(gmm.pdf[origin], gmm.pdfs), (gmm.weights / copies)[origin], means, variances)
+    offsets = group_offsets(gmm.pdf[origin], gmm.pdfs)
+    return replace(
+        gmm, offsets=offsets, weights=(gmm.weights / copies)[origin], means=means, variances=variances
+    )

@@ -14,20 +14,20 @@ _MAX_TOKENS = 1 << 26
 
 def viterbi(
     gmm: Gmm, graph: Graph, features: np.ndarray, offsets: np.ndarray, beams: tuple[float, ...]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Align utterance i, at `offsets[i]:offsets[i + 1]`, to start state i of a graph of transcripts.
 
     Returns each frame's state (-1 where no beam found a path), each frame's log-likelihood,
-    and for each utterance how many of the beams failed.
+    and for each utterance how many of the beams failed, and its path's graph cost.
     """
     states, scores = np.full(len(features), -1, np.int32), np.zeros(len(features), np.float32)
-    failed = np.zeros(len(offsets) - 1, int)
-    mixtures, arrays = (gmm.offsets, *gmm.parameters), (graph.offsets, graph.arcs)
+    failed, graph_costs = np.zeros(len(offsets) - 1, int), np.zeros(len(offsets) - 1)
+    model, arrays = (gmm.mixtures, gmm.pdf_view), (graph.offsets, graph.arcs)
     slots, room = np.zeros(len(graph.pdf), np.int32), 1 << 18
     for i, span in enumerate(map(slice, offsets[:-1], offsets[1:])):
         while failed[i] < len(beams):
-            outcome = _align(
-                mixtures,
+            outcome, cost = _align(
+                model,
                 arrays,
                 slots,
                 graph.starts[i],
@@ -38,17 +38,18 @@ def viterbi(
                 scores[span],
             )
             if outcome == _FOUND:
+                graph_costs[i] = cost + ACOUSTIC_SCALE * scores[span].sum(dtype=float)
                 break
             if outcome == _FULL and room < _MAX_TOKENS:
                 room *= 4
             else:
                 failed[i] += 1
-    return states, scores, failed
+    return states, scores, failed, graph_costs
 
 
 @vectorised
 def _align(
-    mixtures: tuple,
+    model: tuple,
     graph: tuple,
     slots: np.ndarray,
     start: int,
@@ -57,14 +58,14 @@ def _align(
     room: int,
     out_states: np.ndarray,
     out_scores: np.ndarray,
-) -> int:
-    offsets, arcs = graph
+) -> tuple[int, float]:
+    (mixtures, view), (offsets, arcs) = model, graph
     state, pdf, back = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
     cost, score = np.empty(room, np.float64), np.empty(room, np.float32)
     scored_at, score_of = np.full(len(mixtures[0]), -1, np.int32), np.empty(len(mixtures[0]), np.float32)
     powers, shares = np.empty(2 * features.shape[1], np.float32), np.empty(len(mixtures[1]), np.float32)
     state[0], cost[0] = start, 0
-    first, end, best = 0, 1, 0.0
+    first, end, best, loaded = 0, 1, 0.0, -1
     for t in range(len(features)):
         count = end
         for i in range(first, end):
@@ -75,7 +76,7 @@ def _align(
                 j = slots[target]
                 if not (end <= j < count and state[j] == target):
                     if count == room:
-                        return _FULL
+                        return _FULL, 0.0
                     slots[target], state[count], pdf[count], cost[count], back[count] = (
                         count,
                         target,
@@ -87,9 +88,9 @@ def _align(
                 elif total < cost[j]:
                     cost[j], back[j] = total, i
         first, end, best = end, count, np.inf
-        load_powers(features, t, powers)
         for i in range(first, end):
             if scored_at[pdf[i]] != t:
+                loaded = load_powers(view, features, t, pdf[i], powers, loaded)
                 scored_at[pdf[i]], score_of[pdf[i]] = t, score_pdf(mixtures, pdf[i], powers, shares)[0]
             score[i] = score_of[pdf[i]]
             cost[i] -= ACOUSTIC_SCALE * score[i]
@@ -100,7 +101,7 @@ def _align(
             if cost[i] + arcs[a].cost < best:
                 winner, best = i, cost[i] + arcs[a].cost
     if winner < 0:
-        return _LOST
+        return _LOST, 0.0
     for t in range(len(features) - 1, -1, -1):
         out_states[t], out_scores[t], winner = state[winner], score[winner], back[winner]
-    return _FOUND
+    return _FOUND, best

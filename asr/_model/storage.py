@@ -12,10 +12,11 @@ from asr._gmm.model import Gmm
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import LEAF, MAX_STATES, NODE, HmmSet
 from asr._model.system import System
+from asr._transforms.mllr import MeanTransforms
 from decoder._arrays import within
 from frontend import FeatureOptions
 
-_PARTS = ("pipeline", "hmms", "gmm", "first_pass")
+_PARTS = ("pipeline", "hmms", "gmm", "first_pass", "speakers", "ml")
 
 
 def save_system(system: System, folder: Path) -> None:
@@ -51,6 +52,8 @@ def load_system(folder: Path) -> System:
         HmmSet(tuple(settings["phones"]), **parts["hmms"]),
         Gmm(**parts["gmm"]),
         Gmm(**parts["first_pass"]) if "first_pass" in parts else None,
+        MeanTransforms(**parts["speakers"]) if "speakers" in parts else None,
+        Gmm(**parts["ml"]) if "ml" in parts else None,
     )
     _check(system)
     return system
@@ -72,7 +75,7 @@ def _check(system: System) -> None:
         and ((hmms.loop_probability > 0) & (hmms.loop_probability < 1)).all()
     ):
         raise ValueError("the decision tree is broken")
-    for gmm in filter(None, (system.gmm, system.first_pass)):
+    for gmm in filter(None, (system.gmm, system.first_pass, system.ml)):
         if not (
             np.array_equal(gmm.offsets, system.gmm.offsets)
             and (gmm.pdfs, gmm.offsets[0], gmm.offsets[-1]) == (hmms.size, 0, gmm.size)
@@ -83,3 +86,18 @@ def _check(system: System) -> None:
             and (gmm.weights > 0).all()
         ):
             raise ValueError("the Gaussians do not fit the tree and the features")
+        if gmm.transforms is not None:
+            _check_classes(system, gmm.pdf_class, gmm.transforms.shape)
+    if system.speakers:
+        _check_classes(system, system.speakers.pdf_class, system.speakers.matrices.shape[1:])
+
+
+def _check_classes(system: System, pdf_class: np.ndarray | None, shape: tuple[int, ...]) -> None:
+    dim = system.pipeline.dim
+    if (
+        pdf_class is None
+        or len(pdf_class) != system.hmms.size
+        or shape[1:] != (dim, dim + 1)
+        or not within(pdf_class, 0, shape[0])
+    ):
+        raise ValueError("the transforms do not fit the tree and the features")

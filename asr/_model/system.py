@@ -6,14 +6,18 @@ from asr._data.pipeline import Pipeline
 from asr._gmm.model import Gmm
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import HmmSet
+from asr._transforms.mllr import MeanTransforms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
     """An acoustic model with its features, phone models and pronunciations.
 
-    If it has a `first_pass` model, `gmm` expects features adapted to the speaker by fMLLR,
-    and `first_pass`, which has the same Gaussians, serves until the transform is known.
+    Attributes:
+        first_pass: makes the system speaker-adaptive. This model, which has the same Gaussians as `gmm`,
+            serves until a speaker's transform is known. The transform is fMLLR, unless there are `speakers`.
+        speakers: makes the transforms MLLR of means, with these classes; holds the training speakers' own.
+        ml: the maximum-likelihood model from which `gmm` was trained discriminatively. fMLLR fits to it.
     """
 
     pipeline: Pipeline
@@ -21,6 +25,8 @@ class System:
     hmms: HmmSet
     gmm: Gmm
     first_pass: Gmm | None = None
+    speakers: MeanTransforms | None = None
+    ml: Gmm | None = None
 
     @property
     def unadapted(self) -> Gmm:

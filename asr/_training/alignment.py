@@ -55,7 +55,8 @@ class Runs(NamedTuple):
 class Alignment:
     """For each joined frame of `data`: its pdf (-1 if unaligned), and whether its state starts a word.
 
-    For each utterance: how many beams failed, and the average log-likelihood of its worst half second.
+    For each utterance: how many beams failed, the average log-likelihood of its worst half second,
+    and the graph cost of its path.
     """
 
     data: Dataset
@@ -64,19 +65,26 @@ class Alignment:
     starts_word: np.ndarray
     failed_beams: np.ndarray
     worst_fit: np.ndarray
+    graph_cost: np.ndarray
 
     @classmethod
     def viterbi(
         cls, data: Dataset, hmms: HmmSet, graph: Graph, gmm: Gmm, features: np.ndarray
     ) -> "Alignment":
-        states, scores, failed = viterbi(gmm, graph, features, data.offsets, BEAMS)
+        states, scores, failed, costs = viterbi(gmm, graph, features, data.offsets, BEAMS)
         totals = np.append(0, np.cumsum(scores, dtype=np.float64))
         worst = np.zeros(len(data))
         for i, (item, span) in enumerate(data.spans()):
             width, own = min(_WINDOW, item.frames), totals[span.start : span.stop + 1]
             worst[i] = (own[width:] - own[:-width]).min() / width if width else 0
         return cls(
-            data, hmms, np.where(states >= 0, graph.pdf[states], -1), graph.starts_word[states], failed, worst
+            data,
+            hmms,
+            np.where(states >= 0, graph.pdf[states], -1),
+            graph.starts_word[states],
+            failed,
+            worst,
+            costs,
         )
 
     @classmethod
@@ -88,9 +96,7 @@ class Alignment:
             chains = hmms.pdfs(np.array([(SILENCE, phone, INSIDE, SILENCE) for phone in phones]))
             states = chains[chains >= 0]
             pdf[span] = states[np.arange(item.frames) * len(states) // max(item.frames, 1)]
-        return cls(
-            data, hmms, pdf, np.zeros(data.frames, bool), np.zeros(len(data), int), np.zeros(len(data))
-        )
+        return cls(data, hmms, pdf, np.zeros(data.frames, bool), *np.zeros((3, len(data)), int))
 
     def weights(self, *, speech_only: bool = False) -> Weights:
         chosen = self.pdf >= 0

@@ -9,20 +9,22 @@ from asr._corpus import Corpus, load_corpus
 from asr._data.dataset import Dataset, Item
 from asr._data.extraction import prepare, report_failures
 from asr._data.workspace import Workspace
+from asr._discriminative.stages import train_mmi
+from asr._discriminative.supervision import Supervision
 from asr._errors import InputError
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import MAX_STATES, SPEECH_STATES
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
 from asr._training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
+from decoder import can_compile
 from frontend import FeatureOptions
 from frontend._options import Kind
 from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tokenize, train_ngram
 
 log = logging.getLogger(__name__)
 
-STAGES = ("mono", "tri", "lda-mllt", "sat")
-_MIN_SECONDS = 10
+STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi")
 _EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
 
 
@@ -31,7 +33,7 @@ def train(
     *,
     lexicon: Lexicon | str | Path | None = None,
     lm: NgramModel | str | Path | None = None,
-    until: str = "sat",
+    until: str | None = None,
     features: FeatureOptions | Kind = "mfcc",
     speeds: Sequence[float] = (1.0,),
     workspace: Workspace | None = None,
@@ -41,10 +43,12 @@ def train(
     Args:
         lexicon: pronunciations; by default letters serve as phones.
         lm: the language model; by default a trigram on the transcripts.
-        until: the last stage: "mono", "tri", "lda-mllt" or "sat".
+        until: the last stage: "mono", "tri", "lda-mllt", "sat" or "mmi". The default is "mmi",
+            or "sat" without pynini, which its lattices need.
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
         workspace: threads, and a cache from which a stopped run resumes.
     """
+    until = until or ("mmi" if can_compile() else "sat")
     if until not in STAGES:
         raise InputError(f"There is no stage {until!r}. Choose from {', '.join(STAGES)}.")
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
@@ -72,14 +76,21 @@ def train(
 
 def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterator[tuple[str, System]]:
     """Each stage's name and system, in order."""
+    last = STAGES.index(until)
     yield "mono", (system := train_monophones(data, lexicon))
-    for name, step in zip(
-        STAGES[1 : STAGES.index(until) + 1], (train_triphones, train_lda_mllt, train_sat), strict=False
-    ):
-        yield name, (system := step(data.sample(_EARLY_FRAMES) if name == "tri" != until else data, system))
+    if last >= 1:
+        yield "tri", (system := train_triphones(data.sample(_EARLY_FRAMES) if last > 1 else data, system))
+    if last >= 2:
+        yield "lda-mllt", (system := train_lda_mllt(data, system))
+    if last >= 3:
+        # A short first round gives the second better alignments and transforms to grow its tree on.
+        system = train_sat(data.sample(_EARLY_FRAMES), system, iterations=12)
+        yield "sat", (system := train_sat(data, system))
+    if last >= 4:
+        yield "mmi", train_mmi(Supervision(data, system), system)
 
 
-def usable(data: Dataset, lexicon: Lexicon) -> tuple[Dataset, dict[str, str]]:
+def usable(data: Dataset, lexicon: Lexicon, *, min_seconds: float = 10) -> tuple[Dataset, dict[str, str]]:
     """The utterances that can be trained on, and the reason why each other cannot."""
     dictionary = Dictionary(lexicon)
 
@@ -97,11 +108,11 @@ def usable(data: Dataset, lexicon: Lexicon) -> tuple[Dataset, dict[str, str]]:
 
     faults = dict(data.failures) | {item.id: reason for item in data if (reason := fault(item))}
     data = data.filter(lambda item: item.id not in faults)
-    if (seconds := data.frames * data.options.frame_shift) < _MIN_SECONDS:
-        report_failures(faults, "used for training")
+    if (seconds := data.frames * data.options.frame_shift) < min_seconds:
+        report_failures(faults, "used")
         raise InputError(
-            f"The corpus has {seconds:.1f} seconds of usable speech, and training needs at least "
-            f"{_MIN_SECONDS}. Add transcribed recordings; twenty minutes is a good start."
+            f"The corpus has {seconds:.1f} seconds of usable speech, and at least "
+            f"{min_seconds} are needed. Add transcribed recordings."
         )
     return data, faults
 

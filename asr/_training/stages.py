@@ -1,11 +1,8 @@
 """The maximum-likelihood stages. Each takes data and a system, and returns a new system."""
 
-import inspect
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from functools import wraps
-from typing import ParamSpec
 
 import numpy as np
 
@@ -17,9 +14,9 @@ from asr._gmm.statistics import GaussianStats, Weights
 from asr._gmm.updates import reestimate
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import HmmSet
-from asr._model.storage import load_system, save_system
 from asr._model.system import System
 from asr._training.alignment import Alignment, occupancies
+from asr._training.caching import stage
 from asr._training.trainer import Trainer
 from asr._transforms.lda import LdaStats, estimate_lda
 from decoder import Graph
@@ -27,25 +24,7 @@ from lm import Lexicon
 
 log = logging.getLogger(__name__)
 
-P = ParamSpec("P")
 Steps = Mapping[Callable[[Trainer], None], Collection[int]]
-
-
-def stage(function: Callable[P, System]) -> Callable[P, System]:
-    """Keep the result in the cache of `data`, under the content of all the arguments."""
-
-    @wraps(function)
-    def cached(*args: P.args, **kwargs: P.kwargs) -> System:
-        call = inspect.signature(function).bind(*args, **kwargs)
-        call.apply_defaults()
-        inputs = {name: Dictionary(v) if isinstance(v, Lexicon) else v for name, v in call.arguments.items()}
-        name = function.__name__.removeprefix("train_").replace("_", "-")
-        workspace = call.arguments["data"].workspace
-        system = workspace.cached(name, inputs, lambda: function(*args, **kwargs), save_system, load_system)
-        log.info("%s: %d states, %d Gaussians", name, system.hmms.size, system.gmm.size)
-        return system
-
-    return cached
 
 
 @stage
@@ -161,7 +140,7 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
 
     for _ in data.workspace.count(iterations, "Baum-Welch"):
         stats = data.workspace.sum(statistics, list(zip(trainer.shards, trainer.graphs, strict=True)))
-        trainer.system = replace(system, gmm=reestimate(trainer.system.gmm, stats, min_count=0))
+        trainer.system = replace(system, gmm=reestimate(trainer.system.gmm, stats, min_count=0), ml=None)
     return trainer.system
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from asr._data.dataset import Dataset
 from asr._errors import InputError
 from asr._gmm.model import Gmm
-from asr._gmm.statistics import GaussianStats, share_out
+from asr._gmm.statistics import BySpeaker, GaussianStats, share_out
 from asr._gmm.updates import reestimate, split
 from asr._hmm.tying import tie_states
 from asr._model.system import System
 from asr._training.alignment import BEAMS, Alignment, transcript_graph
-from asr._transforms.fmllr import SpeakerStats, estimate_fmllr, speaker_stats
+from asr._transforms.fmllr import estimate_fmllr, speaker_stats
 from asr._transforms.mllt import MlltStats, estimate_mllt
 from decoder import Graph
 
@@ -46,7 +46,7 @@ class Trainer:
         """Start from a trained system's own alignments, adapting to each speaker if it needs that."""
         trainer = cls(data, system)
         trainer.align()
-        if system.first_pass:
+        if system.first_pass and not system.speakers:
             trainer.adapt()
             trainer.adapt()
             trainer.align()
@@ -55,7 +55,7 @@ class Trainer:
     @property
     def gmm(self) -> Gmm:
         """The model that fits the features as they now are."""
-        return self.system.gmm if self.transforms else self.system.unadapted
+        return (self.system.ml or self.system.gmm) if self.transforms else self.system.unadapted
 
     @cached_property
     def graphs(self) -> list[Graph]:
@@ -97,7 +97,7 @@ class Trainer:
         hmms = tie_states(self.system.hmms.phones, stats, leaves)
         self.alignments = list(self.data.workspace.map(lambda part: part.retied(hmms), self.alignments))
         gmm = Gmm.flat(hmms.size, *GaussianStats(stats.moments).overall())
-        self.system = replace(self.system, hmms=hmms, gmm=gmm, first_pass=None)
+        self.system = System(self.system.pipeline, self.system.dictionary, hmms, gmm)
         self.update_transitions()
 
     def update_transitions(self) -> None:
@@ -129,9 +129,11 @@ class Trainer:
     def adapt(self) -> None:
         """Estimate each speaker's fMLLR transform, with Gaussian posteriors from the current ones."""
 
-        def statistics(part: Alignment, features: np.ndarray) -> SpeakerStats:
+        def statistics(part: Alignment, features: np.ndarray) -> BySpeaker:
             weights, _ = share_out(self.gmm, features, part.weights(speech_only=True))
-            return speaker_stats(self.system.gmm, part.data, self.system.pipeline(part.data), weights)
+            return speaker_stats(
+                self.system.ml or self.system.gmm, part.data, self.system.pipeline(part.data), weights
+            )
 
         self.transforms = estimate_fmllr(self.gather(statistics), self.transforms)
 

@@ -3,30 +3,18 @@
 import logging
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import groupby
 
 import numpy as np
 
 from asr._data.dataset import Dataset
 from asr._gmm.model import Gmm
-from asr._gmm.statistics import Weights
-from asr._transforms.rows import RowStats, Structure, extend, solve_backing_off, weighted_scatter
+from asr._gmm.statistics import BySpeaker, Weights
+from asr._transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off, weighted_scatter
 from decoder._arrays import vectorised
 
 log = logging.getLogger(__name__)
 
 Transforms = Mapping[str, np.ndarray]  # `[A b]` by speaker
-
-MIN_FRAMES: dict[Structure, float] = {"full": 1000, "block": 500, "diagonal": 150, "bias": 25}
-
-
-class SpeakerStats(dict[str, RowStats]):
-    """Statistics by speaker, which add speaker by speaker."""
-
-    def __add__(self, other: "SpeakerStats") -> "SpeakerStats":
-        return SpeakerStats(
-            self | {name: self[name] + stats if name in self else stats for name, stats in other.items()}
-        )
 
 
 def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
@@ -39,14 +27,11 @@ def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
     )
 
 
-def speaker_stats(gmm: Gmm, data: Dataset, features: np.ndarray, weights: Weights) -> SpeakerStats:
+def speaker_stats(gmm: Gmm, data: Dataset, features: np.ndarray, weights: Weights) -> BySpeaker[RowStats]:
     """`fmllr_stats` for each speaker in the joined frames of `data`."""
-    stats = SpeakerStats()
-    for speaker, group in groupby(data.spans(), lambda pair: pair[0].speaker):
-        spans = [span for _, span in group]
-        span = slice(spans[0].start, spans[-1].stop)
-        stats += SpeakerStats({speaker: fmllr_stats(gmm, features[span], weights.within(span))})
-    return stats
+    return BySpeaker(
+        {name: fmllr_stats(gmm, features[span], weights.within(span)) for name, span in data.speaker_spans()}
+    )
 
 
 def estimate_fmllr(

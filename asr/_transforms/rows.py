@@ -9,6 +9,7 @@ and solve `w_i G_i = k_i`. Transforms of features update each row in turn throug
 (Gales, "Maximum likelihood linear transformations for HMM-based speech recognition", 1998).
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,6 +19,7 @@ from decoder._arrays import vectorised
 
 Structure = Literal["full", "block", "diagonal", "bias", "identity"]
 
+MIN_FRAMES: dict[Structure, float] = {"full": 1000, "block": 500, "diagonal": 150, "bias": 25}
 _BLOCKS = 3  # statics, deltas and accelerations, where the features have them
 _CONDITION = 1e-7  # the smallest pivot, beside its diagonal element, of a system that is solved
 _CHUNK = 1024
@@ -49,13 +51,18 @@ class RowStats:
 def weighted_scatter(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """`sum_t weights[t, i] * outer(vectors[t], vectors[t])` for each i, as one product over the triangle."""
     width = vectors.shape[1]
-    upper = np.triu_indices(width)
-    packed = np.zeros((len(upper[0]), weights.shape[1]))
+    packed = np.zeros((width * (width + 1) // 2, weights.shape[1]))
     for t in range(0, len(vectors), _CHUNK):
         packed += _pair_products(np.ascontiguousarray(vectors[t : t + _CHUNK].T)) @ weights[t : t + _CHUNK]
-    scatter = np.empty((weights.shape[1], width, width))
-    scatter[:, upper[0], upper[1]] = scatter[:, upper[1], upper[0]] = packed.T
-    return scatter
+    return unpack(packed.T)
+
+
+def unpack(packed: np.ndarray) -> np.ndarray:
+    """Symmetric matrices from rows that hold their upper triangles."""
+    width = math.isqrt(2 * packed.shape[1])
+    place = np.zeros((width, width), int)
+    place[np.triu_indices(width)] = np.arange(packed.shape[1])
+    return packed.take(np.maximum(place, place.T), axis=1)
 
 
 @vectorised

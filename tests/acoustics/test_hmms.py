@@ -59,12 +59,15 @@ def graph_of(*texts):
 def test_the_aligner_finds_the_path_that_the_full_search_does():
     gmm, graph = random_gmm(0, pdfs=HMMS.size), graph_of("ab d ab", "d unknown", "ab ab ab")
     features, offsets = draw(gmm, 110)[0], np.array([0, 60, 100, 110])
-    states, scores, failed = viterbi(gmm, graph, features, offsets, (1e9,))
+    states, scores, failed, graph_costs = viterbi(gmm, graph, features, offsets, (1e9,))
     assert failed.tolist() == [0, 0, 1] and (states[100:] == -1).all()  # 18 states need 18 frames
     for i, span in enumerate([slice(0, 60), slice(60, 100)]):
         full = score_frames(gmm, features[span])
         trellis = search(graph, full, SearchOptions(math.inf, 999, 1, ACOUSTIC_SCALE), start=i)
         pdfs = (path := trellis.pdf[trellis.best_path(ACOUSTIC_SCALE)])[path >= 0]
+        assert graph_costs[i] == pytest.approx(
+            trellis.graph_cost[trellis.best_path(ACOUSTIC_SCALE)].sum(), abs=1e-3
+        )
         assert graph.pdf[states[span]].tolist() == pdfs.tolist()
         np.testing.assert_allclose(scores[span], full[np.arange(len(full)), pdfs], atol=1e-3)
 

@@ -24,7 +24,7 @@ def decoded(command, speech, model, tmp_path):
 def test_reading_paths(command, decoded, tmp_path):
     lattices, corpus, hypotheses = decoded
     assert command("lattice", "best", lattices)[1] == hypotheses
-    assert len(command("lattice", "best", lattices, "--penalty", 99)[1]) < len(hypotheses)
+    assert len(command("lattice", "best", lattices, "--penalty", -99)[1].split()) > len(hypotheses.split())
     ranked = [line.split("\t") for line in command("lattice", "nbest", lattices, "-n", 3)[1].splitlines()]
     assert "".join(f"{line[0]} {line[4]}\n" for line in ranked if line[1] == "1") == hypotheses
     assert max(line[1] for line in ranked) == "3"

@@ -45,7 +45,7 @@ def test_a_killed_run_resumes(few, lexicon, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(stages, "estimate_lda", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         asr.train(few, lexicon=lexicon, until="lda-mllt", workspace=workspace)
-    assert sorted(path.name.split("-")[0] for path in tmp_path.iterdir()) == [
+    assert sorted(path.name.split("-")[0] for path in tmp_path.glob("*/")) == [
         "features",
         "monophones",
         "triphones",
@@ -83,7 +83,7 @@ def test_one_speaker_trains_with_letters_and_bad_files_are_listed(one_speaker, c
 
 
 def test_one_short_file_is_refused(few):
-    with pytest.raises(asr.InputError, match="training needs at least 10"):
+    with pytest.raises(asr.InputError, match="at least 10 are needed"):
         asr.train(asr.Corpus(few.utterances[:1]))
 
 

@@ -1,0 +1,1 @@
+"""Training against competing hypotheses: lattices, criteria, smoothing, and the stages that use them."""

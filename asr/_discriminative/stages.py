@@ -1,0 +1,214 @@
+"""Stages on a fixed supervision: MMI and MPE, and the methods of Tsakalidis, Doumpiotis and Byrne."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asr._adaptation.fitted import report_back_offs
+from asr._discriminative.criteria import Criterion
+from asr._discriminative.smoothing import ContestStats, Smoothing, update_smoothed
+from asr._discriminative.supervision import Supervision, Voice
+from asr._errors import InputError
+from asr._gmm.model import Gmm
+from asr._gmm.statistics import GaussianStats, share_out
+from asr._gmm.updates import reestimate
+from asr._model.system import System
+from asr._training.caching import stage
+from asr._transforms.canonical import canonical_means, canonical_stats
+from asr._transforms.classes import FullStats, expected_scatters, update_transforms, with_classes
+from asr._transforms.mllr import MeanTransforms, estimate_mllr
+from asr._transforms.regression import RegressionTree
+
+log = logging.getLogger(__name__)
+
+MMI, BOOSTED_MMI = Criterion(), Criterion(boost=0.1)
+SMOOTHING = Smoothing()
+
+
+@stage
+def train_mmi(
+    supervision: Supervision,
+    system: System,
+    *,
+    criterion: Criterion = BOOSTED_MMI,
+    smoothing: Smoothing = SMOOTHING,
+    iterations: int = 4,
+) -> System:
+    """Extended Baum-Welch on means and variances, for MMI, boosted MMI or MPE. Transforms stay fixed."""
+    _require(not system.speakers, "This system transforms its means. Train it with train_dsat.")
+    if system.first_pass:
+        system = replace(system, ml=system.ml or system.gmm)
+    for _ in supervision.workspace.count(iterations, "Discriminative training"):
+        stats = supervision.gather(system, _contest_stats, criterion)[""]
+        system = replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))
+    return system
+
+
+@stage
+def train_class_mllt(
+    supervision: Supervision,
+    system: System,
+    *,
+    classes: int | None = None,
+    gaussians: bool = True,
+    iterations: int = 1,
+) -> System:
+    """MLLT with a transform for each regression class: the transforms, then (or not) the Gaussians.
+
+    `classes` is needed where the system has none yet.
+    """
+    system = _with_classes(system, classes)
+    for _ in supervision.workspace.count(iterations, "MLLT"):
+        gmm, stats = update_transforms(system.gmm, supervision.gather(system, _reference_scatters)[""])
+        system = replace(system, gmm=reestimate(gmm, stats, min_count=0) if gaussians else gmm)
+    return system
+
+
+@stage
+def train_dllt(
+    supervision: Supervision,
+    system: System,
+    *,
+    classes: int | None = None,
+    criterion: Criterion = MMI,
+    smoothing: Smoothing = SMOOTHING,
+    full_covariance: bool = True,
+    gaussians: bool = True,
+    iterations: int = 1,
+) -> System:
+    """DLLT: the class transforms by eq. 3 and then, from new statistics, the Gaussians by eq. 5 and 6.
+
+    `full_covariance` smooths with each Gaussian's observed correlations, as in section II-C.
+    """
+    system = _with_classes(system, classes)
+    for _ in supervision.workspace.count(iterations, "DLLT"):
+        stats = supervision.gather(system, DlltStats.gather, criterion)[""]
+        system = replace(system, gmm=stats.update(system.gmm, smoothing, full_covariance))
+        if gaussians:
+            second = supervision.gather(system, _contest_stats, criterion)[""]
+            system = replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, second)))
+    return system
+
+
+@stage
+def train_ml_sat(supervision: Supervision, system: System, *, iterations: int = 1) -> System:
+    """Speaker adaptive training with mean transforms: each speaker's, then all the Gaussians' parameters.
+
+    `system` comes from `with_mllr`, which sets the classes, or from an earlier call.
+    """
+    _require(bool(system.speakers), "This system has no mean transforms. Give it some with with_mllr.")
+    for _ in supervision.workspace.count(iterations, "ML-SAT"):
+        stats = supervision.gather(
+            system, lambda voice: GaussianStats.gather(voice.gmm, voice.features, voice.aligned)
+        )
+        speakers = _fit_speakers(system, stats)
+        gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, speakers))
+        system = replace(
+            system, gmm=reestimate(gmm, canonical_stats(gmm, stats, speakers), min_count=0), speakers=speakers
+        )
+    return system
+
+
+@stage
+def train_dsat(
+    supervision: Supervision,
+    system: System,
+    *,
+    criterion: Criterion = MMI,
+    smoothing: Smoothing = SMOOTHING,
+    transforms: bool = True,
+    variances: bool = False,
+    iterations: int = 1,
+) -> System:
+    """DSAT: each speaker's transforms by eq. 10 and then, from new statistics, the means by eq. 11.
+
+    Without `transforms` it is MMI-SAT. With `variances` it also applies eq. 12.
+    """
+    _require(bool(system.speakers), "This system has no mean transforms. Give it some with with_mllr.")
+    # Each speaker has their own D, and a part of the I-smoothing.
+    smoothing = replace(smoothing, tau=smoothing.tau / len(supervision.data.speakers))
+
+    def smoothed(system: System) -> dict[str, GaussianStats]:
+        assert system.speakers is not None
+        stats = supervision.gather(system, _contest_stats, criterion)
+        return {
+            name: smoothing(system.speakers.apply(system.gmm, name), stats.pop(name)) for name in list(stats)
+        }
+
+    for _ in supervision.workspace.count(iterations, "DSAT"):
+        if transforms:
+            system = replace(system, speakers=_fit_speakers(system, smoothed(system)))
+        assert system.speakers is not None
+        stats = smoothed(system)
+        gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, system.speakers))
+        system = replace(
+            system,
+            gmm=update_smoothed(gmm, canonical_stats(gmm, stats, system.speakers)) if variances else gmm,
+        )
+    return system
+
+
+@dataclass(frozen=True, eq=False)
+class DlltStats:
+    """Full scatters of the lattices' weights and of the reference's, and the moments from which D follows."""
+
+    net: FullStats
+    reference: FullStats
+    moments: ContestStats
+
+    @classmethod
+    def gather(cls, voice: Voice) -> "DlltStats":
+        net = FullStats.of(
+            voice.gmm, voice.features, share_out(voice.gmm, voice.features, voice.contested)[0]
+        )
+        return cls(net, _reference_scatters(voice), _contest_stats(voice))
+
+    def __add__(self, other: "DlltStats") -> "DlltStats":
+        return DlltStats(self.net + other.net, self.reference + other.reference, self.moments + other.moments)
+
+    def update(self, gmm: Gmm, smoothing: Smoothing, full_covariance: bool) -> Gmm:
+        constants = smoothing.tau + replace(smoothing, toward_ml=False).constants(gmm, self.moments)
+
+        def scatters(own: np.ndarray) -> np.ndarray:
+            expected = expected_scatters(gmm, own, self.reference(own) if full_covariance else None)
+            return self.net(own) + constants[own, None, None] * expected
+
+        return update_transforms(gmm, scatters)[0]
+
+
+def _contest_stats(voice: Voice) -> ContestStats:
+    return ContestStats.gather(voice.gmm, voice.features, voice.contested, voice.aligned)
+
+
+def _reference_scatters(voice: Voice) -> FullStats:
+    return FullStats.of(voice.gmm, voice.features, share_out(voice.gmm, voice.features, voice.aligned)[0])
+
+
+def _with_classes(system: System, classes: int | None) -> System:
+    _require(not system.first_pass, "Class transforms need a system that does not adapt to speakers.")
+    _require(
+        (classes is None) != (system.gmm.transforms is None),
+        "Give `classes` if, and only if, the system has none yet.",
+    )
+    if classes is None:
+        return system
+    return replace(
+        system, gmm=with_classes(system.gmm, RegressionTree.grow(system.hmms, system.gmm, classes).pdf_class)
+    )
+
+
+def _fit_speakers(system: System, stats: dict[str, GaussianStats]) -> MeanTransforms:
+    assert system.speakers is not None
+    tree = RegressionTree.flat(system.speakers.pdf_class)
+    found = {name: estimate_mllr(system.gmm, own, tree) for name, own in stats.items()}
+    report_back_offs(sum((hows for _, hows in found.values()), Counter()))
+    return MeanTransforms.of(
+        tree.pdf_class, system.gmm.dim, {name: matrices for name, (matrices, _) in found.items()}
+    )
+
+
+def _require(holds: bool, message: str) -> None:
+    if not holds:
+        raise InputError(message)
