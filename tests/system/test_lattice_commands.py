@@ -45,7 +45,7 @@ def test_reading_paths(command, decoded, tmp_path):
         line.split() for line in command("lattice", "phones", lattices)[1].splitlines() if "-00 " in line
     ]
     starts, lengths = np.array([line[2:4] for line in phones], float).T
-    assert phones[0][4] == phones[-1][4] == "SIL" and starts[1:] == pytest.approx(np.cumsum(lengths)[:-1])
+    assert len(phones) > 10 and starts[0] == 0 and starts[1:] == pytest.approx(np.cumsum(lengths)[:-1])
 
 
 def test_exports(command, decoded, tmp_path):

@@ -1,0 +1,199 @@
+"""Tsakalidis, Doumpiotis and Byrne: discriminative transforms for features (DLLT) and speakers (DSAT)."""
+
+from functools import partial
+from typing import NamedTuple
+
+import asr
+from egs import _corpora
+from egs._command import Cache, Corpora, CorpusName, Jobs, Out, Quiet, run
+from egs._experiment import Experiment
+from egs._plots import plot_lines
+from egs._rescoring import Judge, Row, iterate
+from frontend import FeatureOptions
+
+MMI = asr.Criterion("mmi")
+FRAMES_A_GAUSSIAN = 130  # about six Gaussians a state on five hours, as the paper has
+NOTE = (
+    "Rows rescore the baseline's lattices. "
+    "A star marks the iteration that is best on dev; only that one is run on test."
+)
+
+
+class Study(NamedTuple):
+    experiment: Experiment
+    supervision: asr.Supervision
+    judge: Judge
+    baseline: Row
+
+
+def paper(before: tuple[float, float], after: tuple[float, float]) -> float:
+    """The paper's relative gain, from its WERs on its two test sets, which are nearly of one size."""
+    return 100 * (1 - sum(after) / sum(before))
+
+
+def dllt_dsat(
+    out: Out,
+    corpora: Corpora = None,
+    corpus: CorpusName = "librispeech",
+    cache: Cache = None,
+    jobs: Jobs = None,
+    quiet: Quiet = False,
+) -> None:
+    """Rerun Tables I to IV and the transform-only experiment, and try the two methods together."""
+    task = getattr(_corpora, corpus)(corpora)
+    plp = FeatureOptions("plp", use_energy=False)
+    experiment = Experiment(
+        f"DLLT and DSAT on {corpus}", task, out, cache, jobs, quiet, features=plp, tests=("test",)
+    )
+    data = experiment.without_dev
+    system = asr.train_monophones(data, experiment.lexicon, normalise_variance=True)
+    system = asr.train_triphones(data.sample(700_000), system)
+    system = asr.train_triphones(data, system, gaussians=data.frames // FRAMES_A_GAUSSIAN, iterations=20)
+    experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
+    study = Study(
+        experiment, asr.Supervision(data, system), Judge.of(experiment, system), Row("ML baseline", system)
+    )
+
+    # A class for each phone; the paper's most, scaled to the data and as they are.
+    counts = (len(system.hmms.phones), 146, 467) if corpus == "librispeech" else (len(system.hmms.phones), 72)
+    normalised = table_1(study, counts)
+    table_2(study, normalised)
+    table_3(study, normalised)
+    transforms_only(study, normalised.classes)
+    curves = table_4(study, normalised)
+
+    curves["DLLT"] = [normalised.mllt.system, *normalised.dllt_iterations]
+    objectives = {
+        name: [study.supervision.objective(one, MMI) for one in chain] for name, chain in curves.items()
+    }
+    for name, values in objectives.items():
+        experiment.report.record(f"MMI objective for each frame, by iteration of {name}", values)
+    lines = {name: list(enumerate(values)) for name, values in objectives.items()}
+    plot_lines(
+        out / "objective.png",
+        lines,
+        "The MMI objective on the training set",
+        "iteration",
+        "log posterior for each frame",
+    )
+    print(experiment.write())
+
+
+class Normalised(NamedTuple):
+    """The systems with one number of classes."""
+
+    classes: int
+    mllt_iterations: list[asr.System]
+    mllt: Row
+    dllt_iterations: list[asr.System]
+    dllt: Row
+
+
+def table_1(study: Study, counts: tuple[int, ...]) -> Normalised:
+    """Returns the systems whose DLLT is best on dev."""
+    experiment, supervision, judge, baseline = study
+    table = experiment.table("Table I: MLLT and DLLT by the number of classes", NOTE)
+    judge.add(table, baseline)
+    papers = [((38.7, 50.2), (37.4, 48.8)), ((37.8, 49.3), (37.0, 48.6)), ((37.8, 49.0), (36.9, 48.8))]
+    found = []
+    for classes, (paper_mllt, paper_dllt) in zip(counts, papers, strict=False):
+        first = asr.train_class_mllt(supervision, baseline.system, classes=classes)
+        mllts = [first, *iterate(partial(asr.train_class_mllt, supervision), first, 7)]
+        mllt = judge.column(
+            table, f"MLLT, {classes} classes", mllts, baseline, paper((41.1, 51.1), paper_mllt)
+        )
+        dllts = iterate(partial(asr.train_dllt, supervision), mllt.system, 2)
+        dllt = judge.column(table, f"DLLT, {classes} classes", dllts, mllt, paper(paper_mllt, paper_dllt))
+        judge.claim(f"Claim: DLLT beats MLLT, with {classes} classes", mllt, dllt)
+        found.append(Normalised(classes, mllts, mllt, dllts, dllt))
+    return min(found, key=lambda one: judge.dev_errors(one.dllt.system))
+
+
+def table_2(study: Study, normalised: Normalised) -> None:
+    experiment, supervision, judge, _ = study
+    table = experiment.table("Table II: DLLT from early and from late MLLT", NOTE)
+    mllt = judge.add(table, normalised.mllt)
+    early = iterate(partial(asr.train_dllt, supervision), normalised.mllt_iterations[0], 3)
+    judge.column(table, "DLLT after one MLLT iteration", early, mllt, paper((37.8, 49.0), (37.3, 48.9)))
+    judge.column(
+        table, "DLLT after the best MLLT", normalised.dllt_iterations, mllt, paper((37.8, 49.0), (36.9, 48.8))
+    )
+    judge.claim("Claim: one MLLT and two DLLT iterations beat the best MLLT", mllt, Row("", early[1]))
+
+
+def table_3(study: Study, normalised: Normalised) -> None:
+    experiment, supervision, judge, _ = study
+    table = experiment.table("Table III: MMI on top of MLLT and of DLLT", NOTE)
+    mllt = judge.add(table, normalised.mllt)
+    mmi = partial(asr.train_mmi, supervision, criterion=MMI, iterations=1)
+    on_mllt = judge.column(
+        table, "MLLT+MMI", iterate(mmi, mllt.system, 3), mllt, paper((37.8, 49.0), (37.0, 48.4))
+    )
+    on_dllt = iterate(mmi, normalised.dllt_iterations[0], 2)
+    judge.column(table, "DLLT+MMI", on_dllt, on_mllt, paper((37.0, 48.4), (36.7, 48.6)))
+
+
+def transforms_only(study: Study, classes: int) -> None:
+    experiment, supervision, judge, baseline = study
+    table = experiment.table(f"Section IV-B: {classes} transforms, with the Gaussians fixed", NOTE)
+    rows = [judge.add(table, baseline)]
+    # The paper gives these for its first test set only.
+    for name, train, gain in (
+        ("MLLT", asr.train_class_mllt, 100 * (1 - 39.1 / 41.1)),
+        ("DLLT", asr.train_dllt, 100 * (1 - 38.3 / 39.1)),
+    ):
+        first = train(supervision, baseline.system, classes=classes, gaussians=False)
+        rows.append(
+            judge.column(table, name, [first, train(supervision, first, gaussians=False)], rows[-1], gain)
+        )
+    judge.claim("Claim: DLLT beats MLLT with the Gaussians fixed", *rows[1:])
+
+
+def table_4(study: Study, normalised: Normalised) -> dict[str, list[asr.System]]:
+    """Returns the iterations of MMI and of DSAT, each after its seed."""
+    experiment, supervision, judge, baseline = study
+    note = (
+        f"{NOTE} From the first MLLR row on, each speaker's means are adapted without transcripts, "
+        "in a speech and a silence class."
+    )
+    table = experiment.table("Table IV: ML-SAT, MMI-SAT and DSAT", note)
+    judge.add(table, baseline)
+    mmis = iterate(partial(asr.train_mmi, supervision, criterion=MMI, iterations=1), baseline.system, 4)
+    mmi = judge.column(table, "MMI", mmis, baseline)
+    adapted = judge.add(table, Row("ML baseline + MLLR", asr.with_mllr(baseline.system)), baseline)
+    judge.claim("Unsupervised MLLR beats no adaptation", baseline, adapted)
+
+    judge = judge.after(mmi.system)
+    ml_sat, dsat = partial(asr.train_ml_sat, supervision), partial(asr.train_dsat, supervision)
+    seed = judge.add(table, Row("MMI + MLLR", asr.with_mllr(mmi.system)), mmi)
+    sat = judge.column(
+        table, "ML-SAT", iterate(ml_sat, seed.system, 8), seed, paper((35.9, 47.0), (34.5, 44.8))
+    )
+    unseeded = judge.column(
+        table, "DSAT-1, from MMI", iterate(dsat, seed.system, 3), seed, paper((35.9, 47.0), (36.1, 46.5))
+    )
+    fixed = iterate(partial(dsat, transforms=False), sat.system, 5)
+    mmi_sat = judge.column(table, "MMI-SAT", fixed, sat, paper((34.5, 44.8), (33.5, 44.4)))
+    dsats = iterate(dsat, sat.system, 5)
+    best = judge.column(table, "DSAT-2, from ML-SAT", dsats, sat, paper((34.5, 44.8), (33.4, 44.2)))
+    judge.claim("Claim: DSAT beats ML-SAT when seeded from it", sat, best)
+    judge.claim("Claim: DSAT is better seeded from ML-SAT than from MMI", unseeded, best)
+    judge.claim("Claim: DSAT beats MMI-SAT", mmi_sat, best)
+
+    table = experiment.table(
+        "Beyond the paper: DSAT's variances, and DLLT with DSAT",
+        f"{NOTE} All rows include unsupervised MLLR.",
+    )
+    judge.add(table, best)
+    judge.column(table, "DSAT with variances", iterate(partial(dsat, variances=True), sat.system, 5), best)
+    on_dllt = judge.add(table, Row("DLLT + MLLR", asr.with_mllr(normalised.dllt.system)), best)
+    both = judge.column(
+        table, "DLLT, ML-SAT, DSAT", iterate(dsat, ml_sat(on_dllt.system, iterations=3), 4), best
+    )
+    judge.claim("Hope: DLLT adds to DSAT", best, both)
+    judge.claim("Hope: DSAT adds to DLLT", on_dllt, both)
+    return {"MMI": [baseline.system, *mmis], "DSAT": [sat.system, *dsats]}
+
+
+if __name__ == "__main__":
+    run(dllt_dsat)
