@@ -32,6 +32,9 @@ class Result:
             split: {one.id: one.text(self.weighting) for one in own} for split, own in self.lattices.items()
         }
 
+    def with_mbr(self) -> "Result":
+        return replace(self, weighting=replace(self.weighting, mbr=True))
+
     def add_to(
         self,
         table: Table,

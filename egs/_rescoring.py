@@ -9,6 +9,10 @@ from asr._data.digest import digest
 from egs._experiment import Experiment
 from egs._tables import Table
 
+NOTE = (
+    "Rows rescore the baseline's lattices. "
+    "A star marks the iteration that is best on dev; only that one is run on test."
+)
 _SIGNIFICANCE = 0.05
 
 

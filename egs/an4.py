@@ -24,7 +24,7 @@ def an4(
 ) -> None:
     """Train monophones, triphones, LDA+MLLT and SAT on AN4, and decode with an4.dic and an4.lm."""
     experiment = Experiment("AN4", _corpora.an4(corpora), out, cache, jobs, quiet)
-    table = experiment.table("Maximum-likelihood systems", NOTE)
+    table = experiment.table("Systems", NOTE)
     previous = None
     for (stage, system), (_, held_out) in zip(
         asr.train_stages(experiment.train, experiment.lexicon),
@@ -35,10 +35,13 @@ def an4(
         result.add_to(table, TITLES[stage], previous, states=system.hmms.size, Gaussians=system.gmm.size)
         previous = TITLES[stage]
 
-    replace(result, weighting=replace(result.weighting, mbr=True)).add_to(table, "SAT, MBR", "SAT")
+    result.with_mbr().add_to(table, "SAT, MBR", "SAT")
     softer = asr.train_baum_welch(experiment.train, system)
     softer_held_out = asr.train_baum_welch(experiment.without_dev, held_out)
     experiment.evaluate(softer, dev_system=softer_held_out).add_to(table, "SAT, then Baum-Welch", "SAT")
+    boosted = asr.train_mmi(asr.Supervision(experiment.train, system), system)
+    boosted_held_out = asr.train_mmi(asr.Supervision(experiment.without_dev, held_out), held_out)
+    experiment.evaluate(boosted, dev_system=boosted_held_out).add_to(table, "SAT, then boosted MMI", "SAT")
 
     replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result)).save(
         out / "model"

@@ -8,15 +8,11 @@ from egs import _corpora
 from egs._command import Cache, Corpora, CorpusName, Jobs, Out, Quiet, run
 from egs._experiment import Experiment
 from egs._plots import plot_lines
-from egs._rescoring import Judge, Row, iterate
+from egs._rescoring import NOTE, Judge, Row, iterate
 from frontend import FeatureOptions
 
 MMI = asr.Criterion("mmi")
 FRAMES_A_GAUSSIAN = 130  # about six Gaussians a state on five hours, as the paper has
-NOTE = (
-    "Rows rescore the baseline's lattices. "
-    "A star marks the iteration that is best on dev; only that one is run on test."
-)
 
 
 class Study(NamedTuple):

@@ -1,6 +1,7 @@
 """Five hours of LibriSpeech, from audio to WER, with 40,000 words."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Literal
@@ -13,7 +14,9 @@ from asr._decoding.formats import hypothesis_lines
 from asr._files import read_arrays, write_arrays, write_text
 from egs import _corpora
 from egs._command import Cache, Corpora, Jobs, Out, Quiet, run
-from egs._experiment import TITLES, Experiment
+from egs._experiment import TITLES, Experiment, Result
+from egs._rescoring import NOTE, Judge, Row, iterate
+from egs._tables import Table
 
 PRUNING = 1e-8  # of the 4-gram, so that rescoring needs little memory
 
@@ -26,7 +29,7 @@ def librispeech(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train monophones, triphones, LDA+MLLT and SAT, then rescore with a 4-gram and decode by MBR."""
+    """Train monophones, triphones, LDA+MLLT, SAT and boosted MMI; rescore with a 4-gram, and decode by MBR."""
     task = _corpora.librispeech(corpora)
     experiment = Experiment("LibriSpeech, five hours", task, out, cache, jobs, quiet)
     table = experiment.table(
@@ -46,22 +49,53 @@ def librispeech(
         for split, own in result.lattices.items()
     }
     experiment.report.record("SAT: oracle WER of the lattices", oracle)
-    replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result)).save(
+    experiment.confidences("SAT", result)
+    large = four_gram(experiment, task.lm_text) if task.lm_text else None
+    refinements(experiment, table, "SAT", result, large)
+
+    system = discriminative(experiment, system)
+    boosted = experiment.evaluate(system)
+    table = experiment.table(
+        "Boosted MMI", "The iteration that is best on dev, through every pass of the search."
+    )
+    result.add_to(table, "SAT")
+    boosted.add_to(table, "boosted MMI", "SAT")
+    refinements(experiment, table, "boosted MMI", boosted, large)
+    replace(experiment.recognizer(system), weighting=experiment.confidences("boosted MMI", boosted)).save(
         out / "model"
     )
-    replace(result, weighting=replace(result.weighting, mbr=True)).add_to(table, "SAT, MBR", "SAT")
+    print(experiment.write())
 
-    if task.lm_text:
-        large = four_gram(experiment, task.lm_text)
-        experiment.report.record(f"n-grams of the 4-gram, pruned at {PRUNING:g}", large.counts)
+
+def refinements(
+    experiment: Experiment, table: Table, name: str, result: Result, large: lm.NgramModel | None
+) -> None:
+    """Rows for MBR, for the 4-gram, and for both."""
+    result.with_mbr().add_to(table, f"{name}, MBR", name)
+    if large:
         result = experiment.rescored(
             result, lambda own: asr.rescore_language(own, experiment.language_model, large)
         )
-        result.add_to(table, "SAT, 4-gram", "SAT")
-        replace(result, weighting=replace(result.weighting, mbr=True)).add_to(
-            table, "SAT, 4-gram, MBR", "SAT, 4-gram"
-        )
-    print(experiment.write())
+        result.add_to(table, f"{name}, 4-gram", name)
+        result.with_mbr().add_to(table, f"{name}, 4-gram, MBR", f"{name}, 4-gram")
+    experiment.write()
+
+
+def discriminative(experiment: Experiment, sat: asr.System) -> asr.System:
+    """A table of the three criteria by iteration. Returns the best iteration of boosted MMI."""
+    table = experiment.table(
+        "Discriminative training of SAT", f"{NOTE} Speakers' transforms are estimated anew for each."
+    )
+    supervision, judge = asr.Supervision(experiment.train, sat), Judge.of(experiment, sat)
+    baseline, step = judge.add(table, Row("SAT", sat)), partial(asr.train_mmi, supervision, iterations=1)
+    judge.column(table, "MMI", iterate(partial(step, criterion=asr.Criterion("mmi")), sat, 4), baseline)
+    mpe = partial(
+        step,
+        criterion=asr.Criterion("mpe", acoustic_scale=0.04),
+        smoothing=asr.Smoothing(tau=25, toward_ml=True),
+    )
+    judge.column(table, "MPE", iterate(mpe, sat, 3), baseline)
+    return judge.column(table, "boosted MMI", iterate(step, sat, 6), baseline).system
 
 
 def four_gram(experiment: Experiment, text: Path) -> lm.NgramModel:
@@ -73,13 +107,15 @@ def four_gram(experiment: Experiment, text: Path) -> lm.NgramModel:
         sentences = chain(lm.read_sentences([text], lexicon.vocabulary), spoken)
         return lm.train_ngram(sentences, order=4, vocabulary=lexicon).prune(PRUNING)
 
-    return experiment.workspace.cached(
+    model = experiment.workspace.cached(
         "4-gram",
         (np.fromfile(text, np.uint8), experiment.train, list(lexicon), PRUNING),
         train,
         lambda model, folder: write_arrays(folder / "lm.npz", model.to_arrays()),
         lambda folder: lm.NgramModel.from_arrays(read_arrays(folder / "lm.npz")),
     )
+    experiment.report.record(f"n-grams of the 4-gram, pruned at {PRUNING:g}", model.counts)
+    return model
 
 
 if __name__ == "__main__":

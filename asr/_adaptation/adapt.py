@@ -81,7 +81,6 @@ def adapt(
             system,
             gmm=moved(system.gmm),
             first_pass=system.first_pass and moved(system.first_pass, adapted=False),
-            ml=system.ml and moved(system.ml),
         )
     report_failures(left_out, "used for adaptation")
     return replace(recognizer, system=system)
@@ -110,7 +109,7 @@ def _fix_transform(trainer: Trainer) -> System:
 
     def statistics(part: Alignment, features: np.ndarray) -> RowStats:
         weights, _ = share_out(trainer.gmm, features, part.weights(speech_only=True))
-        return fmllr_stats(system.ml or system.gmm, system.pipeline(part.data), weights)
+        return fmllr_stats(system.gmm, system.pipeline(part.data), weights)
 
     transform = estimate_fmllr({"the corpus": trainer.gather(statistics)})["the corpus"]
     gmm = replace(system.gmm, means=system.gmm.means - transform[:, -1])

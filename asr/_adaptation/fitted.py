@@ -54,15 +54,17 @@ class Fitted:
         return step(self if self.features or self.means else step(self, heard), heard)
 
     def _refit_features(self, heard: Heard) -> "Fitted":
-        system, target = self.system, self.system.ml or self.system.gmm
+        system = self.system
 
         def statistics(part: tuple[Dataset, Weights]) -> BySpeaker:
             batch, weights = part
             speech = weights.where(system.hmms.is_speech[weights.owner])
             shared, _ = share_out(
-                target if self.features else system.unadapted, system.pipeline(batch, self.features), speech
+                system.gmm if self.features else system.unadapted,
+                system.pipeline(batch, self.features),
+                speech,
             )
-            return speaker_stats(target, batch, system.pipeline(batch), shared)
+            return speaker_stats(system.gmm, batch, system.pipeline(batch), shared)
 
         return replace(
             self, features=estimate_fmllr(heard[0][0].workspace.sum(statistics, heard), self.features)

@@ -47,7 +47,7 @@ class Smoothing:
     """
 
     e: float = 2.0
-    tau: float = 100.0
+    tau: float = 200.0
     toward_ml: bool = False
 
     def difference(self, gmm: Gmm, stats: ContestStats) -> GaussianStats:

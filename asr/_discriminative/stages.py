@@ -23,7 +23,7 @@ from asr._transforms.regression import RegressionTree
 
 log = logging.getLogger(__name__)
 
-MMI, BOOSTED_MMI = Criterion(), Criterion(boost=0.1)
+MMI, BOOSTED_MMI = Criterion(), Criterion(boost=0.3)
 SMOOTHING = Smoothing()
 
 
@@ -34,12 +34,10 @@ def train_mmi(
     *,
     criterion: Criterion = BOOSTED_MMI,
     smoothing: Smoothing = SMOOTHING,
-    iterations: int = 4,
+    iterations: int = 5,
 ) -> System:
     """Extended Baum-Welch on means and variances, for MMI, boosted MMI or MPE. Transforms stay fixed."""
     _require(not system.speakers, "This system transforms its means. Train it with train_dsat.")
-    if system.first_pass:
-        system = replace(system, ml=system.ml or system.gmm)
     for _ in supervision.workspace.count(iterations, "Discriminative training"):
         stats = supervision.gather(system, _contest_stats, criterion)[""]
         system = replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))

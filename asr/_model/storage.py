@@ -16,7 +16,7 @@ from asr._transforms.mllr import MeanTransforms
 from decoder._arrays import within
 from frontend import FeatureOptions
 
-_PARTS = ("pipeline", "hmms", "gmm", "first_pass", "speakers", "ml")
+_PARTS = ("pipeline", "hmms", "gmm", "first_pass", "speakers")
 
 
 def save_system(system: System, folder: Path) -> None:
@@ -53,7 +53,6 @@ def load_system(folder: Path) -> System:
         Gmm(**parts["gmm"]),
         Gmm(**parts["first_pass"]) if "first_pass" in parts else None,
         MeanTransforms(**parts["speakers"]) if "speakers" in parts else None,
-        Gmm(**parts["ml"]) if "ml" in parts else None,
     )
     _check(system)
     return system
@@ -75,7 +74,7 @@ def _check(system: System) -> None:
         and ((hmms.loop_probability > 0) & (hmms.loop_probability < 1)).all()
     ):
         raise ValueError("the decision tree is broken")
-    for gmm in filter(None, (system.gmm, system.first_pass, system.ml)):
+    for gmm in filter(None, (system.gmm, system.first_pass)):
         if not (
             np.array_equal(gmm.offsets, system.gmm.offsets)
             and (gmm.pdfs, gmm.offsets[0], gmm.offsets[-1]) == (hmms.size, 0, gmm.size)

@@ -17,7 +17,6 @@ class System:
         first_pass: makes the system speaker-adaptive. This model, which has the same Gaussians as `gmm`,
             serves until a speaker's transform is known. The transform is fMLLR, unless there are `speakers`.
         speakers: makes the transforms MLLR of means, with these classes; holds the training speakers' own.
-        ml: the maximum-likelihood model from which `gmm` was trained discriminatively. fMLLR fits to it.
     """
 
     pipeline: Pipeline
@@ -26,7 +25,6 @@ class System:
     gmm: Gmm
     first_pass: Gmm | None = None
     speakers: MeanTransforms | None = None
-    ml: Gmm | None = None
 
     @property
     def unadapted(self) -> Gmm:

@@ -17,6 +17,7 @@ from asr._hmm.hmms import MAX_STATES, SPEECH_STATES
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
 from asr._training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
+from asr._training.trainer import Trainer
 from decoder import can_compile
 from frontend import FeatureOptions
 from frontend._options import Kind
@@ -70,6 +71,9 @@ def train(
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
     data, left_out = usable(data, lexicon)
     *_, (_, system) = train_stages(data, lexicon, until)
+    if doubts := Trainer.aligned(data, system).doubts():
+        lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
+        log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
     report_failures(left_out, "used for training")
     return Recognizer(system, lm, workspace=data.workspace)
 

@@ -140,7 +140,7 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
 
     for _ in data.workspace.count(iterations, "Baum-Welch"):
         stats = data.workspace.sum(statistics, list(zip(trainer.shards, trainer.graphs, strict=True)))
-        trainer.system = replace(system, gmm=reestimate(trainer.system.gmm, stats, min_count=0), ml=None)
+        trainer.system = replace(system, gmm=reestimate(trainer.system.gmm, stats, min_count=0))
     return trainer.system
 
 
@@ -168,9 +168,6 @@ def _finish(trainer: Trainer) -> System:
     trainer.update_dictionary()
     if trainer.transforms:
         trainer.update_first_pass()
-    if doubts := trainer.doubts():
-        lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
-        log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(trainer.data), lines)
     return trainer.system
 
 

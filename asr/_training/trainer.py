@@ -55,7 +55,7 @@ class Trainer:
     @property
     def gmm(self) -> Gmm:
         """The model that fits the features as they now are."""
-        return (self.system.ml or self.system.gmm) if self.transforms else self.system.unadapted
+        return self.system.gmm if self.transforms else self.system.unadapted
 
     @cached_property
     def graphs(self) -> list[Graph]:
@@ -131,9 +131,7 @@ class Trainer:
 
         def statistics(part: Alignment, features: np.ndarray) -> BySpeaker:
             weights, _ = share_out(self.gmm, features, part.weights(speech_only=True))
-            return speaker_stats(
-                self.system.ml or self.system.gmm, part.data, self.system.pipeline(part.data), weights
-            )
+            return speaker_stats(self.system.gmm, part.data, self.system.pipeline(part.data), weights)
 
         self.transforms = estimate_fmllr(self.gather(statistics), self.transforms)
 

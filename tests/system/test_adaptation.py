@@ -20,7 +20,7 @@ def voice(speech):
 
 def fit(recognizer, corpus):
     """The log-likelihood of a frame as the model hears it before any adaptation of its own."""
-    system = replace(recognizer.system, gmm=recognizer.system.unadapted, first_pass=None, ml=None)
+    system = replace(recognizer.system, gmm=recognizer.system.unadapted, first_pass=None)
     data = recognizer.prepare(corpus)
     scale = np.linalg.slogdet(system.pipeline.projection @ system.pipeline.projection.T)[1] / 2
     return Trainer.aligned(data, system).update_gaussians() + scale
