@@ -28,7 +28,7 @@ def iterate(step: Callable[[asr.System], asr.System], seed: asr.System, iteratio
 
 @dataclass(frozen=True)
 class Judge:
-    """Lattices of dev and test, the `key` of what made them, and the word penalty, which stays fixed."""
+    """Lattices of dev and test, the `key` of what made them, and the word penalty near which others are sought."""
 
     experiment: Experiment
     lattices: Mapping[str, list[asr.Decoded]]
@@ -68,7 +68,7 @@ class Judge:
             {split: self.hypotheses(row.system, split) for split in self.lattices if test or split == "dev"},
             baseline=baseline.name if baseline else None,
             paper_gain=paper_gain,
-            details={"LM weight": self._read(row.system, "dev")["lm_weight"]},
+            details=self._read(row.system, "dev")["weights"],
         )
         return row
 
@@ -111,13 +111,14 @@ class Judge:
         def read() -> dict[str, Any]:
             rescored = self._rescore(system, split)
             if split == "dev":
+                penalties = [self.penalty + step for step in (-1, -0.5, 0, 0.5)]
                 weighting = asr.choose_weighting(
-                    rescored, self.experiment.corpora["dev"], penalties=[self.penalty]
+                    rescored, self.experiment.corpora["dev"], penalties=penalties
                 )
             else:
-                weighting = asr.Weighting(self._read(system, "dev")["lm_weight"], self.penalty)
+                weighting = asr.Weighting(*self._read(system, "dev")["weights"].values())
             return {
-                "lm_weight": weighting.lm_weight,
+                "weights": {"LM weight": weighting.lm_weight, "penalty": weighting.penalty},
                 "hypotheses": {one.id: one.text(weighting) for one in rescored},
             }
 

@@ -12,7 +12,12 @@ from egs._rescoring import NOTE, Judge, Row, iterate
 from frontend import FeatureOptions
 
 MMI = asr.Criterion("mmi")
+SMOOTHING = asr.Smoothing(e=2, tau=100)
 FRAMES_A_GAUSSIAN = 130  # about six Gaussians a state on five hours, as the paper has
+
+train_mmi = partial(asr.train_mmi, criterion=MMI, smoothing=SMOOTHING, iterations=1)
+train_dllt = partial(asr.train_dllt, criterion=MMI, smoothing=SMOOTHING)
+train_dsat = partial(asr.train_dsat, criterion=MMI, smoothing=SMOOTHING)
 
 
 class Study(NamedTuple):
@@ -90,6 +95,11 @@ def table_1(study: Study, counts: tuple[int, ...]) -> Normalised:
     experiment, supervision, judge, baseline = study
     table = experiment.table("Table I: MLLT and DLLT by the number of classes", NOTE)
     judge.add(table, baseline)
+    judge.add(
+        table,
+        Row("MLLT, 1 class, iteration 1", asr.train_class_mllt(supervision, baseline.system, classes=1)),
+        baseline,
+    )
     papers = [((38.7, 50.2), (37.4, 48.8)), ((37.8, 49.3), (37.0, 48.6)), ((37.8, 49.0), (36.9, 48.8))]
     found = []
     for classes, (paper_mllt, paper_dllt) in zip(counts, papers, strict=False):
@@ -98,8 +108,9 @@ def table_1(study: Study, counts: tuple[int, ...]) -> Normalised:
         mllt = judge.column(
             table, f"MLLT, {classes} classes", mllts, baseline, paper((41.1, 51.1), paper_mllt)
         )
-        dllts = iterate(partial(asr.train_dllt, supervision), mllt.system, 2)
+        dllts = iterate(partial(train_dllt, supervision), mllt.system, 2)
         dllt = judge.column(table, f"DLLT, {classes} classes", dllts, mllt, paper(paper_mllt, paper_dllt))
+        judge.claim(f"MLLT beats the baseline, with {classes} classes", baseline, mllt)
         judge.claim(f"Claim: DLLT beats MLLT, with {classes} classes", mllt, dllt)
         found.append(Normalised(classes, mllts, mllt, dllts, dllt))
     return min(found, key=lambda one: judge.dev_errors(one.dllt.system))
@@ -109,7 +120,7 @@ def table_2(study: Study, normalised: Normalised) -> None:
     experiment, supervision, judge, _ = study
     table = experiment.table("Table II: DLLT from early and from late MLLT", NOTE)
     mllt = judge.add(table, normalised.mllt)
-    early = iterate(partial(asr.train_dllt, supervision), normalised.mllt_iterations[0], 3)
+    early = iterate(partial(train_dllt, supervision), normalised.mllt_iterations[0], 3)
     judge.column(table, "DLLT after one MLLT iteration", early, mllt, paper((37.8, 49.0), (37.3, 48.9)))
     judge.column(
         table, "DLLT after the best MLLT", normalised.dllt_iterations, mllt, paper((37.8, 49.0), (36.9, 48.8))
@@ -121,7 +132,7 @@ def table_3(study: Study, normalised: Normalised) -> None:
     experiment, supervision, judge, _ = study
     table = experiment.table("Table III: MMI on top of MLLT and of DLLT", NOTE)
     mllt = judge.add(table, normalised.mllt)
-    mmi = partial(asr.train_mmi, supervision, criterion=MMI, iterations=1)
+    mmi = partial(train_mmi, supervision)
     on_mllt = judge.column(
         table, "MLLT+MMI", iterate(mmi, mllt.system, 3), mllt, paper((37.8, 49.0), (37.0, 48.4))
     )
@@ -136,7 +147,7 @@ def transforms_only(study: Study, classes: int) -> None:
     # The paper gives these for its first test set only.
     for name, train, gain in (
         ("MLLT", asr.train_class_mllt, 100 * (1 - 39.1 / 41.1)),
-        ("DLLT", asr.train_dllt, 100 * (1 - 38.3 / 39.1)),
+        ("DLLT", train_dllt, 100 * (1 - 38.3 / 39.1)),
     ):
         first = train(supervision, baseline.system, classes=classes, gaussians=False)
         rows.append(
@@ -154,13 +165,13 @@ def table_4(study: Study, normalised: Normalised) -> dict[str, list[asr.System]]
     )
     table = experiment.table("Table IV: ML-SAT, MMI-SAT and DSAT", note)
     judge.add(table, baseline)
-    mmis = iterate(partial(asr.train_mmi, supervision, criterion=MMI, iterations=1), baseline.system, 4)
+    mmis = iterate(partial(train_mmi, supervision), baseline.system, 4)
     mmi = judge.column(table, "MMI", mmis, baseline)
     adapted = judge.add(table, Row("ML baseline + MLLR", asr.with_mllr(baseline.system)), baseline)
     judge.claim("Unsupervised MLLR beats no adaptation", baseline, adapted)
 
     judge = judge.after(mmi.system)
-    ml_sat, dsat = partial(asr.train_ml_sat, supervision), partial(asr.train_dsat, supervision)
+    ml_sat, dsat = partial(asr.train_ml_sat, supervision), partial(train_dsat, supervision)
     seed = judge.add(table, Row("MMI + MLLR", asr.with_mllr(mmi.system)), mmi)
     sat = judge.column(
         table, "ML-SAT", iterate(ml_sat, seed.system, 8), seed, paper((35.9, 47.0), (34.5, 44.8))

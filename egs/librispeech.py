@@ -29,7 +29,7 @@ def librispeech(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train monophones, triphones, LDA+MLLT, SAT and boosted MMI; rescore with a 4-gram, and decode by MBR."""
+    """Train monophones, triphones, LDA+MLLT, SAT and boosted MMI; rescore with a 4-gram and by MBR."""
     task = _corpora.librispeech(corpora)
     experiment = Experiment("LibriSpeech, five hours", task, out, cache, jobs, quiet)
     table = experiment.table(
