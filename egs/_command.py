@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 import typer
 
 from asr._cli import main
-from asr._cli.options import Jobs, Quiet
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results.json and results.md go.")]
 Corpora = Annotated[
@@ -19,8 +18,6 @@ Cache = Annotated[
     typer.Option(metavar="DIR", help="Recipes that share it share their stages.", show_default="OUT/cache"),
 ]
 CorpusName = Literal["an4", "librispeech"]
-
-__all__ = ["Cache", "Corpora", "CorpusName", "Jobs", "Out", "Quiet", "run"]
 
 
 def run(recipe: Callable[..., None]) -> None:

@@ -28,7 +28,7 @@ def iterate(step: Callable[[asr.System], asr.System], seed: asr.System, iteratio
 
 @dataclass(frozen=True)
 class Judge:
-    """Lattices of dev and test, the `key` of what made them, and the word penalty near which others are sought."""
+    """Lattices of dev and test, the `key` of what made them, and the word penalty to search around."""
 
     experiment: Experiment
     lattices: Mapping[str, list[asr.Decoded]]

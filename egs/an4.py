@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Literal
 
 import asr
+from asr._cli.options import Jobs, Quiet
 from egs import _corpora
-from egs._command import Cache, Corpora, Jobs, Out, Quiet, run
+from egs._command import Cache, Corpora, Out, run
 from egs._experiment import TITLES, Experiment
 
 NOTE = (

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import asr
-from asr._cli.options import start
-from egs._command import Corpora, Jobs, Out, Quiet, run
+from asr._cli.options import Jobs, Quiet, start
+from egs._command import Corpora, Out, run
 from egs._experiment import TITLES
 from egs._synthesis import demo_lexicon, synthesise
 from egs._tables import Report

@@ -4,8 +4,9 @@ from functools import partial
 from typing import NamedTuple
 
 import asr
+from asr._cli.options import Jobs, Quiet
 from egs import _corpora
-from egs._command import Cache, Corpora, CorpusName, Jobs, Out, Quiet, run
+from egs._command import Cache, Corpora, CorpusName, Out, run
 from egs._experiment import Experiment
 from egs._plots import plot_lines
 from egs._rescoring import NOTE, Judge, Row, iterate

@@ -10,10 +10,11 @@ import numpy as np
 
 import asr
 import lm
+from asr._cli.options import Jobs, Quiet
 from asr._decoding.formats import hypothesis_lines
 from asr._files import read_arrays, write_arrays, write_text
 from egs import _corpora
-from egs._command import Cache, Corpora, Jobs, Out, Quiet, run
+from egs._command import Cache, Corpora, Out, run
 from egs._experiment import TITLES, Experiment, Result
 from egs._rescoring import NOTE, Judge, Row, iterate
 from egs._tables import Table

@@ -50,10 +50,8 @@ def adapt(
             "and positive classes and prior."
         )
     system, data = recognizer.system, recognizer.prepare(corpus)
-    if system.speakers or (method == "fmllr" and system.gmm.transforms is not None):
-        raise InputError(
-            "This model has class transforms of its own. Adapt the one that it was trained from."
-        )
+    if system.speakers:
+        raise InputError("This model adapts its means by itself. Adapt the one that it was trained from.")
     if unsupervised:
         heard = {one.id: one.text(recognizer.weighting) for one in recognizer.lattices(data)}
         data = replace(data, items=tuple(item._replace(text=heard[item.id]) for item in data))

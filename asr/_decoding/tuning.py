@@ -31,7 +31,7 @@ def choose_weighting(
 
     @cache
     def errors_in(name: str, text: str) -> int:
-        return score({name: texts[name]}, {name: text}).errors
+        return score({name: texts.get(name, "")}, {name: text}).errors
 
     grid = [[Weighting(weight, penalty) for penalty in penalties] for weight in _LM_WEIGHTS]
     errors = [[sum(errors_in(one.id, one.text(point)) for one in decoded) for point in row] for row in grid]

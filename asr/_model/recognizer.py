@@ -1,9 +1,9 @@
 """A system with a language model: all that turns audio into words."""
 
 import logging
+import operator
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ class Recognizer:
     weighting: Weighting = field(default_factory=Weighting)
     search: SearchOptions = field(default_factory=SearchOptions)
     workspace: Workspace = field(default_factory=lambda: Workspace(quiet=True))
-    _compiled: list[tuple[tuple[Any, ...], Graph]] = field(default_factory=list, repr=False)
+    _compiled: tuple[tuple[Any, ...], Graph] | None = field(default=None, repr=False)
 
     @classmethod
     def load(cls, path: str | Path, *, workspace: Workspace | None = None) -> "Recognizer":
@@ -57,7 +57,7 @@ class Recognizer:
                 workspace or Workspace(quiet=True),
             )
             if (folder / "graph.npz").exists():
-                recognizer._compiled.append((recognizer._graph_inputs, _load_graph(folder)))
+                recognizer._keep(_load_graph(folder))
         return recognizer
 
     def save(self, path: str | Path) -> None:
@@ -103,26 +103,26 @@ class Recognizer:
         """Run every pass that the system needs, and yield each utterance's lattice."""
         return Passes(self.system, self.graph, self.search).run(data)
 
-    @cached_property
+    @property
     def graph(self) -> Graph:
         """HCLG: from the model folder, from the workspace's cache, or compiled now."""
-        graph = self._known_graph() or self.workspace.cached(
-            "graph", self._graph_inputs, self._compile, _save_graph, _load_graph
+        return self._known_graph() or self._keep(
+            self.workspace.cached("graph", self._graph_inputs, self._compile, _save_graph, _load_graph)
         )
-        self._compiled[:] = [(self._graph_inputs, graph)]
-        return graph
 
     @property
     def _graph_inputs(self) -> tuple[Any, ...]:
         return self.system.hmms, self.system.dictionary, self.language_model
 
+    def _keep(self, graph: Graph) -> Graph:
+        object.__setattr__(self, "_compiled", (self._graph_inputs, graph))
+        return graph
+
     def _known_graph(self) -> Graph | None:
-        same = (
-            graph
-            for inputs, graph in self._compiled
-            if all(a is b for a, b in zip(inputs, self._graph_inputs, strict=True))
-        )
-        return next(same, None)
+        """The graph that was kept, unless `replace` has since changed what it was made from."""
+        if self._compiled and all(map(operator.is_, self._compiled[0], self._graph_inputs)):
+            return self._compiled[1]
+        return None
 
     def _compile(self) -> Graph:
         log.info("Compiling the decoding graph")

@@ -8,6 +8,7 @@ import numpy as np
 
 from asr._data.dataset import Dataset
 from asr._data.pipeline import Pipeline
+from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._gmm.scoring import score_frames
 from asr._gmm.statistics import GaussianStats, Weights
@@ -127,6 +128,8 @@ def train_sat(
 @stage
 def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> System:
     """Re-estimate the Gaussians from all paths through the transcripts, not only the best."""
+    if system.speakers:
+        raise InputError("This system transforms its means. Train it with train_ml_sat.")
     trainer = Trainer.aligned(data, system) if system.first_pass else Trainer(data, system)
 
     def statistics(part: tuple[Dataset, Graph]) -> GaussianStats:

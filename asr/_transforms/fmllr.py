@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from asr._data.dataset import Dataset
+from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import BySpeaker, Weights
 from asr._transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off, weighted_scatter
@@ -19,6 +20,10 @@ Transforms = Mapping[str, np.ndarray]  # `[A b]` by speaker
 
 def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
     """From untransformed features and weights on Gaussians."""
+    if gmm.transforms is not None:
+        raise InputError(
+            "fMLLR needs a model without class transforms. Use the one that this was trained from."
+        )
     slopes = mix_rows(gmm.parameters[1], *weights, len(features))
     extended = extend(features)
     linear = slopes[:, : gmm.dim].T.astype(np.float64) @ extended
