@@ -1,6 +1,8 @@
 """`asr lattice`: work on the lattices that `asr decode --lattices` kept."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 from urllib.parse import quote
@@ -10,7 +12,7 @@ import typer
 import asr
 from asr._cli import options
 from asr._cli.options import emit, overridden, start
-from asr._decoding.formats import Format, render
+from asr._decoding.formats import Format, nbest_lines, phone_lines, posterior_lines, render
 from asr._errors import InputError
 from asr._files import write_text
 
@@ -30,6 +32,14 @@ def _open(path: Path, **weights: float | None) -> "Archive":
 
     archive = Archive.open(path)
     return replace(archive, weighting=overridden(archive.weighting, **weights))
+
+
+def _report(archive: "Archive", lines: Callable[..., Iterator[str]], out: Path | None) -> None:
+    weights = archive.weighting.lm_weight, archive.weighting.penalty
+    emit(
+        "".join(f"{line}\n" for one in archive if one.lattice for line in lines(one, one.lattice, weights)),
+        out,
+    )
 
 
 @app.command()
@@ -55,20 +65,7 @@ def nbest(
     out: options.Output = None,
 ) -> None:
     """Print lines of utterance, rank, graph cost, acoustic cost and words, parted by tabs."""
-    archive, lines = _open(lattices, lm_weight=lm_weight, penalty=penalty), []
-    for one in archive:
-        if lattice := one.lattice:
-            for rank, (_, arcs) in enumerate(
-                lattice.nbest(n, archive.weighting.lm_weight, archive.weighting.penalty), 1
-            ):
-                graph, acoustic = (
-                    lattice.graph_cost[arcs].sum(),
-                    lattice.acoustic_cost[lattice.segment[arcs]].sum(),
-                )
-                lines.append(
-                    f"{one.id}\t{rank}\t{graph:.3f}\t{acoustic:.3f}\t{' '.join(lattice.words(arcs))}\n"
-                )
-    emit("".join(lines), out)
+    _report(_open(lattices, lm_weight=lm_weight, penalty=penalty), partial(nbest_lines, n=n), out)
 
 
 @app.command()
@@ -79,20 +76,7 @@ def posteriors(
     out: options.Output = None,
 ) -> None:
     """Print lines of utterance, start, end, word and posterior probability, for all competing words."""
-    archive, lines = _open(lattices, lm_weight=lm_weight, penalty=penalty), []
-    for one in archive:
-        if lattice := one.lattice:
-            shares = lattice.posteriors(archive.weighting.lm_weight, archive.weighting.penalty)
-            total: dict[tuple[float, float, str], float] = {}
-            for span, word, share in zip(lattice.word_spans(), lattice.word, shares, strict=True):
-                key = (*one.seconds(*span), archive.symbols.words[word])
-                total[key] = total.get(key, 0) + share
-            lines += [
-                f"{one.id}\t{a:.2f}\t{b:.2f}\t{word}\t{p:.4g}\n"
-                for (a, b, word), p in sorted(total.items())
-                if word
-            ]
-    emit("".join(lines), out)
+    _report(_open(lattices, lm_weight=lm_weight, penalty=penalty), posterior_lines, out)
 
 
 @app.command()
@@ -103,15 +87,7 @@ def phones(
     out: options.Output = None,
 ) -> None:
     """Print the phones of each best path, as CTM."""
-    archive, lines = _open(lattices, lm_weight=lm_weight, penalty=penalty), []
-    for one in archive:
-        if lattice := one.lattice:
-            for phone, *span in lattice.phones(
-                lattice.best_path(archive.weighting.lm_weight, archive.weighting.penalty)
-            ):
-                begin, end = one.seconds(*span)
-                lines.append(f"{one.id} 1 {begin:.2f} {end - begin:.2f} {phone}\n")
-    emit("".join(lines), out)
+    _report(_open(lattices, lm_weight=lm_weight, penalty=penalty), phone_lines, out)
 
 
 @app.command()

@@ -1,11 +1,12 @@
-"""Transcripts as text."""
+"""Transcripts and lattices as lines of text."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from asr._decoding.transcripts import Transcript
+    from asr._decoding.transcripts import Decoded, Transcript
+    from decoder import Lattice
 
 Format = Literal["txt", "json", "ctm"]
 
@@ -33,3 +34,27 @@ def render(transcripts: Mapping[str, "Transcript"], form: Format) -> str:
             ]
             lines.append(json.dumps({"id": name, "text": transcript, "words": words}, ensure_ascii=False))
     return "".join(line + "\n" for line in lines)
+
+
+def nbest_lines(one: "Decoded", lattice: "Lattice", weights: tuple[float, float], n: int) -> Iterator[str]:
+    for rank, (_, arcs) in enumerate(lattice.nbest(n, *weights), 1):
+        graph, acoustic = lattice.graph_cost[arcs].sum(), lattice.acoustic_cost[lattice.segment[arcs]].sum()
+        yield f"{one.id}\t{rank}\t{graph:.3f}\t{acoustic:.3f}\t{' '.join(lattice.words(arcs))}"
+
+
+def posterior_lines(one: "Decoded", lattice: "Lattice", weights: tuple[float, float]) -> Iterator[str]:
+    total: dict[tuple[float, float, str], float] = {}
+    for span, word, share in zip(
+        lattice.word_spans(), lattice.word, lattice.posteriors(*weights), strict=True
+    ):
+        key = (*one.seconds(*span), lattice.symbols.words[word])
+        total[key] = total.get(key, 0) + share
+    for (start, end, text), share in sorted(total.items()):
+        if text:
+            yield f"{one.id}\t{start:.2f}\t{end:.2f}\t{text}\t{share:.4g}"
+
+
+def phone_lines(one: "Decoded", lattice: "Lattice", weights: tuple[float, float]) -> Iterator[str]:
+    for phone, *span in lattice.phones(lattice.best_path(*weights)):
+        start, end = one.seconds(*span)
+        yield f"{one.id} 1 {start:.2f} {end - start:.2f} {phone}"
