@@ -85,7 +85,7 @@ def seconds(corpus: asr.Corpus) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds an4, LibriSpeech and english-lm")
-    parser.add_argument("--out", type=Path, required=True, help="a folder for the plot and its points")
+    parser.add_argument("--out", type=Path, required=True, help="a folder for the plot")
     parser.add_argument("--every", type=int, default=5, help="draw the curve on every nth utterance of dev")
     arguments = parser.parse_args()
     scratch = Path(tempfile.mkdtemp())

@@ -11,7 +11,9 @@ from egs._experiment import Experiment
 from egs._plots import plot_lines
 from egs._rescoring import NOTE, Judge, Row, iterate
 from frontend import FeatureOptions
+from lm import Lexicon
 
+PLP = FeatureOptions("plp", use_energy=False)
 MMI = asr.Criterion("mmi")
 SMOOTHING = asr.Smoothing(e=2, tau=100)
 FRAMES_A_GAUSSIAN = 130  # about six Gaussians a state on five hours, as the paper has
@@ -33,6 +35,12 @@ def paper(before: tuple[float, float], after: tuple[float, float]) -> float:
     return 100 * (1 - sum(after) / sum(before))
 
 
+def train_baseline(data: asr.Dataset, lexicon: Lexicon) -> asr.System:
+    system = asr.train_monophones(data, lexicon, normalise_variance=True)
+    system = asr.train_triphones(data.sample(700_000), system)
+    return asr.train_triphones(data, system, gaussians=data.frames // FRAMES_A_GAUSSIAN, iterations=20)
+
+
 def dllt_dsat(
     out: Out,
     corpora: Corpora = None,
@@ -43,14 +51,11 @@ def dllt_dsat(
 ) -> None:
     """Rerun Tables I to IV and the transform-only experiment, and try the two methods together."""
     task = getattr(_corpora, corpus)(corpora)
-    plp = FeatureOptions("plp", use_energy=False)
     experiment = Experiment(
-        f"DLLT and DSAT on {corpus}", task, out, cache, jobs, quiet, features=plp, tests=("test",)
+        f"DLLT and DSAT on {corpus}", task, out, cache, jobs, quiet, features=PLP, tests=("test",)
     )
     data = experiment.without_dev
-    system = asr.train_monophones(data, experiment.lexicon, normalise_variance=True)
-    system = asr.train_triphones(data.sample(700_000), system)
-    system = asr.train_triphones(data, system, gaussians=data.frames // FRAMES_A_GAUSSIAN, iterations=20)
+    system = train_baseline(data, experiment.lexicon)
     experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
     study = Study(
         experiment, asr.Supervision(data, system), Judge.of(experiment, system), Row("ML baseline", system)
