@@ -68,6 +68,7 @@ def dllt_dsat(
     table_3(study, normalised)
     transforms_only(study, normalised.classes)
     curves = table_4(study, normalised)
+    boosted(study, normalised)
 
     curves["DLLT"] = [normalised.mllt.system, *normalised.dllt_iterations]
     objectives = {
@@ -206,6 +207,19 @@ def table_4(study: Study, normalised: Normalised) -> dict[str, list[asr.System]]
     judge.claim("Hope: DLLT adds to DSAT", best, both)
     judge.claim("Hope: DSAT adds to DLLT", on_dllt, both)
     return {"MMI": [baseline.system, *mmis], "DSAT": [sat.system, *dsats]}
+
+
+def boosted(study: Study, normalised: Normalised) -> None:
+    """Plain MMI soon overfits five hours; boosting and more smoothing are the usual remedy."""
+    experiment, supervision, judge, _ = study
+    table = experiment.table("Beyond the paper: DLLT with boosting", NOTE)
+    mllt = judge.add(table, normalised.mllt)
+    step = partial(asr.train_dllt, supervision, criterion=asr.Criterion("mmi", boost=0.3))
+    dllt = judge.column(table, "boosted DLLT", iterate(step, mllt.system, 5), mllt)
+    gaussians = iterate(partial(asr.train_mmi, supervision, iterations=1), mllt.system, 5)
+    control = judge.column(table, "MLLT + boosted MMI", gaussians, mllt)
+    judge.claim("Boosted DLLT beats MLLT", mllt, dllt)
+    judge.claim("Boosted DLLT beats boosted MMI on the Gaussians alone", control, dllt)
 
 
 if __name__ == "__main__":
