@@ -44,7 +44,7 @@ def an4(
     boosted_held_out = asr.train_mmi(asr.Supervision(experiment.without_dev, held_out), held_out)
     experiment.evaluate(boosted, dev_system=boosted_held_out).add_to(table, "SAT, then boosted MMI", "SAT")
 
-    replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result)).save(
+    replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result.with_mbr())).save(
         out / "model"
     )
     print(experiment.write())

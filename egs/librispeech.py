@@ -62,9 +62,8 @@ def librispeech(
     result.add_to(table, "SAT")
     boosted.add_to(table, "boosted MMI", "SAT")
     refinements(experiment, table, "boosted MMI", boosted, large)
-    replace(experiment.recognizer(system), weighting=experiment.confidences("boosted MMI", boosted)).save(
-        out / "model"
-    )
+    weighting = replace(experiment.confidences("boosted MMI", boosted), mbr=True)
+    replace(experiment.recognizer(system), weighting=weighting).save(out / "model")
     print(experiment.write())
 
 

@@ -47,7 +47,7 @@ class Weighting:
     lm_weight: float = 17.0
     penalty: float = 0.0
     mbr: bool = False
-    calibration: tuple[float, float] = (0.45, 0.0)
+    calibration: tuple[float, float] = (0.58, -0.34)  # from LibriSpeech dev
 
     def __post_init__(self) -> None:
         if not (self.lm_weight > 0 and np.isfinite([self.lm_weight, self.penalty]).all()):

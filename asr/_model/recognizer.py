@@ -39,7 +39,7 @@ class Recognizer:
 
     system: System
     language_model: NgramModel
-    weighting: Weighting = field(default_factory=Weighting)
+    weighting: Weighting = field(default_factory=lambda: Weighting(mbr=True))
     search: SearchOptions = field(default_factory=SearchOptions)
     workspace: Workspace = field(default_factory=lambda: Workspace(quiet=True))
     _compiled: tuple[tuple[Any, ...], Graph] | None = field(default=None, repr=False)

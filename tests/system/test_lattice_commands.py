@@ -17,7 +17,7 @@ def decoded(command, speech, model, tmp_path):
     for path in sorted(corpus.rglob("*.wav")):  # noise makes words compete
         samples, rate = soundfile.read(path)
         soundfile.write(path, samples + np.random.default_rng(0).normal(0, 0.01, len(samples)), rate)
-    options = "--lattices", tmp_path / "lattices", "--beam", 25, "--lattice-beam", 20
+    options = "--lattices", tmp_path / "lattices", "--beam", 25, "--lattice-beam", 20, "--no-mbr"
     return tmp_path / "lattices", corpus, command("decode", corpus, "--model", model, *options)[1]
 
 
