@@ -32,6 +32,7 @@ def plot_lines(
     if log_x:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "235" else "")
     axes.grid(alpha=0.3, which="both")
     axes.legend()
     with replacing(path) as draft:
