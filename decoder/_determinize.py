@@ -23,7 +23,8 @@ def determinize(
 ) -> Lattice:
     """Every word sequence within `beam` of the best, with the costs and alignment of its best path.
 
-    Sequences are added best first until there are `max_arcs` arcs, which narrows the beam.
+    Sequences are added best first until `max_arcs` arcs have been made, dead ends included,
+    which narrows the beam. The best one is always there.
     """
     nodes, cost = len(trellis.frame), trellis.costs(acoustic_scale)
     forward, backward = sweep(trellis.source, trellis.target, cost, nodes, False)

@@ -50,9 +50,9 @@ def test_every_arc_holds_the_phones_of_its_own_word():
 
 
 def test_the_size_limit_keeps_the_best_sentences():
-    scores = toy.random_scores(1, frames=24)
-    full, small = toy.lattice(scores, beam=8.0), toy.lattice(scores, beam=8.0, max_arcs=1000)
-    assert len(small.word) <= 1000 < len(full.word)
+    scores = toy.random_scores(1, frames=40)
+    full, small = toy.lattice(scores, beam=8.0), toy.lattice(scores, beam=8.0, max_arcs=2500)
+    assert len(small.word) <= 2500 < len(full.word)
     assert [cost for cost, _ in small.nbest(3, 2.0)] == pytest.approx(
         [cost for cost, _ in full.nbest(3, 2.0)]
     )
