@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from asr._corpus import Corpus
+from asr._data.workspace import cores
 from asr._files import read_json, write_json, write_text
 from asr._scoring import Comparison, Score, score
 
@@ -165,8 +166,7 @@ def _hardware() -> Json:
     with suppress(OSError):
         if found := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
             cpu = found[1]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return {"cpu": cpu, "cores": cores}
+    return {"cpu": cpu, "cores": cores()}
 
 
 def markdown(results: Json) -> str:

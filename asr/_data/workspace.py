@@ -104,7 +104,7 @@ class Workspace:
         return None if self.cache is None else Path(self.cache) / f"{name}-{digest((CACHE_VERSION, inputs))}"
 
     def _in_threads(self, function: Callable[[T], R], parts: Sequence[T]) -> Iterator[R]:
-        jobs = min(self.jobs or _cores(), len(parts))
+        jobs = min(self.jobs or cores(), len(parts))
         with one_blas_thread():
             if jobs <= 1:
                 yield from map(function, parts)
@@ -132,5 +132,5 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,6 +1,5 @@
 """Stages on a fixed supervision: MMI and MPE, and the methods of Tsakalidis, Doumpiotis and Byrne."""
 
-import logging
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -21,8 +20,6 @@ from asr._transforms.classes import FullStats, expected_scatters, update_transfo
 from asr._transforms.mllr import MeanTransforms, estimate_mllr
 from asr._transforms.regression import RegressionTree
 
-log = logging.getLogger(__name__)
-
 MMI, BOOSTED_MMI = Criterion(), Criterion(boost=0.3)
 SMOOTHING = Smoothing()
 
@@ -39,8 +36,7 @@ def train_mmi(
     """Extended Baum-Welch on means and variances, for MMI, boosted MMI or MPE. Transforms stay fixed."""
     _require(not system.speakers, "This system transforms its means. Train it with train_dsat.")
     for _ in supervision.workspace.count(iterations, "Discriminative training"):
-        stats = supervision.gather(system, _contest_stats, criterion)[""]
-        system = replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))
+        system = _update_gaussians(supervision, system, criterion, smoothing)
     return system
 
 
@@ -85,8 +81,7 @@ def train_dllt(
         stats = supervision.gather(system, DlltStats.gather, criterion)[""]
         system = replace(system, gmm=stats.update(system.gmm, smoothing, full_covariance))
         if gaussians:
-            second = supervision.gather(system, _contest_stats, criterion)[""]
-            system = replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, second)))
+            system = _update_gaussians(supervision, system, criterion, smoothing)
     return system
 
 
@@ -174,6 +169,13 @@ class DlltStats:
             return self.net(own) + constants[own, None, None] * expected
 
         return update_transforms(gmm, scatters)[0]
+
+
+def _update_gaussians(
+    supervision: Supervision, system: System, criterion: Criterion, smoothing: Smoothing
+) -> System:
+    stats = supervision.gather(system, _contest_stats, criterion)[""]
+    return replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))
 
 
 def _contest_stats(voice: Voice) -> ContestStats:

@@ -1,6 +1,5 @@
 """The steps from which training stages are made."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -19,8 +18,6 @@ from asr._training.alignment import BEAMS, Alignment, transcript_graph
 from asr._transforms.fmllr import estimate_fmllr, speaker_stats
 from asr._transforms.mllt import MlltStats, estimate_mllt
 from decoder import Graph
-
-log = logging.getLogger(__name__)
 
 R = TypeVar("R")
 
