@@ -1,12 +1,15 @@
 """The public API as type checkers see it; `__init__.py` imports these names lazily."""
 
 from asr._adaptation.adapt import adapt as adapt
-from asr._adaptation.adapt import with_mllr as with_mllr
+from asr._adaptation.systems import train_prior as train_prior
+from asr._adaptation.systems import with_mllr as with_mllr
 from asr._corpus import Corpus as Corpus
 from asr._corpus import Utterance as Utterance
 from asr._corpus import load_corpus as load_corpus
+from asr._corpus.augmenting import augment as augment
 from asr._data.dataset import Dataset as Dataset
 from asr._data.extraction import prepare as prepare
+from asr._data.extraction import train_vtln as train_vtln
 from asr._data.workspace import Workspace as Workspace
 from asr._decoding.rescoring import rescore_acoustics as rescore_acoustics
 from asr._decoding.rescoring import rescore_language as rescore_language
@@ -18,6 +21,11 @@ from asr._decoding.tuning import calibrate as calibrate
 from asr._decoding.tuning import choose_weighting as choose_weighting
 from asr._decoding.tuning import oracle_wer as oracle_wer
 from asr._discriminative.criteria import Criterion as Criterion
+from asr._discriminative.dmt import train_dlt as train_dlt
+from asr._discriminative.dmt import train_dmt as train_dmt
+from asr._discriminative.fmmi import train_fmmi as train_fmmi
+from asr._discriminative.slda import train_mllt as train_mllt
+from asr._discriminative.slda import train_slda as train_slda
 from asr._discriminative.smoothing import Smoothing as Smoothing
 from asr._discriminative.stages import train_class_mllt as train_class_mllt
 from asr._discriminative.stages import train_dllt as train_dllt
@@ -28,12 +36,18 @@ from asr._discriminative.supervision import Supervision as Supervision
 from asr._errors import InputError as InputError
 from asr._model.recognizer import Recognizer as Recognizer
 from asr._model.system import System as System
+from asr._network.stages import train_network as train_network
+from asr._network.stages import train_network_mmi as train_network_mmi
 from asr._scoring import compare as compare
 from asr._scoring import normalised_cross_entropy as normalised_cross_entropy
 from asr._scoring import score as score
+from asr._subspace.speakers import train_speaker_cat as train_speaker_cat
+from asr._subspace.stages import train_phone_cat as train_phone_cat
+from asr._subspace.stages import train_sgmm as train_sgmm
 from asr._training.recipe import train as train
 from asr._training.recipe import train_stages as train_stages
 from asr._training.stages import train_baum_welch as train_baum_welch
+from asr._training.stages import train_hlda as train_hlda
 from asr._training.stages import train_lda_mllt as train_lda_mllt
 from asr._training.stages import train_monophones as train_monophones
 from asr._training.stages import train_sat as train_sat

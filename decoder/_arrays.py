@@ -37,10 +37,24 @@ def group_offsets(sorted_keys: np.ndarray, groups: int) -> np.ndarray:
     return offsets_of(np.bincount(sorted_keys, minlength=groups))
 
 
+def members(keys: np.ndarray, groups: int) -> list[np.ndarray]:
+    """For each key in `range(groups)`, the places that have it."""
+    order = np.argsort(keys.astype(np.min_scalar_type(groups)), kind="stable")
+    return np.split(order, group_offsets(keys, groups)[1:-1])
+
+
 def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """`range(start, start + count)` for each pair, joined."""
     offsets = offsets_of(counts)
     return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def grouped_product(rows: np.ndarray, offsets: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """`rows[offsets[g]:offsets[g + 1]] @ matrices[g]` for each group g, joined."""
+    result, edges = np.empty((len(rows), matrices.shape[2]), rows.dtype), offsets.tolist()
+    for g in np.flatnonzero(np.diff(offsets)).tolist():
+        np.dot(rows[edges[g] : edges[g + 1]], matrices[g], out=result[edges[g] : edges[g + 1]])
+    return result
 
 
 def within(values: np.ndarray, low: int, high: int) -> bool:

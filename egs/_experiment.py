@@ -1,6 +1,7 @@
 """What the recipes on real speech share: a task's data, cached decoding, and rows chosen on dev."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ from asr._training.recipe import usable
 from egs._corpora import Task
 from egs._tables import Report, Table
 from frontend import FeatureOptions
+from frontend._options import Kind
 
 TITLES = {"mono": "monophones", "tri": "triphones", "lda-mllt": "LDA+MLLT", "sat": "SAT"}
 
@@ -65,16 +67,33 @@ class Experiment:
         self.report = Report(title, out, note=task.note)
         self.workspace = start(jobs, quiet, cache or out / "cache")
         self.lexicon, self.language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
-        self.corpora = {"dev": task.dev} | {name: task.tests[name] for name in tests or task.tests}
+        self._task, self._tests, self._beams = task, tests, dict[str, Any]()
+        self._prepare(features or "mfcc", vtln=False)
+
+    def variant(
+        self, task: Task | None = None, *, features: Kind | None = None, vtln: bool = False, **beams: float
+    ) -> "Experiment":
+        """A part of the same run and report: with other speech, other features or other beams."""
+        other = copy(self)
+        other._task, other._beams = task or self._task, beams
+        if task or features or vtln:
+            other._prepare(features or self.train.options, vtln)
+        return other
+
+    def _prepare(self, features: FeatureOptions | Kind, vtln: bool) -> None:
+        task, workspace = self._task, self.workspace
+        warper = asr.train_vtln(task.train, features, workspace=workspace) if vtln else None
+        self.corpora = {"dev": task.dev} | {name: task.tests[name] for name in self._tests or task.tests}
         self.train, left_out = usable(
-            asr.prepare(task.train, features or "mfcc", workspace=self.workspace), self.lexicon
+            asr.prepare(task.train, features, vtln=warper, workspace=workspace), self.lexicon
         )
         report_failures(left_out, "used for training")
         self.data = {
-            name: asr.prepare(corpus, self.train.options, workspace=self.workspace)
+            name: asr.prepare(corpus, self.train.options, vtln=warper, workspace=workspace)
             for name, corpus in self.corpora.items()
         }
-        self.without_dev = self.train.filter(lambda item: item.speaker not in task.dev.speakers)
+        held_out = {speaker.partition("@")[0] for speaker in task.dev.speakers}
+        self.without_dev = self.train.filter(lambda item: item.speaker.partition("@")[0] not in held_out)
 
     def table(self, title: str, note: str = "") -> Table:
         return self.report.table(title, self.corpora, note=note)
@@ -83,7 +102,8 @@ class Experiment:
         return self.report.write(self.workspace.seconds_saved)
 
     def recognizer(self, system: asr.System) -> asr.Recognizer:
-        return asr.Recognizer(system, self.language_model, workspace=self.workspace)
+        recognizer = asr.Recognizer(system, self.language_model, workspace=self.workspace)
+        return replace(recognizer, search=replace(recognizer.search, **self._beams))
 
     def decode(self, recognizer: asr.Recognizer, split: str) -> list[asr.Decoded]:
         """A split's lattices, from the cache if they are there."""

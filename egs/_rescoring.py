@@ -1,11 +1,13 @@
 """Judging many systems by rescoring one baseline's lattices, with every choice made on dev."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import asr
 from asr._data.digest import digest
+from asr._decoding.rescoring import retie
+from asr._scoring import Score
 from egs._experiment import Experiment
 from egs._tables import Table
 
@@ -16,9 +18,28 @@ NOTE = (
 _SIGNIFICANCE = 0.05
 
 
+class Procedure(Protocol):
+    """A way to rescore a split that takes more than a system. It is a dataclass, and known by its content."""
+
+    def __call__(self, judge: "Judge", split: str) -> list[asr.Decoded]: ...
+
+
+Candidate = asr.System | Procedure
+
+
+@dataclass(frozen=True)
+class Mbr:
+    """A system whose lattices are read by minimum Bayes risk."""
+
+    mbr: asr.System
+
+    def __call__(self, judge: "Judge", split: str) -> list[asr.Decoded]:
+        return judge.rescore(self.mbr, split)
+
+
 class Row(NamedTuple):
     name: str
-    system: asr.System
+    system: Any  # a Candidate
 
 
 def iterate(step: Callable[[asr.System], asr.System], seed: asr.System, iterations: int) -> list[asr.System]:
@@ -26,14 +47,25 @@ def iterate(step: Callable[[asr.System], asr.System], seed: asr.System, iteratio
     return [seed := step(seed) for _ in range(iterations)]
 
 
+def paper_gain(before: float, after: float) -> float:
+    """The share of errors saved, in per cent."""
+    return 100 * (1 - after / before)
+
+
 @dataclass(frozen=True)
 class Judge:
-    """Lattices of dev and test, the `key` of what made them, and the word penalty to search around."""
+    """Lattices of dev and of one test set, the `system` and the `key` of what made them, and its weighting.
+
+    Each candidate gets its own weighting on dev, unless the judge is `fixed`. `kept` holds procedures' work.
+    """
 
     experiment: Experiment
     lattices: Mapping[str, list[asr.Decoded]]
+    system: asr.System
     key: str
-    penalty: float
+    weighting: asr.Weighting
+    fixed: bool = False
+    kept: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, experiment: Experiment, system: asr.System) -> "Judge":
@@ -41,18 +73,29 @@ class Judge:
         key = digest(
             (system, experiment.language_model, experiment.recognizer(system).search, experiment.data)
         )
-        return cls(experiment, result.lattices, key, result.weighting.penalty)
+        return cls(experiment, result.lattices, system, key, result.weighting)
 
     def after(self, system: asr.System) -> "Judge":
         """With the same lattices rescored by a better system, whose posteriors then supervise adaptation."""
-        lattices = {split: self._rescore(system, split) for split in self.lattices}
-        return Judge(self.experiment, lattices, digest((self.key, system)), self.penalty)
+        lattices = {split: self.rescore(system, split) for split in self.lattices}
+        return Judge(self.experiment, lattices, system, digest((self.key, system)), self.weighting)
 
-    def hypotheses(self, system: asr.System, split: str) -> dict[str, str]:
-        return self._read(system, split)["hypotheses"]
+    def with_weighting_of(self, candidate: Candidate) -> "Judge":
+        weighting = self._weighting(candidate)
+        return replace(self, key=digest((self.key, weighting)), weighting=weighting, fixed=True)
 
-    def dev_errors(self, system: asr.System) -> int:
-        return asr.score(self.experiment.corpora["dev"], self.hypotheses(system, "dev")).errors
+    @property
+    def test(self) -> str:
+        return list(self.lattices)[1]
+
+    def hypotheses(self, candidate: Candidate, split: str) -> dict[str, str]:
+        return self._read(candidate, split)["hypotheses"]
+
+    def score(self, candidate: Candidate, split: str) -> Score:
+        return asr.score(self.experiment.corpora[split], self.hypotheses(candidate, split))
+
+    def dev_errors(self, candidate: Candidate) -> int:
+        return self.score(candidate, "dev").errors
 
     def add(
         self,
@@ -61,14 +104,17 @@ class Judge:
         baseline: Row | None = None,
         paper_gain: float | None = None,
         *,
+        dev: bool = True,
         test: bool = True,
+        details: Mapping[str, Any] | None = None,
     ) -> Row:
+        splits = [split for split in self.lattices if (dev if split == "dev" else test)]
         table.add(
             row.name,
-            {split: self.hypotheses(row.system, split) for split in self.lattices if test or split == "dev"},
+            {split: self.hypotheses(row.system, split) for split in splits},
             baseline=baseline.name if baseline else None,
             paper_gain=paper_gain,
-            details=self._read(row.system, "dev")["weights"],
+            details={**(details or {}), **self._read(row.system, splits[0])["weights"]},
         )
         return row
 
@@ -76,7 +122,7 @@ class Judge:
         self,
         table: Table,
         name: str,
-        systems: Sequence[asr.System],
+        systems: Sequence[Candidate],
         baseline: Row,
         paper_gain: float | None = None,
     ) -> Row:
@@ -92,34 +138,50 @@ class Judge:
 
     def claim(self, text: str, baseline: Row, row: Row) -> None:
         """Record whether `row` beats `baseline` on test."""
-        pair = (self.hypotheses(one.system, "test") for one in (baseline, row))
-        result = asr.compare(self.experiment.corpora["test"], *pair)
-        verdict = (
-            "not reproduced"
-            if result.b.errors >= result.a.errors
-            else "reproduced"
-            if result.p_value < _SIGNIFICANCE
-            else "not significant"
-        )
-        summary = f"{verdict} (test WER {result.a.wer:.2f} to {result.b.wer:.2f}, p = {result.p_value:.2g})"
-        self.experiment.report.record(text, summary)
+        pair = (self.hypotheses(one.system, self.test) for one in (baseline, row))
+        record_claim(self.experiment, text, self.test, *pair)
 
-    def _rescore(self, system: asr.System, split: str) -> list[asr.Decoded]:
-        return asr.rescore_acoustics(self.lattices[split], self.experiment.data[split], system)
+    def rescore(self, candidate: Candidate, split: str) -> list[asr.Decoded]:
+        """A system may have the judge's tree, or that tree cut back."""
+        if not isinstance(candidate, asr.System):
+            return candidate(self, split)
+        lattices = self.lattices[split]
+        if candidate.hmms.tree_key != self.system.hmms.tree_key:
+            lattices = retie(lattices, self.system.hmms, candidate.hmms)
+        weight = self.system.scorer().lm_weight
+        return asr.rescore_acoustics(lattices, self.experiment.data[split], candidate, lm_weight=weight)
 
-    def _read(self, system: asr.System, split: str) -> dict[str, Any]:
+    def _weighting(self, candidate: Candidate) -> asr.Weighting:
+        return asr.Weighting(*self._read(candidate, "dev")["weights"].values())
+
+    def _read(self, candidate: Candidate, split: str) -> dict[str, Any]:
         def read() -> dict[str, Any]:
-            rescored = self._rescore(system, split)
-            if split == "dev":
-                penalties = [self.penalty + step for step in (-1, -0.5, 0, 0.5)]
+            rescored = self.rescore(candidate, split)
+            if self.fixed:
+                weighting = self.weighting
+            elif isinstance(candidate, Mbr):
+                weighting = replace(self._weighting(candidate.mbr), mbr=True)
+            elif split == "dev":
+                penalties = [self.weighting.penalty + step for step in (-1, -0.5, 0, 0.5)]
                 weighting = asr.choose_weighting(
                     rescored, self.experiment.corpora["dev"], penalties=penalties
                 )
             else:
-                weighting = asr.Weighting(*self._read(system, "dev")["weights"].values())
+                weighting = self._weighting(candidate)
             return {
                 "weights": {"LM weight": weighting.lm_weight, "penalty": weighting.penalty},
                 "hypotheses": {one.id: one.text(weighting) for one in rescored},
             }
 
-        return self.experiment.workspace.cached_json("hypotheses", (self.key, system, split), read)
+        return self.experiment.workspace.cached_json("hypotheses", (self.key, candidate, split), read)
+
+
+def record_claim(
+    experiment: Experiment, text: str, split: str, before: Mapping[str, str], after: Mapping[str, str]
+) -> None:
+    """Record whether the second hypotheses are better than the first."""
+    result = asr.compare(experiment.corpora[split], before, after)
+    better = "reproduced" if result.p_value < _SIGNIFICANCE else "not significant"
+    verdict = better if result.b.errors < result.a.errors else "not reproduced"
+    summary = f"{verdict} ({split} WER {result.a.wer:.2f} to {result.b.wer:.2f}, p = {result.p_value:.2g})"
+    experiment.report.record(text, summary)

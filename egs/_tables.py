@@ -8,7 +8,7 @@ import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -79,6 +79,7 @@ class Report:
         self._started = time.monotonic()
         self._out_dir = Path(out_dir)
         self._tables: list[Table] = []
+        self._grids: list[Json] = []
         self._figures: Json = {}
         self._heading = {
             "format_version": FORMAT_VERSION,
@@ -94,6 +95,10 @@ class Report:
         self._tables.append(Table(title, corpora, note))
         return self._tables[-1]
 
+    def grid(self, title: str, rows: Sequence[Mapping[str, Any]], *, note: str = "") -> None:
+        """Keep a table of figures that are not WERs, as a mapping from headings to values for each row."""
+        self._grids.append({"title": title, "note": note, "rows": _plain(rows)})
+
     def record(self, name: str, value: Any) -> None:
         """Keep a figure that is not a WER: anything that JSON can hold, or numpy values."""
         self._figures[name] = _plain(value)
@@ -107,6 +112,7 @@ class Report:
             "seconds": round(time.monotonic() - self._started, 1),
             "cached_seconds": round(cached_seconds, 1),
             "tables": [table.content for table in self._tables],
+            "grids": self._grids,
             "figures": self._figures,
         }
         write_json(self._out_dir / "results.json", results, indent=2)
@@ -181,6 +187,9 @@ def markdown(results: Json) -> str:
             "Gain is the share of errors saved against the row numbered under *vs*, and p is from NIST's\n"
             "matched-pairs sentence-segment test against that row."
         )
+    for grid in results.get("grids", []):
+        lines = [{name: _shown(value) for name, value in row.items()} for row in grid["rows"]]
+        blocks += [f"## {grid['title']}", grid["note"], _grid(lines)]
     if figures := results["figures"]:
         blocks += ["## Other figures", "\n".join(_figure(name, value) for name, value in figures.items())]
     blocks += [

@@ -9,7 +9,7 @@ from egs import _corpora
 from egs._command import Cache, Corpora, CorpusName, Out, run
 from egs._experiment import Experiment
 from egs._plots import plot_lines
-from egs._rescoring import NOTE, Judge, Row, iterate
+from egs._rescoring import NOTE, Judge, Row, iterate, paper_gain
 from frontend import FeatureOptions
 from lm import Lexicon
 
@@ -32,7 +32,7 @@ class Study(NamedTuple):
 
 def paper(before: tuple[float, float], after: tuple[float, float]) -> float:
     """The paper's relative gain, from its WERs on its two test sets, which are nearly of one size."""
-    return 100 * (1 - sum(after) / sum(before))
+    return paper_gain(sum(before), sum(after))
 
 
 def train_baseline(data: asr.Dataset, lexicon: Lexicon) -> asr.System:
@@ -153,8 +153,8 @@ def transforms_only(study: Study, classes: int) -> None:
     rows = [judge.add(table, baseline)]
     # The paper gives these for its first test set only.
     for name, train, gain in (
-        ("MLLT", asr.train_class_mllt, 100 * (1 - 39.1 / 41.1)),
-        ("DLLT", train_dllt, 100 * (1 - 38.3 / 39.1)),
+        ("MLLT", asr.train_class_mllt, paper_gain(41.1, 39.1)),
+        ("DLLT", train_dllt, paper_gain(39.1, 38.3)),
     ):
         first = train(supervision, baseline.system, classes=classes, gaussians=False)
         rows.append(

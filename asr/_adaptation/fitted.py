@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import groupby
@@ -13,10 +13,9 @@ import numpy as np
 from asr._data.dataset import Dataset, Item
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import BySpeaker, GaussianStats, Weights, share_out
+from asr._hmm.scorer import Scorer
 from asr._model.system import System
 from asr._transforms.fmllr import Transforms, estimate_fmllr, speaker_stats
-from asr._transforms.mllr import MeanTransforms, estimate_mllr
-from asr._transforms.regression import RegressionTree
 
 log = logging.getLogger(__name__)
 
@@ -25,23 +24,21 @@ Heard = Sequence[tuple[Dataset, Weights]]  # batches, and weights on the pdfs of
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """`features` holds fMLLR transforms and `means` MLLR ones; the system decides which it takes."""
+    """`features` holds fMLLR transforms and `means` the means' own; the system decides which it takes."""
 
     system: System
     features: Transforms = field(default_factory=dict)
-    means: MeanTransforms | None = None
+    means: Mapping[str, np.ndarray] = field(default_factory=dict)
 
-    def gmm(self, speaker: str) -> Gmm:
-        if self.means:
-            return self.means.apply(self.system.gmm, speaker)
-        return self.system.gmm if self.features else self.system.unadapted
+    def scorer(self, speaker: str) -> Scorer:
+        return self._gaussians(speaker) if self.means else self.system.scorer(adapted=bool(self.features))
 
-    def utterances(self, batch: Dataset) -> Iterator[tuple[Item, Gmm, np.ndarray]]:
+    def utterances(self, batch: Dataset) -> Iterator[tuple[Item, Scorer, np.ndarray]]:
         """Each utterance, with the model and the features that score it."""
         features = self.system.pipeline(batch, self.features)
         for speaker, own in groupby(batch.spans(), lambda pair: pair[0].speaker):
-            gmm = self.gmm(speaker)
-            yield from ((item, gmm, features[span]) for item, span in own)
+            scorer = self.scorer(speaker)
+            yield from ((item, scorer, features[span]) for item, span in own)
 
     def refit(self, heard: Heard) -> "Fitted":
         """Estimate the transforms anew, sharing weights among Gaussians by the present ones.
@@ -52,6 +49,11 @@ class Fitted:
             return self
         step = Fitted._refit_means if self.system.speakers else Fitted._refit_features
         return step(self if self.features or self.means else step(self, heard), heard)
+
+    def _gaussians(self, speaker: str) -> Gmm:
+        if self.system.speakers and speaker in self.means:
+            return self.system.speakers.adapted(self.system.gmm, self.means[speaker])
+        return self.system.unadapted
 
     def _refit_features(self, heard: Heard) -> "Fitted":
         system = self.system
@@ -72,29 +74,23 @@ class Fitted:
 
     def _refit_means(self, heard: Heard) -> "Fitted":
         system = self.system
-        assert system.speakers is not None
-        tree = RegressionTree.flat(system.speakers.pdf_class)
 
         def fit(speaker: str) -> tuple[np.ndarray, Counter[str]]:
-            gmm = self.gmm(speaker)
+            assert system.speakers is not None
+            gmm = self._gaussians(speaker)
             parts = (
                 GaussianStats.gather(gmm, system.pipeline(batch)[span], weights.within(span))
                 for batch, weights in heard
                 for name, span in batch.speaker_spans()
                 if name == speaker
             )
-            return estimate_mllr(system.gmm, reduce(add, parts), tree)
+            return system.speakers.estimate(system.gmm, reduce(add, parts))
 
         speakers = list(dict.fromkeys(name for batch, _ in heard for name in batch.speakers))
         matrices, hows = zip(*heard[0][0].workspace.map(fit, speakers), strict=True)
         if not self.means:
             report_back_offs(sum(hows, Counter()))
-        return replace(
-            self,
-            means=MeanTransforms.of(
-                tree.pdf_class, system.gmm.dim, dict(zip(speakers, matrices, strict=True))
-            ),
-        )
+        return replace(self, means=dict(zip(speakers, matrices, strict=True)))
 
 
 def report_back_offs(hows: Counter[str], wanted: str = "full") -> None:

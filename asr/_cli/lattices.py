@@ -128,13 +128,14 @@ def rescore(
     if (model is None) != (corpus is None) or not (lm or model):
         raise typer.BadParameter("give --lm, or --model with --corpus, or all three")
     workspace, archive = start(jobs, quiet), _open(lattices)
-    decoded, language_model = iter(archive), archive.language_model()
+    decoded, language_model, weighting = iter(archive), archive.language_model(), archive.weighting
     if model and corpus:
         recognizer = asr.Recognizer.load(model, workspace=workspace)
         if recognizer.system.hmms.tree_key != archive.tree:
             raise InputError(
                 f"{model} has another tree than the model that made {lattices}. Decode with it instead."
             )
+        weighting = recognizer.weighting
         data = recognizer.prepare(asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding))
         decoded = iter(
             asr.rescore_acoustics(
@@ -144,7 +145,7 @@ def rescore(
     if lm:
         old, language_model = language_model, read_arpa(lm, encoding=encoding)
         decoded = asr.rescore_language(decoded, old, language_model)
-    write_archive(out, decoded, language_model, archive.tree, archive.weighting)
+    write_archive(out, decoded, language_model, archive.tree, weighting)
 
 
 @app.command()

@@ -76,17 +76,18 @@ def adapt(
     model: ModelPath,
     out: Annotated[Path, typer.Option(metavar="MODEL2", help="The model folder to write.")],
     method: Annotated[
-        Literal["map", "mllr", "fmllr"],
+        Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt"],
         typer.Option(
-            help="map and mllr move the means; fmllr fixes a feature transform, for one-pass decoding."
+            help="fmllr fixes a feature transform, for one-pass decoding. The others move the means; "
+            "mcelr, aaplr and dlt do so discriminatively."
         ),
     ],
     unsupervised: Annotated[
         bool, typer.Option("--unsupervised", help="Adapt to the model's own hypotheses.")
     ] = False,
-    classes: Annotated[int, typer.Option(min=1, metavar="N", help="The most mllr transforms.")] = 32,
+    classes: Annotated[int, typer.Option(min=1, metavar="N", help="The most mllr or mcelr transforms.")] = 32,
     structure: Annotated[
-        Literal["full", "block", "diagonal", "bias"], typer.Option(help="Of the mllr transforms.")
+        Literal["full", "block", "diagonal", "bias"], typer.Option(help="Of those transforms.")
     ] = "full",
     prior: Annotated[
         float, typer.Option(min=0.001, metavar="FRAMES", help="How much map trusts each old mean.")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from asr._corpus.room import Room
 from asr._errors import InputError
 
 
@@ -39,7 +40,8 @@ class Utterance:
     """A stretch of one recording, spoken by one speaker.
 
     `text` is the transcript as the user wrote it, or None if there is none. `start` and `end` are in
-    seconds, and `channel` counts from 0; by default the whole recording is mixed down.
+    seconds, and `channel` counts from 0; by default the whole recording is mixed down. `asr.augment` sets
+    the `room`.
     """
 
     id: str
@@ -49,13 +51,15 @@ class Utterance:
     start: float = 0.0
     end: float | None = None
     channel: int | None = None
+    room: Room | None = None
 
     def read(self, rate: int | None = None) -> tuple[np.ndarray, int]:
         """Return the samples and their rate, resampled if `rate` is given. Raises `frontend.AudioError`."""
         from frontend import read_audio  # here, so that scoring loads no audio library
 
         source = self.audio.run() if isinstance(self.audio, Command) else self.audio
-        return read_audio(source, rate=rate, channel=self.channel, start=self.start, end=self.end)
+        samples, rate = read_audio(source, rate=rate, channel=self.channel, start=self.start, end=self.end)
+        return self.room(samples, rate) if self.room else samples, rate
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asr._data.digest import digest
+from asr._data.vtln import Vtln
 from asr._data.workspace import Workspace
 from decoder._arrays import offsets_of
 from frontend import Cmvn, FeatureOptions
@@ -37,6 +38,7 @@ class Dataset:
 
     Frames of digital silence are left out, since no model has seen their like; `position` holds each
     remaining frame's number within its utterance. `failures` gives the reason for each unread utterance.
+    With `vtln`, `warps` holds each speaker's warp.
     """
 
     items: tuple[Item, ...]
@@ -47,6 +49,8 @@ class Dataset:
     audio_key: str
     workspace: Workspace
     failures: Mapping[str, str] = field(default_factory=dict)
+    vtln: Vtln | None = None
+    warps: Mapping[str, float] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Item]:
         return iter(self.items)

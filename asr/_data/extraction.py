@@ -4,17 +4,20 @@ import hashlib
 import logging
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from asr._corpus import Command, Corpus, Utterance
 from asr._data.dataset import Dataset, Item
 from asr._data.digest import digest
+from asr._data.vtln import Vtln, candidates
 from asr._data.workspace import Workspace
 from asr._errors import InputError
 from asr._files import read_json, replacing, write_json
@@ -25,6 +28,26 @@ log = logging.getLogger(__name__)
 
 _WIDEBAND = 16000
 _PROBES = 15  # recordings whose sample rate is looked at
+_VTLN_SPEAKERS = 100
+
+
+class _Take(NamedTuple):
+    """An utterance played at some speed."""
+
+    utterance: Utterance
+    speed: float
+
+    @property
+    def suffix(self) -> str:
+        return "" if self.speed == 1 else f"@{self.speed:g}"
+
+    @property
+    def speaker(self) -> str:
+        return self.utterance.speaker + self.suffix
+
+    def samples(self, rate: int) -> np.ndarray:
+        samples, _ = self.utterance.read(rate)
+        return samples if self.speed == 1 else resample(samples, rate * self.speed, rate)
 
 
 def prepare(
@@ -32,6 +55,7 @@ def prepare(
     features: FeatureOptions | Kind = "mfcc",
     *,
     speeds: Sequence[float] = (1.0,),
+    vtln: Vtln | None = None,
     workspace: Workspace | None = None,
 ) -> Dataset:
     """Compute a corpus's features, or find them in the workspace's cache.
@@ -39,54 +63,57 @@ def prepare(
     Args:
         features: settings, or a kind. A kind runs at the corpus's usual sample rate, up to 16 kHz.
         speeds: play each utterance at these speeds; each speed but 1 makes new speakers.
+        vtln: from `train_vtln`, to warp each speaker's frequencies.
     """
     workspace = workspace or Workspace()
     options = features if isinstance(features, FeatureOptions) else _options_for(corpus, features)
-    takes = [(utterance, float(speed)) for speed in speeds for utterance in corpus]
-    fingerprint = cache(_fingerprint)
-    sources = [
-        (u.id, u.speaker, fingerprint(u.audio), u.start, u.end, u.channel, speed) for u, speed in takes
-    ]
-    key = digest((options, sources))
-    results = workspace.map(partial(_extract, options), takes, "Features")
-    folder = workspace.folder("features", key)
-    if folder is None:
-        with tempfile.TemporaryFile() as file:
-            index = _write(results, file)
-            rows = _map(file, options)
-    else:
-        if not folder.is_dir():
-            with replacing(folder) as draft:
-                draft.mkdir()
-                with (draft / "rows").open("wb") as output:
-                    write_json(draft / "index.json", _write(results, output))
-        index = read_json(folder / "index.json")
-        with (folder / "rows").open("rb") as stored:
-            rows = _map(stored, options)
+    takes = [_Take(utterance, float(speed)) for speed in speeds for utterance in corpus]
+    key, warps = digest((options, _sources(takes))), {}
+    if vtln:
+        warps = workspace.cached_json("warps", (key, vtln), lambda: _warps(takes, options, vtln, workspace))
+        key = digest((key, warps))
+    results = workspace.map(partial(_extract, options, warps), takes, "Features")
+    index, rows = _stored(results, options, workspace.folder("features", key))
     items, failures, end = [], {}, 0
-    for (utterance, speed), outcome in zip(takes, index, strict=True):
-        suffix = "" if speed == 1 else f"@{speed:g}"
+    for take, outcome in zip(takes, index, strict=True):
         if isinstance(outcome, str):
-            failures[utterance.id] = outcome
+            failures[take.utterance.id] = outcome
         else:
-            items.append(
-                Item(
-                    utterance.id + suffix,
-                    utterance.speaker + suffix,
-                    utterance.text,
-                    end,
-                    end := end + outcome,
-                )
-            )
-    return _dataset(items, rows, options, key, workspace, failures)
+            name, text = take.utterance.id + take.suffix, take.utterance.text
+            items.append(Item(name, take.speaker, text, end, end := end + outcome))
+    return replace(_dataset(items, rows, options, key, workspace), failures=failures, vtln=vtln, warps=warps)
 
 
-def prepare_samples(samples: np.ndarray, options: FeatureOptions, workspace: Workspace) -> Dataset:
+def prepare_samples(
+    samples: np.ndarray, options: FeatureOptions, vtln: Vtln | None, workspace: Workspace
+) -> Dataset:
     """A dataset of one utterance, from samples at the rate of `options`."""
-    rows = _rows(samples, options)
-    return _dataset(
-        [Item("audio", "speaker", None, 0, len(rows))], rows, options, digest(rows), workspace, {}
-    )
+    rows = _rows(samples, options, vtln.warp([samples], options) if vtln else 1.0)
+    items = [Item("audio", "speaker", None, 0, len(rows))]
+    return replace(_dataset(items, rows, options, digest(rows), workspace), vtln=vtln)
+
+
+def train_vtln(
+    corpus: Corpus, features: FeatureOptions | Kind = "mfcc", *, workspace: Workspace | None = None
+) -> Vtln:
+    """Learn to choose frequency warps, from up to 100 of the corpus's speakers. It needs no transcripts.
+
+    Give the result to `prepare`. A system trained on that data warps whatever it decodes.
+    """
+    workspace = workspace or Workspace()
+    options = features if isinstance(features, FeatureOptions) else _options_for(corpus, features)
+    if options.kind == "fbank":
+        raise InputError("VTLN needs cepstra. Choose mfcc or plp.")
+    takes = [_Take(utterance, 1.0) for utterance in corpus]
+
+    def train() -> Vtln:
+        speakers = list(_by_speaker(takes).values())[:: len(corpus.speakers) // _VTLN_SPEAKERS + 1]
+        found = workspace.map(lambda own: candidates(_readable(own, options), options), speakers, "Warps")
+        if not (usable := [own for own in found if own is not None]):
+            raise InputError("No speaker has a second of sound, so VTLN cannot be trained. Add recordings.")
+        return Vtln.train(usable, workspace)
+
+    return workspace.cached_arrays("vtln", (options, _sources(takes)), train, Vtln)
 
 
 def report_failures(failures: Mapping[str, str], action: str) -> None:
@@ -99,18 +126,13 @@ def report_failures(failures: Mapping[str, str], action: str) -> None:
 
 
 def _dataset(
-    items: list[Item],
-    rows: np.ndarray,
-    options: FeatureOptions,
-    key: str,
-    workspace: Workspace,
-    failures: dict[str, str],
+    items: list[Item], rows: np.ndarray, options: FeatureOptions, key: str, workspace: Workspace
 ) -> Dataset:
     cmvn: dict[str, Cmvn] = {}
     for item in items:
         statistics = Cmvn.of(rows["features"][item.begin : item.end])
         cmvn[item.speaker] = cmvn[item.speaker] + statistics if item.speaker in cmvn else statistics
-    return Dataset(tuple(items), rows["features"], rows["position"], options, cmvn, key, workspace, failures)
+    return Dataset(tuple(items), rows["features"], rows["position"], options, cmvn, key, workspace)
 
 
 def _options_for(corpus: Corpus, kind: Kind) -> FeatureOptions:
@@ -124,6 +146,20 @@ def _options_for(corpus: Corpus, kind: Kind) -> FeatureOptions:
         raise InputError(f"These features cannot be computed: {error}.") from error
 
 
+def _sources(takes: list[_Take]) -> list[tuple]:
+    """All that decides the samples of each take, and its names."""
+    fingerprint = cache(_fingerprint)
+    return [
+        (u.id, u.speaker, fingerprint(u.audio), u.start, u.end, u.channel, speed)
+        + (
+            ()
+            if u.room is None
+            else (replace(u.room, noise=None), u.room.noise and fingerprint(u.room.noise))
+        )
+        for u, speed in takes
+    ]
+
+
 def _fingerprint(audio: Path | Command) -> str | None:
     try:
         if isinstance(audio, Command):
@@ -134,24 +170,56 @@ def _fingerprint(audio: Path | Command) -> str | None:
         return None  # reading it will give the reason
 
 
-def _extract(options: FeatureOptions, take: tuple[Utterance, float]) -> np.ndarray | str:
-    utterance, speed = take
+def _by_speaker(takes: list[_Take]) -> dict[str, list[_Take]]:
+    return {speaker: list(own) for speaker, own in groupby(takes, lambda take: take.speaker)}
+
+
+def _readable(takes: list[_Take], options: FeatureOptions) -> Iterator[np.ndarray]:
+    for take in takes:
+        with suppress(AudioError):  # extracting its features will give the reason
+            yield take.samples(options.sample_rate)
+
+
+def _warps(takes: list[_Take], options: FeatureOptions, vtln: Vtln, workspace: Workspace) -> dict[str, float]:
+    speakers = _by_speaker(takes)
+    warps = workspace.map(
+        lambda own: vtln.warp(_readable(own, options), options), [*speakers.values()], "Warps"
+    )
+    return dict(zip(speakers, warps, strict=True))
+
+
+def _extract(options: FeatureOptions, warps: Mapping[str, float], take: _Take) -> np.ndarray | str:
     try:
-        samples, rate = utterance.read(options.sample_rate)
+        return _rows(take.samples(options.sample_rate), options, warps.get(take.speaker, 1.0))
     except AudioError as error:
         return str(error)
-    return _rows(samples if speed == 1 else resample(samples, rate * speed, rate), options)
 
 
 def _row_type(options: FeatureOptions) -> np.dtype:
     return np.dtype([("features", "<f4", (options.dim,)), ("position", "<i4")])
 
 
-def _rows(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
+def _rows(samples: np.ndarray, options: FeatureOptions, warp: float) -> np.ndarray:
     live = np.flatnonzero(~dead_frames(samples, options))
     rows = np.empty(len(live), _row_type(options))
-    rows["features"], rows["position"] = compute_features(samples, options)[live], live
+    rows["features"], rows["position"] = compute_features(samples, options, warp=warp)[live], live
     return rows
+
+
+def _stored(
+    results: Iterable[np.ndarray | str], options: FeatureOptions, folder: Path | None
+) -> tuple[list[Any], np.ndarray]:
+    """The index and the rows in `folder`, or in a temporary file. `results` is read only if it is needed."""
+    if folder is None:
+        with tempfile.TemporaryFile() as file:
+            return _write(results, file), _map(file, options)
+    if not folder.is_dir():
+        with replacing(folder) as draft:
+            draft.mkdir()
+            with (draft / "rows").open("wb") as output:
+                write_json(draft / "index.json", _write(results, output))
+    with (folder / "rows").open("rb") as stored:
+        return read_json(folder / "index.json"), _map(stored, options)
 
 
 def _write(results: Iterable[np.ndarray | str], file: IO[bytes]) -> list[Any]:

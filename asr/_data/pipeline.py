@@ -1,11 +1,12 @@
 """From stored features to those that a model sees."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from asr._data.dataset import Dataset
+from asr._data.vtln import Vtln
 from asr._errors import InputError
 from frontend import FeatureOptions, delta_matrix, splice
 
@@ -15,29 +16,26 @@ class Pipeline:
     """Normalise by speaker, splice `context` frames on each side, and multiply by `projection`.
 
     Deltas, LDA and MLLT are all such a projection, of shape (dim, spliced dim).
+    `options` and `vtln` say how the stored features must have been made.
     """
 
     options: FeatureOptions
     normalise_variance: bool
     context: int
     projection: np.ndarray
+    vtln: Vtln | None = None
 
     @classmethod
-    def deltas(
-        cls, options: FeatureOptions, *, order: int = 2, normalise_variance: bool = False
-    ) -> "Pipeline":
-        return cls(
-            options, normalise_variance, 2 * order, delta_matrix(options.dim, order, 2).astype(np.float64)
-        )
+    def deltas(cls, data: Dataset, *, order: int = 2, normalise_variance: bool = False) -> "Pipeline":
+        projection = delta_matrix(data.options.dim, order, 2).astype(np.float64)
+        return cls(data.options, normalise_variance, 2 * order, projection, data.vtln)
 
     def spliced(self, context: int) -> "Pipeline":
         """The same features in context, without a projection."""
-        return Pipeline(
-            self.options, self.normalise_variance, context, np.eye((2 * context + 1) * self.options.dim)
-        )
+        return replace(self, context=context, projection=np.eye((2 * context + 1) * self.options.dim))
 
     def then(self, matrix: np.ndarray) -> "Pipeline":
-        return Pipeline(self.options, self.normalise_variance, self.context, matrix @ self.projection)
+        return replace(self, projection=matrix @ self.projection)
 
     @property
     def dim(self) -> int:
@@ -45,9 +43,9 @@ class Pipeline:
 
     def __call__(self, data: Dataset, transforms: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         """The joined (frames, dim) features, after the `[A b]` of each speaker who has a transform."""
-        if data.options != self.options:
+        if data.options != self.options or (data.vtln is None) != (self.vtln is None):
             raise InputError(
-                "The data has other features than the model. Prepare it with the model's options."
+                "The data has other features than the model. Make it with the recogniser's `prepare`."
             )
         features = np.empty((data.frames, self.dim), np.float32)
         speaker = None

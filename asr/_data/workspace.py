@@ -15,9 +15,10 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from asr._console import track
+from asr._data.arrays import flatten, restore
 from asr._data.digest import digest
 from asr._errors import InputError
-from asr._files import read_json, replacing, write_json
+from asr._files import read_arrays, read_json, replacing, write_arrays, write_json
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -92,6 +93,17 @@ class Workspace:
             make,
             lambda value, at: write_json(at / file, value),
             lambda at: read_json(at / file),
+        )
+
+    def cached_arrays(self, name: str, inputs: Any, make: Callable[[], T], kind: type[T]) -> T:
+        """`cached`, for a dataclass of arrays."""
+        file = "result.npz"
+        return self.cached(
+            name,
+            inputs,
+            make,
+            lambda value, at: write_arrays(at / file, flatten(value, name)),
+            lambda at: restore(kind, read_arrays(at / file), name),
         )
 
     @property

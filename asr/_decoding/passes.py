@@ -13,9 +13,8 @@ from asr._adaptation.fitted import Fitted
 from asr._data.dataset import Dataset
 from asr._decoding.rescoring import BATCH, hear_lattices, rescore_fitted
 from asr._decoding.transcripts import Decoded
-from asr._gmm.model import Gmm
-from asr._gmm.scoring import score_frames
 from asr._gmm.statistics import Weights
+from asr._hmm.scorer import Scorer
 from asr._model.system import System
 from decoder import Graph, Lattice, SearchOptions, determinize, search
 
@@ -50,34 +49,36 @@ class Passes:
             return [
                 Decoded(
                     item.id,
-                    self._lattice(gmm, features),
+                    self._lattice(scorer, features),
                     data.position[item.begin : item.end],
                     data.options.frame_shift,
                 )
-                for item, gmm, features in fitted.utterances(batch)
+                for item, scorer, features in fitted.utterances(batch)
             ]
 
         for results in data.workspace.map(decode, data.split(BATCH), "Decoding"):
             yield from results
 
-    def _lattice(self, gmm: Gmm, features: np.ndarray) -> Lattice | None:
+    def _lattice(self, scorer: Scorer, features: np.ndarray) -> Lattice | None:
         options, symbols = self.options, self.system.hmms.symbols(self.graph.words)
-        trellis = search(self.graph, score_frames(gmm, features), options)
+        trellis = search(self.graph, scorer.score_frames(features), options)
         if trellis is None:
             return None
         return determinize(trellis, symbols, acoustic_scale=options.acoustic_scale, beam=options.lattice_beam)
 
     def _listen(self, batch: Dataset) -> tuple[Dataset, Weights]:
         """The posteriors of pdfs, as the first-pass model hears them."""
+        gmm = self.system.unadapted
         options = replace(
             self.options,
+            acoustic_scale=self.options.acoustic_scale * (self.system.scorer().lm_weight / gmm.lm_weight),
             beam=_FIRST_BEAM * self.options.beam,
             max_active=max(1, int(_FIRST_ACTIVE * self.options.max_active)),
             lattice_beam=_FIRST_LATTICE_BEAM,
         )
         features, parts = self.system.pipeline(batch), []
         for _, span in batch.spans():
-            trellis = search(self.graph, score_frames(self.system.unadapted, features[span]), options)
+            trellis = search(self.graph, gmm.score_frames(features[span]), options)
             parts.append(
                 Weights.summed(*trellis.occupancies(options.acoustic_scale)) if trellis else Weights.none()
             )

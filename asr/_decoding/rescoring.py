@@ -11,8 +11,8 @@ from asr._adaptation.fitted import Fitted, Heard
 from asr._data.dataset import Dataset
 from asr._decoding.transcripts import Decoded
 from asr._errors import InputError
-from asr._gmm.scoring import score_cells
 from asr._gmm.statistics import Weights
+from asr._hmm.hmms import HmmSet
 from asr._model.system import System
 from decoder import Lattice, Rescorer
 from decoder._segments import Cells
@@ -60,6 +60,18 @@ def rescore_acoustics(
     return rescore_fitted(decoded, data, fitted)
 
 
+def retie(decoded: Iterable[Decoded], old: HmmSet, new: HmmSet) -> list[Decoded]:
+    """The same lattices under a tree that merges some of their pdfs, ready for its model's scores."""
+    if (merged := old.pdfs_in(new)) is None:
+        raise InputError("The new tree parts states that the lattices' tree ties. Decode with it instead.")
+
+    def move(lattice: Lattice) -> Lattice:
+        segments = replace(lattice.segments, pdf=merged[lattice.segments.pdf])
+        return replace(lattice, symbols=new.symbols(lattice.symbols.words), segments=segments)
+
+    return [replace(one, lattice=one.lattice and move(one.lattice)) for one in decoded]
+
+
 def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> Heard:
     """The posteriors of pdfs in the lattices."""
     lattices = {one.id: one.lattice for one in decoded if one.lattice}
@@ -77,8 +89,8 @@ def rescore_fitted(decoded: Sequence[Decoded], data: Dataset, fitted: Fitted) ->
 
     def rescore(batch: Dataset) -> dict[str, Lattice]:
         return {
-            item.id: lattices[item.id].rescore_acoustics(partial(score_cells, gmm, features))
-            for item, gmm, features in fitted.utterances(batch)
+            item.id: lattices[item.id].rescore_acoustics(partial(scorer.score_cells, features))
+            for item, scorer, features in fitted.utterances(batch)
         }
 
     batches = data.filter(lambda item: item.id in lattices).split(BATCH)

@@ -1,7 +1,8 @@
-"""From a lattice to weights on its arcs: the gradients of MMI, boosted MMI and MPE.
+"""From a lattice to weights on its arcs: the gradients of MMI, boosted MMI, MPE and MCE.
 
 Povey, "Discriminative training for large vocabulary speech recognition" (2003), and Povey et al.,
-"Boosted MMI for model and feature-space discriminative training" (2008).
+"Boosted MMI for model and feature-space discriminative training" (2008). MCE is eq. 1 and 2 of
+Chien and Huang, with every other path of the lattice as a competitor.
 """
 
 from dataclasses import dataclass
@@ -10,15 +11,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from asr._decoding.rescoring import frame_weights
+from asr._decoding.transcripts import logistic
 from asr._errors import InputError
-from asr._gmm.model import Gmm
-from asr._gmm.scoring import score_cells
 from asr._gmm.statistics import Weights
 from asr._hmm.hmms import GARBAGE, NON_SPEECH
+from asr._hmm.scorer import Scorer
 from decoder import Lattice
 from decoder._arrays import kernel
 from decoder._paths import excess, expected_gains
 from decoder._segments import Cells, Segments
+
+_SLOPE = 30.0  # of MCE's sigmoid, in the margin for each frame; that of a whole utterance would saturate it
 
 
 @dataclass(frozen=True)
@@ -26,18 +29,21 @@ class Criterion:
     """What discriminative training raises.
 
     Attributes:
-        kind: "mmi", the log posterior of the reference; or "mpe", the expected phone accuracy.
+        kind: "mmi", the log posterior of the reference; "mpe", the expected phone accuracy; or "mce",
+            a smoothed count of the frames in utterances that are recognised rightly.
         boost: for MMI, how much each frame with a wrong phone raises a competitor's log score.
         acoustic_scale: of log-likelihoods, beside the graph's costs.
     """
 
-    kind: Literal["mmi", "mpe"] = "mmi"
+    kind: Literal["mmi", "mpe", "mce"] = "mmi"
     boost: float = 0.0
     acoustic_scale: float = 0.06
 
     def __post_init__(self) -> None:
-        if self.kind not in ("mmi", "mpe") or not self.acoustic_scale > 0:
-            raise InputError(f"A criterion is 'mmi' or 'mpe', with a positive acoustic scale, not {self}.")
+        if self.kind not in ("mmi", "mpe", "mce") or not self.acoustic_scale > 0:
+            raise InputError(
+                f"A criterion is 'mmi', 'mpe' or 'mce', with a positive acoustic scale, not {self}."
+            )
 
 
 class Contest(NamedTuple):
@@ -50,37 +56,57 @@ class Contest(NamedTuple):
     def spoken(self) -> Segments:
         return self.lattice.segments.take(self.lattice.segment[self.reference])
 
-    def weights(self, criterion: Criterion, gmm: Gmm, features: np.ndarray) -> tuple[Weights, float]:
+    def weights(self, criterion: Criterion, scorer: Scorer, features: np.ndarray) -> tuple[Weights, float]:
         """Numerator less denominator on each (frame, pdf), and the objective.
 
         Frames of unknown words get no weight, since the garbage model could never win them.
         """
         cells = self.lattice.segments.cells()
         by_arc, objective = self.arc_weights(
-            criterion, cells, score_cells(gmm, features, cells.frame, cells.pdf)
+            criterion, cells, scorer.score_cells(features, cells.frame, cells.pdf)
         )
         weights = frame_weights(self.lattice, by_arc, cells)
         return weights.where(self._spoken_phones()[weights.frame] != GARBAGE), objective
 
+    def posteriors(self, criterion: Criterion, scorer: Scorer, features: np.ndarray) -> Weights:
+        """The denominator alone, on each (frame, pdf)."""
+        cells = self.lattice.segments.cells()
+        cost = self._costs(criterion, cells, scorer.score_cells(features, cells.frame, cells.pdf))
+        return frame_weights(self.lattice, self._posteriors(cost)[0], cells)
+
     def arc_weights(self, criterion: Criterion, cells: Cells, scores: np.ndarray) -> tuple[np.ndarray, float]:
         """From the cells' scores: the objective's derivative by each arc's scaled score, and its value."""
-        lattice = self.lattice
-        cost = lattice.graph_cost - criterion.acoustic_scale * cells.gather(scores)[lattice.segment]
-        if criterion.boost:
-            phone = lattice.symbols.pdf_phone[cells.pdf]
-            wrong = (phone != self._spoken_phones()[cells.frame]) & (phone >= len(NON_SPEECH))
-            cost -= criterion.boost * cells.gather(wrong)[lattice.segment]
-        beyond, total = excess(lattice.source, lattice.target, cost, len(lattice.frame), summed=True)
-        posteriors = np.exp(-beyond)
+        lattice, cost = self.lattice, self._costs(criterion, cells, scores)
+        posteriors, total = self._posteriors(cost)
         if criterion.kind == "mpe":
             accuracy = self.accuracies()[lattice.segment]
             through, average = expected_gains(
                 lattice.source, lattice.target, cost, accuracy, len(lattice.frame)
             )
             return posteriors * (through - average), average
-        return np.bincount(self.reference, minlength=len(cost)) - posteriors, total - cost[
-            self.reference
-        ].sum()
+        weights = np.bincount(self.reference, minlength=len(cost)) - posteriors
+        log_posterior = total - cost[self.reference].sum()
+        if criterion.kind == "mmi":
+            return weights, log_posterior
+        frames, others = int(lattice.frame[-1]), -np.expm1(log_posterior)
+        if others < 1e-6:  # no competitor is left
+            return 0 * weights, 4 * frames / _SLOPE
+        right = float(logistic(np.maximum(_SLOPE * (log_posterior - np.log(others)) / frames, -100)))
+        return 4 * right * (1 - right) * weights / others, 4 * frames / _SLOPE * right
+
+    def _costs(self, criterion: Criterion, cells: Cells, scores: np.ndarray) -> np.ndarray:
+        lattice = self.lattice
+        cost = lattice.graph_cost - criterion.acoustic_scale * cells.gather(scores)[lattice.segment]
+        if criterion.boost:
+            phone = lattice.symbols.pdf_phone[cells.pdf]
+            wrong = (phone != self._spoken_phones()[cells.frame]) & (phone >= len(NON_SPEECH))
+            cost -= criterion.boost * cells.gather(wrong)[lattice.segment]
+        return cost
+
+    def _posteriors(self, cost: np.ndarray) -> tuple[np.ndarray, float]:
+        lattice = self.lattice
+        beyond, total = excess(lattice.source, lattice.target, cost, len(lattice.frame), summed=True)
+        return np.exp(-beyond), total
 
     def accuracies(self) -> np.ndarray:
         """Each segment's phone accuracy, approximated by overlap in time. Pauses count for nothing."""

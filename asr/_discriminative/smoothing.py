@@ -13,6 +13,8 @@ from asr._gmm.model import Gmm
 from asr._gmm.statistics import GaussianStats, Weights
 from asr._gmm.updates import reestimate
 
+_REFERENCE_SHARE = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class ContestStats:
@@ -74,3 +76,12 @@ class Smoothing:
 def update_smoothed(gmm: Gmm, smoothed: GaussianStats) -> Gmm:
     """New means and variances. Smoothed counts say nothing of the weights, which stay."""
     return replace(reestimate(gmm, smoothed, min_count=0, variance_prior=0), weights=gmm.weights)
+
+
+def smooth_for_means(gmm: Gmm, stats: ContestStats, e: float, tau: float = 0.0) -> GaussianStats:
+    """Statistics for a transform of the means, which needs no positive variances.
+
+    Each Gaussian's D is `tau` plus `e` times its denominator count. I-smoothing adds some of the reference.
+    """
+    net = stats.numerator.moments - stats.denominator.moments + _REFERENCE_SHARE * stats.reference.moments
+    return GaussianStats(net + (e * stats.denominator.counts[:, None] + tau) * gmm.moments())

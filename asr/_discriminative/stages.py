@@ -7,8 +7,9 @@ import numpy as np
 
 from asr._adaptation.fitted import report_back_offs
 from asr._discriminative.criteria import Criterion
+from asr._discriminative.examples import Voice
 from asr._discriminative.smoothing import ContestStats, Smoothing, update_smoothed
-from asr._discriminative.supervision import Supervision, Voice
+from asr._discriminative.supervision import Supervision
 from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import GaussianStats, share_out
@@ -17,8 +18,8 @@ from asr._model.system import System
 from asr._training.caching import stage
 from asr._transforms.canonical import canonical_means, canonical_stats
 from asr._transforms.classes import FullStats, expected_scatters, update_transforms, with_classes
-from asr._transforms.mllr import MeanTransforms, estimate_mllr
 from asr._transforms.regression import RegressionTree
+from asr._transforms.speakers import MeanTransforms
 
 MMI, BOOSTED_MMI = Criterion(), Criterion(boost=0.3)
 SMOOTHING = Smoothing()
@@ -91,12 +92,9 @@ def train_ml_sat(supervision: Supervision, system: System, *, iterations: int = 
 
     `system` comes from `with_mllr`, which sets the classes, or from an earlier call.
     """
-    _require(bool(system.speakers), "This system has no mean transforms. Give it some with with_mllr.")
     for _ in supervision.workspace.count(iterations, "ML-SAT"):
-        stats = supervision.gather(
-            system, lambda voice: GaussianStats.gather(voice.gmm, voice.features, voice.aligned)
-        )
-        speakers = _fit_speakers(system, stats)
+        stats = supervision.gather(system, Voice.reference_stats)
+        speakers = fit_speakers(system, stats)
         gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, speakers))
         system = replace(
             system, gmm=reestimate(gmm, canonical_stats(gmm, stats, speakers), min_count=0), speakers=speakers
@@ -119,26 +117,22 @@ def train_dsat(
 
     Without `transforms` it is MMI-SAT. With `variances` it also applies eq. 12.
     """
-    _require(bool(system.speakers), "This system has no mean transforms. Give it some with with_mllr.")
     # Each speaker has their own D, and a part of the I-smoothing.
     smoothing = replace(smoothing, tau=smoothing.tau / len(supervision.data.speakers))
 
     def smoothed(system: System) -> dict[str, GaussianStats]:
-        assert system.speakers is not None
-        stats = supervision.gather(system, _contest_stats, criterion)
-        return {
-            name: smoothing(system.speakers.apply(system.gmm, name), stats.pop(name)) for name in list(stats)
-        }
+        speakers = system.mean_transforms()
+        stats = supervision.gather(system, Voice.contest_stats, criterion)
+        return {name: smoothing(speakers.apply(system.gmm, name), stats.pop(name)) for name in list(stats)}
 
     for _ in supervision.workspace.count(iterations, "DSAT"):
         if transforms:
-            system = replace(system, speakers=_fit_speakers(system, smoothed(system)))
-        assert system.speakers is not None
-        stats = smoothed(system)
-        gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, system.speakers))
+            system = replace(system, speakers=fit_speakers(system, smoothed(system)))
+        stats, speakers = smoothed(system), system.mean_transforms()
+        gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, speakers))
         system = replace(
             system,
-            gmm=update_smoothed(gmm, canonical_stats(gmm, stats, system.speakers)) if variances else gmm,
+            gmm=update_smoothed(gmm, canonical_stats(gmm, stats, speakers)) if variances else gmm,
         )
     return system
 
@@ -156,7 +150,7 @@ class DlltStats:
         net = FullStats.of(
             voice.gmm, voice.features, share_out(voice.gmm, voice.features, voice.contested)[0]
         )
-        return cls(net, _reference_scatters(voice), _contest_stats(voice))
+        return cls(net, _reference_scatters(voice), voice.contest_stats())
 
     def __add__(self, other: "DlltStats") -> "DlltStats":
         return DlltStats(self.net + other.net, self.reference + other.reference, self.moments + other.moments)
@@ -174,12 +168,8 @@ class DlltStats:
 def _update_gaussians(
     supervision: Supervision, system: System, criterion: Criterion, smoothing: Smoothing
 ) -> System:
-    stats = supervision.gather(system, _contest_stats, criterion)[""]
+    stats = supervision.gather(system, Voice.contest_stats, criterion)[""]
     return replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))
-
-
-def _contest_stats(voice: Voice) -> ContestStats:
-    return ContestStats.gather(voice.gmm, voice.features, voice.contested, voice.aligned)
 
 
 def _reference_scatters(voice: Voice) -> FullStats:
@@ -199,14 +189,12 @@ def _with_classes(system: System, classes: int | None) -> System:
     )
 
 
-def _fit_speakers(system: System, stats: dict[str, GaussianStats]) -> MeanTransforms:
-    assert system.speakers is not None
-    tree = RegressionTree.flat(system.speakers.pdf_class)
-    found = {name: estimate_mllr(system.gmm, own, tree) for name, own in stats.items()}
+def fit_speakers(system: System, stats: dict[str, GaussianStats]) -> MeanTransforms:
+    """The system's mean transforms, with those that best fit each speaker's statistics."""
+    speakers = system.mean_transforms()
+    found = {name: speakers.estimate(system.gmm, own) for name, own in stats.items()}
     report_back_offs(sum((hows for _, hows in found.values()), Counter()))
-    return MeanTransforms.of(
-        tree.pdf_class, system.gmm.dim, {name: matrices for name, (matrices, _) in found.items()}
-    )
+    return speakers.with_speakers({name: matrices for name, (matrices, _) in found.items()})
 
 
 def _require(holds: bool, message: str) -> None:

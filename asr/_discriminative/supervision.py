@@ -1,13 +1,10 @@
 """Training data with fixed alignments and fixed competitors, over which later stages gather statistics."""
 
-import logging
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
-
-import numpy as np
+from itertools import groupby
+from typing import TypeVar
 
 from asr._adaptation.fitted import Fitted
 from asr._data.dataset import Dataset, Item
@@ -17,33 +14,19 @@ from asr._decoding.archive import cached_lattices
 from asr._decoding.passes import Passes
 from asr._decoding.transcripts import Decoded
 from asr._discriminative.criteria import Contest, Criterion
+from asr._discriminative.examples import Example, References, Voice, examples_of
 from asr._errors import InputError
-from asr._gmm.model import Gmm
-from asr._gmm.scoring import score_cells
-from asr._gmm.statistics import BySpeaker, Weights
+from asr._gmm.statistics import BySpeaker
 from asr._model.system import System
 from asr._training.alignment import Alignment
 from asr._training.trainer import Trainer
 from decoder import SearchOptions, compile_graph
-from decoder._segments import Segments
 from lm import UNKNOWN, NgramModel, train_ngram
-
-log = logging.getLogger(__name__)
 
 R = TypeVar("R")
 
 _UNSPELLED = "<garbage>"  # stands for every word outside the lexicon, so that lattices can hold those too
 _SEARCH = SearchOptions(beam=10.0, max_active=2000, lattice_beam=6.0, acoustic_scale=0.06)
-
-
-class Voice(NamedTuple):
-    """Frames that one model scores, with weights from the reference and from the lattices."""
-
-    gmm: Gmm
-    features: np.ndarray
-    aligned: Weights
-    contested: Weights
-    objective: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,11 +35,20 @@ class Supervision:
 
     Lattices come from a unigram model of the transcripts, so that the acoustic model must tell words
     apart, and each holds the reference's path. Any system with the same tree and features can train on them.
+    With `lattices_of`, the lattices are those of another supervision, which needs only the same tree.
     """
 
     data: Dataset
     system: System
     search: SearchOptions = _SEARCH
+    lattices_of: "Supervision | None" = None
+
+    def __post_init__(self) -> None:
+        other = self.lattices_of
+        if other and digest((other.data, other.system.hmms.tree_key)) != digest(
+            (self.data, self.system.hmms.tree_key)
+        ):
+            raise InputError("Lattices can be shared only on the same data and with the same tree.")
 
     @property
     def workspace(self) -> Workspace:
@@ -64,48 +56,51 @@ class Supervision:
 
     @cached_property
     def content_key(self) -> str:
-        return digest((self.data, self.system, self.search))
+        return digest((self.data, self.system, self.lattices_of or self.search))
 
-    def gather(
-        self, system: System, statistics: Callable[[Voice], R], criterion: Criterion | None = None
-    ) -> BySpeaker[R]:
-        """Sum statistics for each speaker, if the system transforms means; else for all, named ""."""
+    def check(self, system: System) -> None:
         if digest((system.hmms.tree_key, system.pipeline)) != digest(
             (self.system.hmms.tree_key, self.system.pipeline)
         ):
             raise InputError(
                 "This supervision was made with another tree or other features. Make one with this system."
             )
-        contests, trainer = self.contests if criterion else {}, self._trainer
 
-        def gather_shard(part: Alignment) -> BySpeaker[R]:
-            features, aligned, found = trainer.features(part.data), part.weights(), BySpeaker[R]()
-            begin = 0
-            for own in part.data.by_speaker() if system.speakers else [part.data]:
-                name = own.speakers[0] if system.speakers else ""
+    def sum(self, statistics: Callable[[list[Example]], R], *, contested: bool = True) -> R:
+        """Add up the statistics of each shard's utterances. Unless `contested`, no lattices are needed."""
+        contests, trainer = self.contests if contested else {}, self.trainer
+
+        def of_shard(part: Alignment) -> R:
+            return statistics(examples_of(part, trainer.features(part.data), contests))
+
+        return self.workspace.sum(of_shard, trainer.alignments)
+
+    def gather(
+        self, system: System, statistics: Callable[[Voice], R], criterion: Criterion | None = None
+    ) -> BySpeaker[R]:
+        """Sum statistics for each speaker, if the system transforms means; else for all, named ""."""
+        self.check(system)
+        system.require_gaussians("This stage")
+
+        def by_speaker(examples: list[Example]) -> BySpeaker[R]:
+            found = BySpeaker[R]()
+            for name, own in groupby(examples, lambda one: one.speaker if system.speakers else ""):
                 gmm = system.speakers.apply(system.gmm, name) if system.speakers else system.gmm
-                span = slice(begin, begin := begin + own.frames)
-                results = [
-                    contests[item.id].weights(criterion, gmm, features[span][at])
-                    if criterion and item.id in contests
-                    else (Weights.none(), 0.0)
-                    for item, at in own.spans()
-                ]
-                contested = Weights.joined((weights for weights, _ in results), own.offsets)
-                objective = sum(value for _, value in results)
-                found[name] = statistics(
-                    Voice(gmm, features[span], aligned.within(span), contested, objective)
-                )
+                found[name] = statistics(Voice.of(gmm, list(own), criterion))
             return found
 
-        return self.workspace.sum(gather_shard, trainer.alignments)
+        return self.sum(by_speaker, contested=criterion is not None)
 
     def objective(self, system: System, criterion: Criterion) -> float:
-        """MMI's log posterior of the references for each frame, or MPE's expected accuracy for each phone."""
+        """The criterion's value on the training data: MPE's for each phone, the others' for each frame."""
 
         def measure() -> float:
-            total = sum(self.gather(system, lambda voice: voice.objective, criterion).values())
-            if criterion.kind == "mmi":
+            if system.acoustics:
+                self.check(system)
+                total = self.sum(lambda own: sum(one.contested(system.scorer(), criterion)[1] for one in own))
+            else:
+                total = sum(self.gather(system, lambda voice: voice.objective, criterion).values())
+            if criterion.kind != "mpe":
                 return total / sum(int(one.lattice.frame[-1]) for one in self.contests.values())
             return total / sum(
                 one.accuracies()[one.lattice.segment[one.reference]].sum() for one in self.contests.values()
@@ -116,6 +111,8 @@ class Supervision:
     @cached_property
     def contests(self) -> dict[str, Contest]:
         """By utterance, for those that have words and could be aligned."""
+        if self.lattices_of:
+            return self.lattices_of.contests
         decoded = cached_lattices(self.workspace, (self,), self._decode, self.system, lambda: self._unigram)
         lattices = {one.id: one.lattice for one in decoded if one.lattice}
         if not lattices:
@@ -129,7 +126,7 @@ class Supervision:
         }
 
     @cached_property
-    def _trainer(self) -> Trainer:
+    def trainer(self) -> Trainer:
         return Trainer.aligned(self.data, self.system)
 
     @cached_property
@@ -144,34 +141,17 @@ class Supervision:
         ]
 
     def _decode(self) -> Iterator[Decoded]:
-        hmms, trainer = self.system.hmms, self._trainer
+        system, trainer = self.system, self.trainer
         words = sorted({word for item in self.data for word in self._words(item)})
-        graph = compile_graph(hmms, self.system.dictionary.entries(words, hmms.phones), self._unigram)
-        number = {word: i for i, word in enumerate(graph.words)}
-        fitted = Fitted(replace(self.system, gmm=trainer.gmm, first_pass=None), trainer.transforms)
-        decoded = Passes(self.system, graph, self.search).lattices(self.data, fitted)
-        added = 0
+        graph = compile_graph(
+            system.hmms, system.dictionary.entries(words, system.hmms.phones), self._unigram
+        )
+        references = References(graph.words, self._unigram, trainer.scorer)
+        decoded = Passes(system, graph, self.search).lattices(self.data, Fitted(system, trainer.transforms))
         for part in trainer.alignments:
             features = trainer.features(part.data)
-            for (item, span), graph_cost, one in zip(
-                part.data.spans(), part.graph_cost, decoded, strict=False
-            ):
-                said = self._words(item)
-                if not (one.lattice and said and part.pdf[span.start] >= 0):
-                    continue
-                if one.lattice.find(numbers := [number[word] for word in said]) is None:
-                    added += 1
-                    segments = _word_segments(part.pdf[span], part.starts_word[span])
-                    cells = segments.cells()
-                    acoustic = -cells.gather(score_cells(trainer.gmm, features[span], cells.frame, cells.pdf))
-                    language = -math.log(10) * self._unigram.perplexity([said]).log10_probability
-                    one = replace(
-                        one, lattice=one.lattice.with_path(numbers, segments, graph_cost + language, acoustic)
-                    )
-                yield one
-        log.info("The reference was added to %d of %d lattices", added, len(self.data))
-
-
-def _word_segments(pdf: np.ndarray, starts_word: np.ndarray) -> Segments:
-    starts = np.flatnonzero(np.diff(starts_word.astype(np.int8), prepend=0) > 0)
-    return Segments.of(pdf, np.append(0, starts[1:]))
+            for (index, item), one in zip(enumerate(part.data), decoded, strict=False):
+                if one.lattice and (
+                    contest := references.contest(one.lattice, self._words(item), part, features, index)
+                ):
+                    yield replace(one, lattice=contest.lattice)

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+
+from asr._gmm.scoring import score_cells, score_frames
+from decoder._arrays import within
 
 
 class View(NamedTuple):
@@ -24,6 +27,8 @@ class Gmm:
     With `transforms`, pdf j sees the features through `[A b] = transforms[pdf_class[j]]`,
     and its density has the factor `|det A|`.
     """
+
+    lm_weight: ClassVar[float] = 17.0
 
     offsets: np.ndarray
     weights: np.ndarray
@@ -54,6 +59,23 @@ class Gmm:
     def pdf(self) -> np.ndarray:
         """The pdf of each Gaussian."""
         return np.repeat(np.arange(self.pdfs), np.diff(self.offsets))
+
+    def score_frames(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
+        scores = score_frames(self, features)
+        return scores if pdfs is None else scores[:, pdfs]
+
+    def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+        return score_cells(self, features, frame, pdf)
+
+    def fits(self, pdfs: int, dim: int) -> bool:
+        """Whether the arrays make a model of this size. Kernels trust them."""
+        return bool(
+            are_groups(self.offsets, pdfs, self.size)
+            and self.means.shape == self.variances.shape == (self.size, dim)
+            and (self.variances > 0).all()
+            and (self.weights > 0).all()
+            and (self.transforms is None or are_transforms(self.pdf_class, self.transforms.shape, pdfs, dim))
+        )
 
     def by_pdf(self, values: np.ndarray) -> np.ndarray:
         """Sum a value, or a row, for each Gaussian over each pdf."""
@@ -92,3 +114,22 @@ class Gmm:
     def moments(self) -> np.ndarray:
         """Each Gaussian's expected `[1, x, x^2]`."""
         return np.hstack([np.ones((self.size, 1)), self.means, self.variances + self.means**2])
+
+
+def are_groups(offsets: np.ndarray, groups: int, size: int) -> bool:
+    """Whether `offsets` cut `size` things into this many groups, none of them empty."""
+    return (
+        offsets.shape == (groups + 1,)
+        and (offsets[0], offsets[-1]) == (0, size)
+        and within(np.diff(offsets), 1, size + 1)
+    )
+
+
+def are_transforms(classes: np.ndarray | None, shape: tuple[int, ...], members: int, dim: int) -> bool:
+    """Whether an array of this shape holds an `[A b]` for the class of each of `members`."""
+    return (
+        classes is not None
+        and classes.shape == (members,)
+        and shape[1:] == (dim, dim + 1)
+        and within(classes, 0, shape[0])
+    )

@@ -1,11 +1,16 @@
 """Log-likelihoods of Gaussian mixtures: all pdfs for a search, or one pdf at a time for an alignment."""
 
+from __future__ import annotations
+
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asr._gmm.model import Gmm, View
 from decoder._arrays import inlined, offsets_of, ranges, vectorised, within
+
+if TYPE_CHECKING:
+    from asr._gmm.model import Gmm, View
 
 _FRAMES, _GAUSSIANS = 512, 384  # a block of products that stays in the second-level cache
 _NEGLIGIBLE = np.float32(-9.0)  # a Gaussian this far below its mixture's best is left out of the sum
@@ -22,7 +27,7 @@ def score_frames(gmm: Gmm, features: np.ndarray) -> np.ndarray:
             if matrix is not None:
                 seen = matrix[:, :-1] @ columns + matrix[:, -1:]
                 powers = np.vstack([seen, seen**2])
-            _log_sums(slopes @ powers, constants, offsets, scores[t : t + _FRAMES], pdfs)
+            log_sums(slopes @ powers, constants, offsets, scores[t : t + _FRAMES], pdfs)
     return scores
 
 
@@ -43,9 +48,13 @@ def _blocks(gmm: Gmm) -> list[tuple]:
 
 def score_cells(gmm: Gmm, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
     """The log-likelihood of each (frame, pdf) pair, quickest in order of pdf."""
-    if not (within(frame, 0, len(features)) and within(pdf, 0, gmm.pdfs)):
-        raise ValueError("these frames and pdfs do not belong to these features and this model")
+    check_cells(frame, pdf, len(features), gmm.pdfs)
     return _score_cells(gmm.mixtures, gmm.pdf_view, features, frame, pdf)
+
+
+def check_cells(frame: np.ndarray, pdf: np.ndarray, frames: int, pdfs: int) -> None:
+    if not (within(frame, 0, frames) and within(pdf, 0, pdfs)):
+        raise ValueError("these frames and pdfs do not belong to these features and this model")
 
 
 @vectorised
@@ -61,7 +70,7 @@ def _score_cells(
 
 
 @vectorised
-def _log_sums(
+def log_sums(
     products: np.ndarray, constants: np.ndarray, offsets: np.ndarray, scores: np.ndarray, columns: np.ndarray
 ) -> None:
     """Log-sum-exp over each mixture's rows. Every inner loop runs along the frames, in SIMD lanes."""
@@ -78,16 +87,16 @@ def _log_sums(
         for g in range(offsets[j], offsets[j + 1]):
             row, constant = products[g], constants[g]
             for t in range(frames):
-                total[t] += _exp(row[t] + constant - peak[t])
+                total[t] += quick_exp(row[t] + constant - peak[t])
         for t in range(frames):
-            peak[t] += _log(total[t])
+            peak[t] += quick_log(total[t])
     for t in range(frames):
         for j in range(pdfs):
             scores[t, np.uint64(columns[j])] = peaks[j, t]
 
 
 @inlined
-def _exp(x: np.float32) -> np.float32:
+def quick_exp(x: np.float32) -> np.float32:
     """For x <= 0, within 1e-4. The library's own would not vectorise."""
     power = max(x * np.float32(1.442695041), np.float32(-60))
     whole = np.rint(power)
@@ -99,7 +108,7 @@ def _exp(x: np.float32) -> np.float32:
 
 
 @inlined
-def _log(x: np.float32) -> np.float32:
+def quick_log(x: np.float32) -> np.float32:
     """For x > 0, within 1e-5, from the series of artanh."""
     bits = np.float32(x).view(np.int32)
     mantissa = np.int32((bits & 0x7FFFFF) | 0x3F800000).view(np.float32)
@@ -152,6 +161,6 @@ def score_pdf(
         shares[g] = density + constants[first + g]
         peak = max(peak, shares[g])
     for g in range(count):
-        shares[g] = _exp(shares[g] - peak) if shares[g] - peak > _NEGLIGIBLE else np.float32(0)
+        shares[g] = quick_exp(shares[g] - peak) if shares[g] - peak > _NEGLIGIBLE else np.float32(0)
         total += shares[g]
-    return peak + _log(total), total
+    return peak + quick_log(total), total

@@ -44,7 +44,7 @@ def map_means(gmm: Gmm, stats: GaussianStats, prior: float) -> Gmm:
     return replace(gmm, means=(stats.sums + prior * gmm.means) / (stats.counts[:, None] + prior))
 
 
-def split(gmm: Gmm, pdf_counts: np.ndarray, target: int) -> Gmm:
+def split(gmm: Gmm, pdf_counts: np.ndarray, target: int, seed: int = 0) -> Gmm:
     """Split the heaviest Gaussians of each mixture, each at most once, toward `target` in all."""
     sizes = np.diff(gmm.offsets)
     most = np.clip(pdf_counts // _FRAMES_EACH, sizes, 2 * sizes).astype(int)
@@ -58,7 +58,7 @@ def split(gmm: Gmm, pdf_counts: np.ndarray, target: int) -> Gmm:
     origin = np.repeat(np.arange(gmm.size), copies)
     means, variances = gmm.means[origin], gmm.variances[origin]
     first = np.flatnonzero(origin[1:] == origin[:-1])
-    signs = np.random.default_rng(gmm.size).choice([-1, 1], (len(first), gmm.dim))
+    signs = np.random.default_rng(gmm.size + (seed << 32)).choice([-1, 1], (len(first), gmm.dim))
     step = _SPREAD * signs * np.sqrt(variances[first])
     means[first] += step
     means[first + 1] -= step

@@ -1,19 +1,21 @@
-"""Forced alignment that scores a pdf only when a live path asks for it."""
+"""Forced alignment. A mixture is scored only when a live path asks for it."""
 
 import numpy as np
 
 from asr._gmm.model import Gmm
 from asr._gmm.scoring import load_powers, score_pdf
+from asr._hmm.scorer import Scorer
 from decoder import Graph
-from decoder._arrays import vectorised
+from decoder._arrays import kernel, vectorised
 
 ACOUSTIC_SCALE = 0.1
 _FULL, _LOST, _FOUND = range(3)
 _MAX_TOKENS = 1 << 26
+_UNUSED = Gmm.flat(1, np.zeros(1), np.ones(1))
 
 
 def viterbi(
-    gmm: Gmm, graph: Graph, features: np.ndarray, offsets: np.ndarray, beams: tuple[float, ...]
+    scorer: Scorer, graph: Graph, features: np.ndarray, offsets: np.ndarray, beams: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Align utterance i, at `offsets[i]:offsets[i + 1]`, to start state i of a graph of transcripts.
 
@@ -22,9 +24,10 @@ def viterbi(
     """
     states, scores = np.full(len(features), -1, np.int32), np.zeros(len(features), np.float32)
     failed, graph_costs = np.zeros(len(offsets) - 1, int), np.zeros(len(offsets) - 1)
-    model, arrays = (gmm.mixtures, gmm.pdf_view), (graph.offsets, graph.arcs)
+    arrays = graph.offsets, graph.arcs
     slots, room = np.zeros(len(graph.pdf), np.int32), 1 << 18
     for i, span in enumerate(map(slice, offsets[:-1], offsets[1:])):
+        model = _model(scorer, graph, graph.starts[i], features[span])
         while failed[i] < len(beams):
             outcome, cost = _align(
                 model,
@@ -47,6 +50,29 @@ def viterbi(
     return states, scores, failed, graph_costs
 
 
+def _model(scorer: Scorer, graph: Graph, start: int, features: np.ndarray) -> tuple:
+    """For the kernel: mixtures to score on demand, or a table of scores and each pdf's column in it."""
+    if isinstance(scorer, Gmm):
+        return scorer.mixtures, scorer.pdf_view, np.zeros((0, 0), np.float32), np.zeros(scorer.pdfs, np.int64)
+    reached = graph.pdf[_reachable(graph.offsets, graph.arcs, start)]
+    pdfs, column = np.unique(reached[reached >= 0]), np.zeros(graph.pdfs, np.int64)
+    column[pdfs] = np.arange(len(pdfs))
+    table = np.ascontiguousarray(scorer.score_frames(features, pdfs))
+    return _UNUSED.mixtures, _UNUSED.pdf_view, table, column
+
+
+@kernel
+def _reachable(offsets: np.ndarray, arcs: np.ndarray, start: int) -> np.ndarray:
+    seen, waiting = np.zeros(len(offsets) // 2, np.bool_), [np.int64(start)]
+    while waiting:
+        state = waiting.pop()
+        for a in range(offsets[2 * state], offsets[2 * state + 2]):
+            if not seen[arcs[a].target]:
+                seen[arcs[a].target] = True
+                waiting.append(np.int64(arcs[a].target))
+    return seen
+
+
 @vectorised
 def _align(
     model: tuple,
@@ -59,10 +85,10 @@ def _align(
     out_states: np.ndarray,
     out_scores: np.ndarray,
 ) -> tuple[int, float]:
-    (mixtures, view), (offsets, arcs) = model, graph
+    (mixtures, view, table, column), (offsets, arcs) = model, graph
     state, pdf, back = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
     cost, score = np.empty(room, np.float64), np.empty(room, np.float32)
-    scored_at, score_of = np.full(len(mixtures[0]), -1, np.int32), np.empty(len(mixtures[0]), np.float32)
+    scored_at, score_of = np.full(len(column), -1, np.int32), np.empty(len(column), np.float32)
     powers, shares = np.empty(2 * features.shape[1], np.float32), np.empty(len(mixtures[1]), np.float32)
     state[0], cost[0] = start, 0
     first, end, best, loaded = 0, 1, 0.0, -1
@@ -89,7 +115,9 @@ def _align(
                     cost[j], back[j] = total, i
         first, end, best = end, count, np.inf
         for i in range(first, end):
-            if scored_at[pdf[i]] != t:
+            if len(table):
+                score_of[pdf[i]] = table[t, column[pdf[i]]]
+            elif scored_at[pdf[i]] != t:
                 loaded = load_powers(view, features, t, pdf[i], powers, loaded)
                 scored_at[pdf[i]], score_of[pdf[i]] = t, score_pdf(mixtures, pdf[i], powers, shares)[0]
             score[i] = score_of[pdf[i]]

@@ -11,27 +11,42 @@ def log_likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
     return -0.5 * moments[..., 0] * np.log(np.maximum(variance, floor)).sum(axis=-1)
 
 
-def agglomerate(moments: np.ndarray, floor: np.ndarray) -> list[tuple[int, int]]:
-    """Merge bottom-up, losing the least likelihood each time. Merge i makes cluster `len(moments) + i`."""
+def agglomerate(moments: np.ndarray, floor: np.ndarray, until: int = 1) -> list[tuple[int, int]]:
+    """Merge bottom-up to `until` clusters, losing the least likelihood each time.
+
+    Merge i makes cluster `len(moments) + i`.
+    """
     moments, size = moments.copy(), len(moments)
     names, own = list(range(size)), log_likelihood(moments, floor)
     alive = np.ones(size, bool)
-    loss = np.empty((size, size))
+    loss = np.full((size, size), np.inf)
 
-    def measure(i: int) -> None:
-        loss[i] = loss[:, i] = np.where(
-            alive, own[i] + own - log_likelihood(moments[i] + moments, floor), np.inf
-        )
+    def measure(i: int, others: np.ndarray) -> None:
+        joined = log_likelihood(moments[i] + moments[others], floor)
+        loss[i, others] = loss[others, i] = own[i] + own[others] - joined
         loss[i, i] = np.inf
 
     for i in range(size):
-        measure(i)
-    merges = []
-    for merged in range(size, 2 * size - 1):
-        i, j = divmod(int(loss.argmin()), size)
+        measure(i, np.arange(i))
+    merges, least = [], loss.min(axis=1, initial=np.inf)
+    for merged in range(size, 2 * size - until):
+        i = int(least.argmin())
+        j = int(loss[i].argmin())
         merges.append((names[i], names[j]))
+        stale = alive & ((least == loss[i]) | (least == loss[j]))
         moments[i] += moments[j]
         names[i], own[i], alive[j] = merged, log_likelihood(moments[i], floor), False
         loss[j] = loss[:, j] = np.inf
-        measure(i)
+        measure(i, np.flatnonzero(alive))
+        least = np.minimum(least, loss[i])
+        least[stale] = loss[stale].min(axis=1)
     return merges
+
+
+def cluster(moments: np.ndarray, floor: np.ndarray, clusters: int) -> np.ndarray:
+    """Which of at most this many clusters each row ends in."""
+    merges = agglomerate(moments, floor, clusters)
+    root = np.arange(len(moments) + len(merges))
+    for merged, pair in reversed(list(enumerate(merges, len(moments)))):
+        root[list(pair)] = root[merged]
+    return np.unique(root[: len(moments)], return_inverse=True)[1]

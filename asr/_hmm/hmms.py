@@ -1,7 +1,7 @@
 """The phone models of a system: which pdf each state has in each context."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -68,6 +68,26 @@ class HmmSet:
             node[asking] = np.where(answer, here["yes"], here["no"])
         return np.where(node >= 0, self.nodes["pdf"][node], -1).reshape(-1, MAX_STATES)
 
+    def pruned(self, leaves: int) -> "HmmSet":
+        """The tree as it was when it had grown to this many leaves."""
+        roots = int((self.roots >= 0).sum())
+        leaves = int(np.clip(leaves, roots, self.size))
+        nodes = self.nodes[: 2 * leaves - roots].copy()  # each split appended two nodes
+        nodes[nodes["yes"] >= len(nodes)] = (LEAF, 0, 0, 0, 0)
+        nodes["pdf"][nodes["column"] == LEAF] = np.arange(leaves)
+        return replace(self, nodes=nodes, loop_probability=np.full(leaves, 0.75))
+
+    def pdfs_in(self, coarser: "HmmSet") -> np.ndarray | None:
+        """What each pdf is in a tree that only merges pdfs of this one. None if `coarser` does more."""
+        if coarser.phones != self.phones:
+            return None
+        phones = len(self.phones)
+        contexts = np.indices((phones, phones, POSITIONS, phones)).reshape(4, -1).T
+        own, other = self.pdfs(contexts), coarser.pdfs(contexts)
+        merged = np.zeros(self.size, np.int32)
+        merged[own[own >= 0]] = other[own >= 0]
+        return merged if (merged[own] == other)[own >= 0].all() else None
+
     def symbols(self, words: tuple[str, ...]) -> Symbols:
         return Symbols(words, self.phones, self.pdf_phone, self.pdf_state)
 
@@ -83,6 +103,11 @@ class HmmSet:
     @cached_property
     def pdf_state(self) -> np.ndarray:
         return self._pdf_root % MAX_STATES
+
+    @cached_property
+    def pdf_monophone(self) -> np.ndarray:
+        """For each pdf, the number of its phone's state among those of all phones."""
+        return self.roots.ravel()[self._pdf_root]
 
     @cached_property
     def is_speech(self) -> np.ndarray:

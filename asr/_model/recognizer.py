@@ -3,7 +3,7 @@
 import logging
 import operator
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 FOLDER = StoredFolder(
     "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|graph)\.npz", version=1
 )
+_WEIGHTING, _SEARCH = Weighting(mbr=True), SearchOptions()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,22 @@ class Recognizer:
     """Recognises speech. Make one with `asr.train`, `Recognizer.load`, or from a system and a language model.
 
     `dataclasses.replace` gives one with other parts; it compiles a new graph only if it needs one.
+    Unless they are given, the LM weight and the search's acoustic scale suit the system's kind of model.
     """
 
     system: System
     language_model: NgramModel
-    weighting: Weighting = field(default_factory=lambda: Weighting(mbr=True))
-    search: SearchOptions = field(default_factory=SearchOptions)
+    weighting: Weighting = _WEIGHTING
+    search: SearchOptions = _SEARCH
     workspace: Workspace = field(default_factory=lambda: Workspace(quiet=True))
     _compiled: tuple[tuple[Any, ...], Graph] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        weight = self.system.scorer().lm_weight
+        if self.weighting is _WEIGHTING:
+            object.__setattr__(self, "weighting", replace(_WEIGHTING, lm_weight=weight))
+        if self.search is _SEARCH:
+            object.__setattr__(self, "search", replace(_SEARCH, acoustic_scale=1 / weight))
 
     @classmethod
     def load(cls, path: str | Path, *, workspace: Workspace | None = None) -> "Recognizer":
@@ -85,7 +94,9 @@ class Recognizer:
             raise InputError("Samples must be one channel of finite floats, from -1 to 1.")
         else:
             samples = resample(audio, rate or options.sample_rate, options.sample_rate)
-        (decoded,) = self.lattices(prepare_samples(samples, options, self.workspace))
+        (decoded,) = self.lattices(
+            prepare_samples(samples, options, self.system.pipeline.vtln, self.workspace)
+        )
         return decoded.transcript(self.weighting)
 
     def decode(self, corpus: Corpus) -> dict[str, Transcript]:
@@ -97,7 +108,8 @@ class Recognizer:
 
     def prepare(self, corpus: Corpus) -> Dataset:
         """The corpus's features, as this model needs them."""
-        return prepare(corpus, self.system.pipeline.options, workspace=self.workspace)
+        pipeline = self.system.pipeline
+        return prepare(corpus, pipeline.options, vtln=pipeline.vtln, workspace=self.workspace)
 
     def lattices(self, data: Dataset) -> Iterator[Decoded]:
         """Run every pass that the system needs, and yield each utterance's lattice."""

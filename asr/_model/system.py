@@ -3,10 +3,17 @@
 from dataclasses import dataclass
 
 from asr._data.pipeline import Pipeline
+from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import HmmSet
-from asr._transforms.mllr import MeanTransforms
+from asr._hmm.scorer import Scorer
+from asr._network.model import Network
+from asr._subspace.clusters import SpeakerClusters
+from asr._subspace.model import Subspace
+from asr._transforms.maplr import TransformPrior
+from asr._transforms.offsets import OffsetGmm
+from asr._transforms.speakers import MeanTransforms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,7 +23,9 @@ class System:
     Attributes:
         first_pass: makes the system speaker-adaptive. This model, which has the same Gaussians as `gmm`,
             serves until a speaker's transform is known. The transform is fMLLR, unless there are `speakers`.
-        speakers: makes the transforms MLLR of means, with these classes; holds the training speakers' own.
+        speakers: makes the system adapt its means instead, and says how; holds the training speakers' own.
+        prior: how the training speakers' mean transforms vary, for `asr.adapt`.
+        acoustics: a model that scores in place of `gmm`, which then only serves to estimate fMLLR.
     """
 
     pipeline: Pipeline
@@ -24,14 +33,37 @@ class System:
     hmms: HmmSet
     gmm: Gmm
     first_pass: Gmm | None = None
-    speakers: MeanTransforms | None = None
+    speakers: MeanTransforms | SpeakerClusters | None = None
+    prior: TransformPrior | None = None
+    acoustics: OffsetGmm | Network | Subspace | None = None
 
     @property
     def unadapted(self) -> Gmm:
-        """The model for a speaker who has no transform yet."""
+        """The Gaussians for a speaker who has no transform yet."""
         return self.first_pass or self.gmm
+
+    @property
+    def takes_fmllr(self) -> bool:
+        return bool(self.first_pass and not self.speakers)
+
+    def scorer(self, *, adapted: bool = True) -> Scorer:
+        """The model for features that have, or have not yet, been through fMLLR."""
+        return self.first_pass if self.first_pass and not adapted else self.acoustics or self.gmm
+
+    def mean_transforms(self) -> MeanTransforms:
+        if not isinstance(self.speakers, MeanTransforms):
+            raise InputError("This system has no mean transforms. Give it some with with_mllr.")
+        return self.speakers
+
+    def require_gaussians(self, purpose: str) -> None:
+        """Refuse a system in which changing `gmm` would not change the scores."""
+        if self.acoustics:
+            raise InputError(
+                f"{purpose} needs a plain Gaussian mixture model, such as that of `--until mmi`, "
+                f"and this one scores with {self.acoustics}."
+            )
 
     def __repr__(self) -> str:
         adaptive = ", speaker-adaptive" if self.first_pass else ""
-        size = f"{self.hmms.size} states, {self.gmm.size} Gaussians, {self.gmm.dim} dimensions"
-        return f"<System: {size}{adaptive}>"
+        size = f"{self.hmms.size} states, {self.acoustics or f'{self.gmm.size} Gaussians'}"
+        return f"<System: {size}, {self.gmm.dim} dimensions{adaptive}>"

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from asr._data.dataset import Dataset
-from asr._gmm.model import Gmm
 from asr._gmm.statistics import GaussianStats, Weights
 from asr._gmm.viterbi import ACOUSTIC_SCALE, viterbi
 from asr._hmm.dictionary import Dictionary, Said
 from asr._hmm.hmms import NON_SPEECH, HmmSet
+from asr._hmm.scorer import Scorer
 from asr._hmm.tying import ContextStats
 from decoder import Entry, Graph, SearchOptions, compile_transcripts, search
 from decoder._phones import ALONE, BEGIN, END, INSIDE, SILENCE
@@ -69,9 +69,9 @@ class Alignment:
 
     @classmethod
     def viterbi(
-        cls, data: Dataset, hmms: HmmSet, graph: Graph, gmm: Gmm, features: np.ndarray
+        cls, data: Dataset, hmms: HmmSet, graph: Graph, scorer: Scorer, features: np.ndarray
     ) -> "Alignment":
-        states, scores, failed, costs = viterbi(gmm, graph, features, data.offsets, BEAMS)
+        states, scores, failed, costs = viterbi(scorer, graph, features, data.offsets, BEAMS)
         totals = np.append(0, np.cumsum(scores, dtype=np.float64))
         worst = np.zeros(len(data))
         for i, (item, span) in enumerate(data.spans()):

@@ -27,7 +27,7 @@ def stage(function: Callable[P, System]) -> Callable[P, System]:
         name = function.__name__.removeprefix("train_").replace("_", "-")
         workspace = next(iter(call.arguments.values())).workspace
         system = workspace.cached(name, inputs, lambda: function(*args, **kwargs), save_system, load_system)
-        log.info("%s: %d states, %d Gaussians", name, system.hmms.size, system.gmm.size)
+        log.info("%s: %s", name, repr(system).removeprefix("<System: ").removesuffix(">"))
         return system
 
     return cached

@@ -10,15 +10,16 @@ from asr._data.dataset import Dataset
 from asr._data.pipeline import Pipeline
 from asr._errors import InputError
 from asr._gmm.model import Gmm
-from asr._gmm.scoring import score_frames
-from asr._gmm.statistics import GaussianStats, Weights
+from asr._gmm.statistics import GaussianStats, Weights, share_out
 from asr._gmm.updates import reestimate
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import HmmSet
 from asr._model.system import System
 from asr._training.alignment import Alignment, occupancies
 from asr._training.caching import stage
-from asr._training.trainer import Trainer
+from asr._training.trainer import Leaves, Trainer
+from asr._transforms.classes import FullStats
+from asr._transforms.hlda import estimate_hlda
 from asr._transforms.lda import LdaStats, estimate_lda
 from decoder import Graph
 from lm import Lexicon
@@ -36,13 +37,14 @@ def train_monophones(
     gaussians: int | None = None,
     iterations: int = 32,
     frames: int = 300_000,
+    deltas: int = 2,
     normalise_variance: bool = False,
 ) -> System:
-    """Phones without context, on deltas and accelerations, from a flat start on the shortest `frames`."""
+    """Phones without context, with `deltas` derivatives, from a flat start on the shortest `frames`."""
     lengths = np.sort([item.frames for item in data])
     longest = lengths[min(int(np.searchsorted(np.cumsum(lengths), frames)), len(lengths) - 1)]
     data = data.filter(lambda item: item.frames <= longest)
-    pipeline = Pipeline.deltas(data.options, normalise_variance=normalise_variance)
+    pipeline = Pipeline.deltas(data, order=deltas, normalise_variance=normalise_variance)
     dictionary, hmms = Dictionary(lexicon), HmmSet.monophones(lexicon.phones)
     unit = Gmm.flat(hmms.size, np.zeros(pipeline.dim), np.ones(pipeline.dim))
     trainer = Trainer(data, System(pipeline, dictionary, hmms, unit))
@@ -50,7 +52,7 @@ def train_monophones(
     stats = trainer.gather(lambda part, features: GaussianStats.of(features, part.weights(), hmms.size))
     trainer.system = replace(trainer.system, gmm=Gmm.flat(hmms.size, *stats.overall()))
     realign = [i for i in range(1, iterations) if i < iterations / 3 or i % 2]
-    _refine(
+    refine(
         trainer,
         "Monophones",
         gaussians or min(1500, data.frames // 150),
@@ -72,10 +74,10 @@ def train_triphones(
     """Cross-word triphones on the features of `system`. Sizes follow the data unless given."""
     trainer = Trainer.aligned(data, system)
     trainer.tie(leaves)
-    _refine(
+    refine(
         trainer,
         "Triphones",
-        gaussians or _gaussians(trainer),
+        gaussians or gaussians_for(trainer),
         iterations,
         {Trainer.align: _spread(2, iterations)},
     )
@@ -103,8 +105,32 @@ def train_lda_mllt(
     trainer.system = replace(system, pipeline=spliced.then(estimate_lda(stats, dim)))
     trainer.tie(leaves)
     steps: Steps = {Trainer.align: _spread(2, iterations), Trainer.update_mllt: (1, 2, 4, 7)}
-    _refine(trainer, "LDA+MLLT", gaussians or _gaussians(trainer), iterations, steps)
+    refine(trainer, "LDA+MLLT", gaussians or gaussians_for(trainer), iterations, steps)
     return _finish(trainer)
+
+
+@stage
+def train_hlda(data: Dataset, system: System, *, deltas: int = 3, iterations: int = 4) -> System:
+    """The same mixtures on `deltas` derivatives, which HLDA projects back to the system's dimension."""
+    wide = Pipeline.deltas(data, order=deltas, normalise_variance=system.pipeline.normalise_variance)
+    if system.first_pass or wide.dim < system.gmm.dim:
+        raise InputError(
+            "HLDA needs a system that does not adapt to speakers, and no fewer dimensions than it has."
+        )
+    trainer, gmm = Trainer.aligned(data, system), system.gmm
+
+    def statistics(part: Alignment, features: np.ndarray) -> FullStats:
+        return FullStats.of(gmm, wide(part.data), share_out(gmm, features, part.weights())[0])
+
+    stats = trainer.gather(statistics)
+    projection = estimate_hlda(stats, np.flatnonzero(system.hmms.is_speech[gmm.pdf]), gmm.dim)
+    gmm = reestimate(gmm, stats.projected(projection))
+    trainer.system = System(wide.then(projection), system.dictionary, system.hmms, gmm)
+    for i in data.workspace.count(iterations, "HLDA"):
+        if i == 1:
+            trainer.align()
+        trainer.update_gaussians()
+    return trainer.system
 
 
 @stage
@@ -112,16 +138,19 @@ def train_sat(
     data: Dataset,
     system: System,
     *,
-    leaves: int | None = None,
+    leaves: Leaves = None,
     gaussians: int | None = None,
     iterations: int = 20,
 ) -> System:
-    """Speaker adaptive training: triphones on features that fMLLR has fitted to each speaker."""
+    """Speaker adaptive training: triphones on features that fMLLR has fitted to each speaker.
+
+    With `leaves="keep"` the tree stays, so that the lattices of `system` serve the result too.
+    """
     trainer = Trainer.aligned(data, system)
     trainer.adapt()
     trainer.tie(leaves)
     steps: Steps = {Trainer.align: _spread(2, iterations), Trainer.adapt: (1, 2, 4, 7, 11)}
-    _refine(trainer, "SAT", gaussians or _gaussians(trainer), iterations, steps)
+    refine(trainer, "SAT", gaussians or gaussians_for(trainer), iterations, steps)
     return _finish(trainer)
 
 
@@ -130,13 +159,14 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
     """Re-estimate the Gaussians from all paths through the transcripts, not only the best."""
     if system.speakers:
         raise InputError("This system transforms its means. Train it with train_ml_sat.")
+    system.require_gaussians("Baum-Welch")
     trainer = Trainer.aligned(data, system) if system.first_pass else Trainer(data, system)
 
     def statistics(part: tuple[Dataset, Graph]) -> GaussianStats:
         shard, graph = part
         gmm, features = trainer.system.gmm, trainer.features(shard)
         parts = (
-            occupancies(graph, i, score_frames(gmm, features[span]))
+            occupancies(graph, i, gmm.score_frames(features[span]))
             for i, (_, span) in enumerate(shard.spans())
         )
         return GaussianStats.gather(gmm, features, Weights.joined(parts, shard.offsets))
@@ -147,7 +177,7 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
     return trainer.system
 
 
-def _refine(
+def refine(
     trainer: Trainer,
     label: str,
     gaussians: int,
@@ -178,5 +208,5 @@ def _spread(count: int, iterations: int) -> list[int]:
     return [round(iterations * (i + 1) / (count + 0.5)) for i in range(count)]
 
 
-def _gaussians(trainer: Trainer) -> int:
+def gaussians_for(trainer: Trainer) -> int:
     return round(min(0.4 * trainer.data.frames**0.75, 10 * trainer.system.hmms.size))

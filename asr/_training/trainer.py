@@ -1,9 +1,9 @@
 """The steps from which training stages are made."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import BySpeaker, GaussianStats, share_out
 from asr._gmm.updates import reestimate, split
+from asr._hmm.hmms import HmmSet
+from asr._hmm.scorer import Scorer
 from asr._hmm.tying import tie_states
 from asr._model.system import System
 from asr._training.alignment import BEAMS, Alignment, transcript_graph
@@ -20,10 +22,24 @@ from asr._transforms.mllt import MlltStats, estimate_mllt
 from decoder import Graph
 
 R = TypeVar("R")
+Leaves = int | Literal["keep"] | None
 
 _CONTEXTS_A_LEAF = 18
 _LOOP_PRIOR = 5.0  # visits' worth of the average duration
 _DOUBT = 5.0  # robust standard deviations by which a doubtful utterance fits worse than the median
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """What `Trainer.aligned` finds: the arrays of an `Alignment` of all the data, and the transforms."""
+
+    pdf: np.ndarray
+    starts_word: np.ndarray
+    failed_beams: np.ndarray
+    worst_fit: np.ndarray
+    graph_cost: np.ndarray
+    speakers: np.ndarray
+    transforms: np.ndarray
 
 
 class Trainer:
@@ -33,7 +49,7 @@ class Trainer:
     """
 
     def __init__(self, data: Dataset, system: System) -> None:
-        self.data, self.system = data, system
+        self.data, self.system, self.seed = data, system, 0
         self.shards = data.shards()
         self.alignments: list[Alignment] = []
         self.transforms: dict[str, np.ndarray] = {}
@@ -42,17 +58,38 @@ class Trainer:
     def aligned(cls, data: Dataset, system: System) -> "Trainer":
         """Start from a trained system's own alignments, adapting to each speaker if it needs that."""
         trainer = cls(data, system)
-        trainer.align()
-        if system.first_pass and not system.speakers:
-            trainer.adapt()
-            trainer.adapt()
-            trainer.align()
+        start = data.workspace.cached_arrays("alignments", (data, system), trainer._start, _Start)
+        trainer.transforms = dict(zip(start.speakers.tolist(), start.transforms, strict=True))
+        frames = np.cumsum([shard.frames for shard in trainer.shards])[:-1]
+        items = np.cumsum([len(shard) for shard in trainer.shards])[:-1]
+        parts = [np.split(array, frames) for array in (start.pdf, start.starts_word)]
+        parts += [np.split(array, items) for array in (start.failed_beams, start.worst_fit, start.graph_cost)]
+        trainer.alignments = [
+            Alignment(shard, system.hmms, *own) for shard, *own in zip(trainer.shards, *parts, strict=True)
+        ]
         return trainer
+
+    def _start(self) -> _Start:
+        self.align()
+        if self.system.takes_fmllr:
+            self.adapt()
+            self.adapt()
+            self.align()
+        names = ("pdf", "starts_word", "failed_beams", "worst_fit", "graph_cost")
+        return _Start(
+            **{name: np.concatenate([getattr(part, name) for part in self.alignments]) for name in names},
+            speakers=np.array(list(self.transforms), str),
+            transforms=np.array(list(self.transforms.values())),
+        )
 
     @property
     def gmm(self) -> Gmm:
         """The model that fits the features as they now are."""
         return self.system.gmm if self.transforms else self.system.unadapted
+
+    @property
+    def scorer(self) -> Scorer:
+        return self.system.scorer(adapted=bool(self.transforms))
 
     @cached_property
     def graphs(self) -> list[Graph]:
@@ -74,7 +111,7 @@ class Trainer:
     def align(self) -> None:
         def align_shard(part: tuple[Dataset, Graph]) -> Alignment:
             shard, graph = part
-            return Alignment.viterbi(shard, self.system.hmms, graph, self.gmm, self.features(shard))
+            return Alignment.viterbi(shard, self.system.hmms, graph, self.scorer, self.features(shard))
 
         self.alignments = list(
             self.data.workspace.map(align_shard, list(zip(self.shards, self.graphs, strict=True)))
@@ -84,17 +121,25 @@ class Trainer:
                 "No utterance fits its transcript. Check that the transcripts belong to the audio."
             )
 
-    def tie(self, leaves: int | None) -> None:
-        """Grow a new tree, and start again from one Gaussian for each leaf.
+    def tie(self, leaves: Leaves) -> None:
+        """Grow a new tree, or keep the old, and start again from one Gaussian for each leaf.
 
         By default its size follows the frames, but a small vocabulary has too few contexts for a large tree.
         """
+        if isinstance(leaves, str):
+            self.restart(self.system.hmms)
+            return
         stats = self.gather(Alignment.context_stats)
-        leaves = leaves or round(min(1.8 * self.data.frames**0.5, len(stats.keys) / _CONTEXTS_A_LEAF))
-        hmms = tie_states(self.system.hmms.phones, stats, leaves)
+        size = leaves or round(min(1.8 * self.data.frames**0.5, len(stats.keys) / _CONTEXTS_A_LEAF))
+        self.restart(tie_states(self.system.hmms.phones, stats, size), GaussianStats(stats.moments))
+
+    def restart(self, hmms: HmmSet, stats: GaussianStats | None = None) -> None:
+        """Give each leaf of this tree one Gaussian: that of `stats`, by default of all aligned frames."""
         self.alignments = list(self.data.workspace.map(lambda part: part.retied(hmms), self.alignments))
-        gmm = Gmm.flat(hmms.size, *GaussianStats(stats.moments).overall())
-        self.system = System(self.system.pipeline, self.system.dictionary, hmms, gmm)
+        stats = stats or self.gather(lambda part, x: GaussianStats.of(x, part.weights(), hmms.size))
+        self.system = System(
+            self.system.pipeline, self.system.dictionary, hmms, Gmm.flat(hmms.size, *stats.overall())
+        )
         self.update_transitions()
 
     def update_transitions(self) -> None:
@@ -109,7 +154,7 @@ class Trainer:
         gmm = self.system.gmm
         stats = self.gather(lambda part, features: GaussianStats.gather(gmm, features, part.weights()))
         self.system = replace(
-            self.system, gmm=split(reestimate(gmm, stats), gmm.by_pdf(stats.counts), target)
+            self.system, gmm=split(reestimate(gmm, stats), gmm.by_pdf(stats.counts), target, self.seed)
         )
         return stats.log_likelihood / stats.counts.sum()
 

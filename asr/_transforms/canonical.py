@@ -10,7 +10,7 @@ import numpy as np
 
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import GaussianStats
-from asr._transforms.mllr import MeanTransforms
+from asr._transforms.speakers import MeanTransforms
 
 _RIDGE = 1e-3  # frames' worth of the old mean, which keeps every system positive definite
 _CHUNK = 2048
@@ -18,7 +18,7 @@ _CHUNK = 2048
 
 def canonical_means(gmm: Gmm, stats: Mapping[str, GaussianStats], transforms: MeanTransforms) -> np.ndarray:
     """The means that, through each speaker's transforms, best fit that speaker's statistics."""
-    means, dim = gmm.means.copy(), gmm.dim
+    means, dim, transforms = gmm.means.copy(), gmm.dim, transforms.composed()
     matrices = np.array([transforms[speaker] for speaker in stats])
     for number in range(matrices.shape[1]):
         squares, biases = matrices[:, number, :, :-1], matrices[:, number, :, -1]

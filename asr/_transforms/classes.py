@@ -13,12 +13,14 @@ import numpy as np
 from asr._gmm.model import Gmm, View
 from asr._gmm.scoring import load_powers
 from asr._gmm.statistics import GaussianStats, Weights
-from asr._transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off, unpack
+from asr._gmm.symmetric import unpack
+from asr._transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off
 from decoder._arrays import vectorised
 
 log = logging.getLogger(__name__)
 
 _NEGLIGIBLE = 1e-3
+_CHUNK = 1024
 
 Scatters = Callable[[np.ndarray], np.ndarray]  # for some Gaussians, their sums of outer([x, 1], [x, 1])
 
@@ -31,9 +33,9 @@ class FullStats:
 
     @classmethod
     def of(cls, gmm: Gmm, features: np.ndarray, weights: Weights) -> "FullStats":
-        """From weights on Gaussians."""
+        """From weights on Gaussians. Without class transforms, any features may be given."""
         weights = weights.where(np.abs(weights.weight) > _NEGLIGIBLE)
-        packed = np.zeros((gmm.size, (gmm.dim + 1) * (gmm.dim + 2) // 2))
+        packed = np.zeros((gmm.size, (features.shape[1] + 1) * (features.shape[1] + 2) // 2))
         # By pdf, so that a mixture's rows stay in the cache and its Gaussians share each frame's products.
         order = np.argsort(gmm.pdf.astype(np.min_scalar_type(gmm.pdfs))[weights.owner], kind="stable")
         _accumulate(gmm.gaussian_view, features, *weights.where(order), packed)
@@ -44,6 +46,17 @@ class FullStats:
 
     def __call__(self, gaussians: np.ndarray) -> np.ndarray:
         return unpack(self.packed[gaussians])
+
+    def projected(self, matrix: np.ndarray) -> GaussianStats:
+        """The moments of `matrix @ x`."""
+        affine = np.pad(matrix, ((0, 0), (0, 1)))
+        parts = np.array_split(np.arange(len(self.packed)), len(self.packed) // _CHUNK + 1)
+        return GaussianStats(np.vstack([_moments(self(part), affine) for part in parts]))
+
+
+def _moments(scatter: np.ndarray, affine: np.ndarray) -> np.ndarray:
+    moved = affine @ scatter
+    return np.column_stack([scatter[:, -1, -1], moved[:, :, -1], (moved * affine).sum(axis=2)])
 
 
 def with_classes(gmm: Gmm, pdf_class: np.ndarray) -> Gmm:
@@ -67,8 +80,7 @@ def update_transforms(gmm: Gmm, scatters: Scatters) -> tuple[Gmm, GaussianStats]
         step, structure = solve_backing_off(rows, MIN_FRAMES, jacobian=True)
         simpler += structure != "full"
         transforms[number] = step @ np.vstack([old, np.eye(gmm.dim + 1)[-1]])
-        moved = step @ scatter
-        moments[own] = np.column_stack([scatter[:, -1, -1], moved[:, :, -1], (moved * step).sum(axis=2)])
+        moments[own] = _moments(scatter, step)
     if simpler:
         log.info(
             "%d of %d classes had few frames or a singular system, and took a simpler step",

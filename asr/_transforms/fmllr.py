@@ -10,7 +10,8 @@ from asr._data.dataset import Dataset
 from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import BySpeaker, Weights
-from asr._transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off, weighted_scatter
+from asr._gmm.symmetric import weighted_scatter
+from asr._transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off
 from decoder._arrays import vectorised
 
 log = logging.getLogger(__name__)

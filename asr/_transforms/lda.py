@@ -32,7 +32,7 @@ class LdaStats:
 
 def estimate_lda(stats: LdaStats, dim: int) -> np.ndarray:
     """The `dim` directions that best part the classes, scaled to unit variance within a class."""
-    seen = stats.classes.counts > 0
+    seen = stats.classes.counts > 1e-6
     counts, sums = stats.classes.counts[seen], stats.classes.sums[seen]
     of_means = (sums.T / counts) @ sums / counts.sum()
     mean = sums.sum(axis=0) / counts.sum()

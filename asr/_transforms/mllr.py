@@ -4,47 +4,30 @@ On statistics smoothed by extended Baum-Welch, this is eq. 10 of Tsakalidis, Dou
 """
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import GaussianStats
+from asr._gmm.symmetric import weighted_scatter
 from asr._transforms.regression import RegressionTree
-from asr._transforms.rows import MIN_FRAMES, RowStats, Structure, extend, solve_backing_off, weighted_scatter
-
-
-@dataclass(frozen=True, eq=False)
-class MeanTransforms:
-    """Each pdf's class, and `matrices[speaker, class]`, the `[A b]` of the means for each of `names`."""
-
-    pdf_class: np.ndarray
-    names: np.ndarray
-    matrices: np.ndarray
-
-    @classmethod
-    def of(cls, pdf_class: np.ndarray, dim: int, by_speaker: Mapping[str, np.ndarray]) -> "MeanTransforms":
-        shape = len(by_speaker), int(pdf_class.max()) + 1, dim, dim + 1
-        return cls(
-            pdf_class, np.array(list(by_speaker), str), np.array(list(by_speaker.values())).reshape(shape)
-        )
-
-    def __getitem__(self, speaker: str) -> np.ndarray:
-        """A speaker's matrices; identities for a stranger."""
-        found = self.matrices[self.names == speaker]
-        return found[0] if len(found) else np.broadcast_to(np.eye(*found.shape[2:]), found.shape[1:])
-
-    def apply(self, gmm: Gmm, speaker: str) -> Gmm:
-        return transform_means(gmm, self.pdf_class, self[speaker])
+from asr._transforms.rows import MIN_FRAMES, RowStats, Structure, extend, solve_backing_off
+from decoder._arrays import members
 
 
 def transform_means(gmm: Gmm, pdf_class: np.ndarray, matrices: np.ndarray) -> Gmm:
-    means = np.empty_like(gmm.means)
-    for number, matrix in enumerate(matrices):
-        own = pdf_class[gmm.pdf] == number
-        means[own] = extend(gmm.means[own]) @ matrix.T
+    means, extended = np.empty_like(gmm.means), extend(gmm.means)
+    for own, matrix in zip(members(pdf_class[gmm.pdf], len(matrices)), matrices, strict=True):
+        means[own] = extended[own] @ matrix.T
     return replace(gmm, means=means)
+
+
+def class_stats(gmm: Gmm, stats: GaussianStats, pdf_class: np.ndarray) -> list[RowStats]:
+    """`mllr_stats` for each class."""
+    seen = np.flatnonzero(stats.counts)
+    groups = members(pdf_class[gmm.pdf[seen]], int(pdf_class.max()) + 1)
+    return [mllr_stats(gmm, stats, seen[own]) for own in groups]
 
 
 def mllr_stats(gmm: Gmm, stats: GaussianStats, gaussians: np.ndarray) -> RowStats:
@@ -64,10 +47,7 @@ def estimate_mllr(
     A class with too few frames, or a singular system, takes the transform of its nearest ancestor
     that has enough. The root backs off to simpler structures.
     """
-    gaussian_class = np.where(stats.counts != 0, tree.pdf_class[gmm.pdf], -1)
-    rows = {
-        node: mllr_stats(gmm, stats, np.flatnonzero(gaussian_class == node)) for node in range(tree.classes)
-    }
+    rows = dict(enumerate(class_stats(gmm, stats, tree.pdf_class)))
     for node, parent in enumerate(tree.parent[:-1]):
         rows[parent] = rows[parent] + rows[node] if parent in rows else rows[node]
     ladder = {name: needed for name, needed in MIN_FRAMES.items() if needed <= MIN_FRAMES.get(structure, -1)}

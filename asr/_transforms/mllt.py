@@ -10,8 +10,9 @@ import numpy as np
 
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import GaussianStats, Weights
+from asr._gmm.symmetric import weighted_scatter
 from asr._transforms.fmllr import mix_rows
-from asr._transforms.rows import RowStats, solve_rows, weighted_scatter
+from asr._transforms.rows import RowStats, solve_rows
 
 log = logging.getLogger(__name__)
 

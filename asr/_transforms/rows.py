@@ -9,7 +9,6 @@ and solve `w_i G_i = k_i`. Transforms of features update each row in turn throug
 (Gales, "Maximum likelihood linear transformations for HMM-based speech recognition", 1998).
 """
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,7 +21,6 @@ Structure = Literal["full", "block", "diagonal", "bias", "identity"]
 MIN_FRAMES: dict[Structure, float] = {"full": 1000, "block": 500, "diagonal": 150, "bias": 25}
 _BLOCKS = 3  # statics, deltas and accelerations, where the features have them
 _CONDITION = 1e-7  # the smallest pivot, beside its diagonal element, of a system that is solved
-_CHUNK = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,41 +39,15 @@ class RowStats:
     def identity(self) -> np.ndarray:
         return np.eye(*self.linear.shape)
 
+    def gradient(self, transform: np.ndarray) -> np.ndarray:
+        """Of the objective without its determinant."""
+        return self.linear - np.einsum("ijk,ik->ij", self.quadratic, transform)
+
     def objective(self, transform: np.ndarray, *, jacobian: bool) -> float:
-        value = np.vdot(transform, self.linear - 0.5 * np.einsum("ijk,ik->ij", self.quadratic, transform))
+        value = np.vdot(transform, self.linear + self.gradient(transform)) / 2
         return float(
             value + (self.count * np.linalg.slogdet(transform[:, : len(transform)])[1] if jacobian else 0)
         )
-
-
-def weighted_scatter(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """`sum_t weights[t, i] * outer(vectors[t], vectors[t])` for each i, as one product over the triangle."""
-    width = vectors.shape[1]
-    packed = np.zeros((width * (width + 1) // 2, weights.shape[1]))
-    for t in range(0, len(vectors), _CHUNK):
-        packed += _pair_products(np.ascontiguousarray(vectors[t : t + _CHUNK].T)) @ weights[t : t + _CHUNK]
-    return unpack(packed.T)
-
-
-def unpack(packed: np.ndarray) -> np.ndarray:
-    """Symmetric matrices from rows that hold their upper triangles."""
-    width = math.isqrt(2 * packed.shape[1])
-    place = np.zeros((width, width), int)
-    place[np.triu_indices(width)] = np.arange(packed.shape[1])
-    return packed.take(np.maximum(place, place.T), axis=1)
-
-
-@vectorised
-def _pair_products(columns: np.ndarray) -> np.ndarray:
-    width, frames = columns.shape
-    products = np.empty((width * (width + 1) // 2, frames), columns.dtype)
-    pair = 0
-    for i in range(width):
-        for j in range(i, width):
-            for t in range(frames):
-                products[pair, t] = columns[i, t] * columns[j, t]
-            pair += 1
-    return products
 
 
 def extend(vectors: np.ndarray) -> np.ndarray:
@@ -106,9 +78,7 @@ def solve_rows(
     if not (pivots > _CONDITION * np.einsum("ijj->ij", systems)).all():
         return None
     inverses = np.linalg.inv(systems) * pairs
-    transform = fixed + np.einsum(
-        "ijk,ik->ij", inverses, stats.linear - np.einsum("ijk,ik->ij", stats.quadratic, fixed)
-    )
+    transform = fixed + np.einsum("ijk,ik->ij", inverses, stats.gradient(fixed))
     if jacobian and structure not in ("bias", "identity"):
         centres, transform = transform, stats.identity() if start is None else start.copy()
         cofactors = np.ascontiguousarray(np.linalg.inv(transform[:, : len(transform)]).T)

@@ -7,18 +7,19 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from asr._discriminative.examples import Voice
 from asr._discriminative.smoothing import ContestStats, Smoothing, update_smoothed
 from asr._discriminative.stages import DlltStats
-from asr._discriminative.supervision import Voice
 from asr._gmm.scoring import score_cells, score_frames
 from asr._gmm.statistics import GaussianStats, Weights, share_out
 from asr._gmm.updates import map_means, reestimate
 from asr._hmm.hmms import HmmSet
 from asr._transforms.canonical import canonical_means, canonical_stats
 from asr._transforms.classes import FullStats, update_transforms, with_classes
-from asr._transforms.mllr import MeanTransforms, estimate_mllr, transform_means
+from asr._transforms.mllr import estimate_mllr, transform_means
 from asr._transforms.regression import RegressionTree
 from asr._transforms.rows import extend
+from asr._transforms.speakers import MeanTransforms
 from tests.acoustics.draws import draw, random_affine, random_gmm, undo
 
 GMM = random_gmm(0, pdfs=22)

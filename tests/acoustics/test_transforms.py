@@ -6,11 +6,12 @@ import pytest
 from scipy import linalg, optimize
 
 from asr._gmm.statistics import GaussianStats
+from asr._gmm.symmetric import weighted_scatter
 from asr._gmm.updates import reestimate
 from asr._transforms.fmllr import estimate_fmllr, fmllr_stats
 from asr._transforms.lda import LdaStats, estimate_lda
 from asr._transforms.mllt import MlltStats, estimate_mllt
-from asr._transforms.rows import RowStats, extend, solve_rows, weighted_scatter
+from asr._transforms.rows import RowStats, extend, solve_rows
 from tests.acoustics.draws import draw, random_affine, random_gmm, undo
 
 GMM = random_gmm(0)

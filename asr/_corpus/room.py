@@ -1,0 +1,37 @@
+"""The synthetic surroundings in which an augmented utterance is heard."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Room:
+    """Echoes, and noise from the `part` of a recording, given as shares of its length, at `snr` dB."""
+
+    reverb_time: float
+    noise: Path | None
+    part: tuple[float, float]
+    snr: float
+    seed: int
+
+    def __call__(self, samples: np.ndarray, rate: int) -> np.ndarray:
+        from frontend import AudioError, mix_noise, reverberate
+
+        samples = reverberate(samples, rate, self.reverb_time, seed=self.seed)
+        if self.noise is None:
+            return samples
+        noise = _read(self.noise, self.noise.stat().st_mtime_ns, rate)
+        noise = noise[round(self.part[0] * len(noise)) : round(self.part[1] * len(noise))]
+        if not noise.any():
+            raise AudioError(f"{self.noise}: the part that is used is silent; give a recording of noise")
+        return mix_noise(samples, noise, self.snr, seed=self.seed)
+
+
+@lru_cache(maxsize=16)
+def _read(path: Path, modified: int, rate: int) -> np.ndarray:
+    from frontend import read_audio
+
+    return read_audio(path, rate=rate)[0]

@@ -1,0 +1,155 @@
+"""Feature-space boosted MMI (Povey et al., 2005 and 2008).
+
+When the features move, the Gaussians follow: a mean shifts as its maximum-likelihood estimate does,
+and a variance is scaled as its estimate is. The gradient is that of the criterion through both routes:
+directly, and indirectly through the Gaussians. Steps of extended Baum-Welch come between.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from asr._discriminative.criteria import Criterion
+from asr._discriminative.examples import Example, Voice
+from asr._discriminative.smoothing import ContestStats, Smoothing, update_smoothed
+from asr._discriminative.stages import BOOSTED_MMI, SMOOTHING
+from asr._discriminative.supervision import Supervision
+from asr._errors import InputError
+from asr._gmm.model import Gmm
+from asr._gmm.statistics import GaussianStats, share_out
+from asr._model.system import System
+from asr._training.background import train_ubm
+from asr._training.caching import stage
+from asr._transforms.fmllr import mix_rows
+from asr._transforms.offsets import OffsetGmm
+
+R = TypeVar("R")
+Sum = Callable[[Callable[[list[Example]], R]], R]  # adds statistics over the training data
+
+_PRIOR = 20.0  # frames' worth of a Gaussian itself in its maximum-likelihood estimates
+
+
+@stage
+def train_fmmi(
+    supervision: Supervision,
+    system: System,
+    *,
+    gaussians: int | None = None,
+    criterion: Criterion = BOOSTED_MMI,
+    smoothing: Smoothing = SMOOTHING,
+    rate: float = 0.02,
+    indirect: bool = True,
+    iterations: int = 4,
+) -> System:
+    """f-bMMI: in each iteration a step of the feature transform, and then one of the Gaussians.
+
+    Args:
+        gaussians: of the background model; by default they follow the data.
+        rate: the largest step of an element of the projection, in standard deviations of its output.
+        indirect: let the Gaussians follow the features, and count that in the gradient.
+    """
+    supervision.check(system)
+    if (
+        system.speakers
+        or system.gmm.transforms is not None
+        or not isinstance(system.scorer(), Gmm | OffsetGmm)
+    ):
+        raise InputError("f-bMMI needs plain Gaussian mixtures, with no adaptation but fMLLR.")
+    if isinstance(system.acoustics, OffsetGmm):
+        model = system.acoustics
+    else:
+        size = gaussians or max(1, round(0.1 * supervision.data.frames**0.5))
+        model = OffsetGmm.plain(train_ubm(supervision.trainer, size), system.gmm)
+    for _ in supervision.workspace.count(iterations, "f-bMMI"):
+        model = _iterate(supervision, model, criterion, smoothing, rate, indirect)
+    return replace(system, acoustics=model)
+
+
+def _iterate(
+    supervision: Supervision,
+    model: OffsetGmm,
+    criterion: Criterion,
+    smoothing: Smoothing,
+    rate: float,
+    indirect: bool,
+) -> OffsetGmm:
+    stats = contest_stats(supervision.sum, model, criterion) if indirect else None
+    slope, size = gradient(supervision.sum, model, criterion, stats)
+    deviations = np.tile(
+        np.sqrt(model.gmm.weights @ model.gmm.variances / model.gmm.pdfs), slope.shape[2] // model.gmm.dim
+    )
+    step = rate * deviations * slope / np.maximum(size, 1e-10)
+    model = moved(supervision.sum, model, (model.projection + step).astype(np.float32), stats)
+    stats = contest_stats(supervision.sum, model, criterion)
+    return replace(model, gmm=update_smoothed(model.gmm, smoothing(model.gmm, stats)))
+
+
+def contest_stats(over: Sum, model: OffsetGmm, criterion: Criterion) -> ContestStats:
+    return over(lambda examples: _voice(model, examples, criterion).contest_stats())
+
+
+def gradient(over: Sum, model: OffsetGmm, criterion: Criterion, stats: ContestStats | None) -> np.ndarray:
+    """`OffsetGmm.gradient` of the criterion over its acoustic scale. `stats` add the indirect part."""
+    gmm = model.gmm
+    through_gaussians = None if stats is None else _indirect_slopes(gmm, stats)
+
+    def of_shard(examples: list[Example]) -> np.ndarray:
+        voice = _voice(model, examples, criterion)
+        features = voice.features
+        slopes = mix_rows(gmm.parameters[1], *share_out(gmm, features, voice.contested)[0], len(features))
+        if through_gaussians is not None:
+            slopes += mix_rows(through_gaussians, *share_out(gmm, features, voice.aligned)[0], len(features))
+        by_frame = slopes[:, : gmm.dim] + 2 * slopes[:, gmm.dim :] * features
+        edges = np.cumsum([len(one.features) for one in examples])[:-1]
+        return model.gradient([one.features for one in examples], np.split(by_frame, edges))
+
+    return over(of_shard)
+
+
+def moved(over: Sum, model: OffsetGmm, projection: np.ndarray, stats: ContestStats | None) -> OffsetGmm:
+    """With a new projection. Given the old `stats`, the Gaussians follow, with their old posteriors."""
+    new, gmm = replace(model, projection=projection), model.gmm
+    if stats is None:
+        return new
+
+    def of_shard(examples: list[Example]) -> GaussianStats:
+        voice = _voice(model, examples)
+        weights, _ = share_out(gmm, voice.features, voice.aligned)
+        return GaussianStats.of(
+            np.concatenate([new.corrected(one.features) for one in examples]), weights, gmm.size
+        )
+
+    _, old_means, old_variances = _estimates(gmm, stats.reference)
+    _, means, variances = _estimates(gmm, over(of_shard))
+    return replace(
+        new,
+        gmm=replace(
+            gmm, means=gmm.means + means - old_means, variances=gmm.variances * variances / old_variances
+        ),
+    )
+
+
+def _voice(model: OffsetGmm, examples: list[Example], criterion: Criterion | None = None) -> Voice:
+    return Voice.of(
+        model.gmm, [one._replace(features=model.corrected(one.features)) for one in examples], criterion
+    )
+
+
+def _estimates(gmm: Gmm, reference: GaussianStats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Counts, and maximum-likelihood means and variances."""
+    stats = GaussianStats(reference.moments + _PRIOR * gmm.moments())
+    counts = stats.counts[:, None]
+    return counts, stats.sums / counts, stats.squares / counts - (stats.sums / counts) ** 2
+
+
+def _indirect_slopes(gmm: Gmm, stats: ContestStats) -> np.ndarray:
+    """For each Gaussian, the criterion's derivative by its reference's sums and sums of squares."""
+    net = GaussianStats(stats.numerator.moments - stats.denominator.moments)
+    net_counts = net.counts[:, None]
+    scatter = net.squares - 2 * net.sums * gmm.means + net_counts * gmm.means**2
+    by_mean = (net.sums - net_counts * gmm.means) / gmm.variances
+    counts, means, variances = _estimates(gmm, stats.reference)
+    by_variance = (scatter / gmm.variances - net_counts) / (2 * variances)
+    return (np.hstack([by_mean - 2 * means * by_variance, by_variance]) / counts).astype(np.float32)

@@ -1,0 +1,1 @@
+"""The hybrid network: it trains with torch, and scores with numpy."""

@@ -1,0 +1,163 @@
+"""Training the network: by cross entropy on a GMM's alignments, and then by boosted MMI on lattices."""
+
+import math
+from dataclasses import replace
+from importlib.util import find_spec
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._decoding.rescoring import frame_weights
+from asr._discriminative.criteria import Contest, Criterion
+from asr._discriminative.supervision import Supervision
+from asr._errors import InputError
+from asr._hmm.hmms import GARBAGE
+from asr._model.system import System
+from asr._network.model import Network
+from asr._training.caching import stage
+from asr._training.frames import Frames
+from asr._training.trainer import Trainer
+from frontend import splice
+
+if TYPE_CHECKING:
+    import torch
+
+    from asr._network.learner import Learner
+
+SEQUENCE = Criterion(boost=0.1, acoustic_scale=0.1)
+_BATCH = 512
+_LEAST_STEPS = 3000  # a small corpus gets more epochs
+_WARM_UP = 0.05  # the share of the steps in which the rate rises
+
+
+def require_torch() -> None:
+    if find_spec("torch") is None:
+        raise InputError(
+            "Training the network needs PyTorch: `pip install torch`, or install Latticework with its "
+            "`nnet` extra. Decoding with a trained network does not."
+        )
+
+
+@stage
+def train_network(
+    data: Dataset,
+    system: System,
+    *,
+    context: int = 5,
+    hidden: tuple[int, int, int] = (512, 512, 192),
+    epochs: int = 8,
+    rate: float = 2e-3,
+    dropout: float = 0.1,
+    decay: float = 0.1,
+    jitter: float = 0.3,
+    seed: int = 0,
+) -> System:
+    """A hybrid network on the system's features and states, by cross entropy on its alignments.
+
+    Args:
+        rate, decay: Adam's highest learning rate, and its decoupled weight decay.
+        jitter: each input is shifted by a random vector, the same in all its frames, of this many standard
+            deviations. It stands for what normalisation leaves of a speaker.
+    """
+    require_torch()
+    from asr._network.learner import Learner, one_thread
+
+    if system.speakers:
+        raise InputError("A network needs a system with no adaptation but fMLLR.")
+    if not (len(hidden) == 3 and min(*hidden, epochs) > 0 and context >= 0 and 0 <= dropout < 1):
+        raise InputError("Give three positive layer sizes, positive epochs, and a dropout from 0 to below 1.")
+    frames, rng = Frames.of(Trainer.aligned(data, system)), np.random.default_rng(seed)
+    labelled, (mean, deviation) = np.flatnonzero(frames.pdf >= 0), _normalisation(frames)
+    network = _random_network(frames, system.hmms.size, context, hidden, rng)
+    batches = math.ceil(len(labelled) / _BATCH)
+    epochs = max(epochs, min(4 * epochs, _LEAST_STEPS // batches))
+    shifts = (jitter * deviation * rng.standard_normal((16 * _BATCH, len(mean)))).astype(np.float32)
+    with one_thread():
+        learner = Learner(network, mean, deviation, rng, dropout=dropout, decay=decay)
+        for epoch in data.workspace.count(epochs, "Network"):
+            for i, batch in enumerate(np.array_split(rng.permutation(labelled), batches)):
+                shift = np.tile(shifts[rng.integers(len(shifts), size=len(batch))], 2 * context + 1)
+                outputs = learner.forward(frames.spliced(batch, context) + shift)
+                slopes = learner.cross_entropy_slopes(outputs, np.arange(len(batch)), frames.pdf[batch])
+                learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / batches) / epochs))
+    return replace(system, acoustics=learner.network())
+
+
+@stage
+def train_network_mmi(
+    supervision: Supervision,
+    system: System,
+    *,
+    criterion: Criterion = SEQUENCE,
+    epochs: int = 2,
+    rate: float = 1e-4,
+    cross_entropy: float = 0.1,
+    dropout: float = 0.1,
+    seed: int = 0,
+) -> System:
+    """Sequence training of a network from `train_network`, with a step for each utterance.
+
+    `cross_entropy` is the weight of that criterion beside the lattice's, which keeps the outputs in range.
+    """
+    require_torch()
+    from asr._network.learner import Learner, one_thread
+
+    supervision.check(system)
+    if not isinstance(system.acoustics, Network):
+        raise InputError("This system has no network. Give it one with train_network.")
+    frames, rng, contests = Frames.of(supervision.trainer), np.random.default_rng(seed), supervision.contests
+    spans = [(span, contests[item.id]) for item, span in supervision.data.spans() if item.id in contests]
+    with one_thread():
+        learner = Learner(system.acoustics, *_normalisation(frames), rng, dropout=dropout, decay=0)
+        for epoch in supervision.workspace.count(epochs, "Sequence training"):
+            for i, number in enumerate(rng.permutation(len(spans))):
+                span, contest = spans[number]
+                spliced = splice(frames.features[span], system.acoustics.context)
+                slopes = sequence_slopes(learner, spliced, contest, criterion, cross_entropy)
+                learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / len(spans)) / epochs))
+    return replace(system, acoustics=learner.network())
+
+
+def sequence_slopes(
+    learner: "Learner", spliced: np.ndarray, contest: Contest, criterion: Criterion, cross_entropy: float
+) -> "torch.Tensor":
+    """The derivative by the outputs of the loss: cross entropy, less the criterion over its scale."""
+    outputs, lattice = learner.forward(spliced), contest.lattice
+    cells, (frame, said) = lattice.segments.cells(), contest.spoken.frames()
+    by_arc, _ = contest.arc_weights(criterion, cells, learner.scores(outputs, cells.frame, cells.pdf))
+    weights = frame_weights(lattice, by_arc, cells)
+    slopes = learner.cross_entropy_slopes(outputs, frame, said).mul_(cross_entropy)
+    learner.subtract(slopes, *weights.where(lattice.symbols.pdf_phone[said][weights.frame] != GARBAGE))
+    return slopes
+
+
+def _normalisation(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
+    sample = frames.features[:: len(frames.features) // 100_000 + 1].astype(float)
+    return sample.mean(axis=0).astype(np.float32), (sample.std(axis=0) + 1e-6).astype(np.float32)
+
+
+def _random_network(
+    frames: Frames, pdfs: int, context: int, hidden: tuple[int, ...], rng: np.random.Generator
+) -> Network:
+    """He's initialisation, for normalised inputs. The outputs start at the prior."""
+    mean, deviation = (np.tile(a, 2 * context + 1) for a in _normalisation(frames))
+    counts = np.bincount(frames.pdf[frames.pdf >= 0], minlength=pdfs) + 1
+    log_prior = np.log(counts / counts.sum()).astype(np.float32)
+    layers = [
+        np.pad(rng.standard_normal((outputs, inputs)) * (2 / inputs) ** 0.5, ((0, 0), (0, 1))).astype(
+            np.float32
+        )
+        for inputs, outputs in pairwise((len(mean), *hidden, pdfs))
+    ]
+    layers[0][:, :-1] /= deviation
+    layers[0][:, -1] = -layers[0][:, :-1] @ mean
+    layers[-1][:, :-1] *= 0.1
+    layers[-1][:, -1] = log_prior
+    return Network(context, layers[0], layers[1], layers[2], layers[3], log_prior)
+
+
+def _schedule(progress: float) -> float:
+    """The share of the learning rate: a short rise, and a straight fall to 0."""
+    return min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP))

@@ -1,0 +1,111 @@
+"""Training speaker CAT, with the statistics and updates of Phone CAT: here a vector is a speaker's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._errors import InputError
+from asr._gmm.model import Gmm
+from asr._gmm.statistics import BySpeaker, GaussianStats
+from asr._gmm.updates import reestimate
+from asr._model.system import System
+from asr._subspace.bases import ClusterTransforms, Evidence, FreeBases
+from asr._subspace.clusters import SpeakerClusters
+from asr._subspace.statistics import PairStats
+from asr._subspace.updates import fit_bases, scatter
+from asr._training.alignment import Alignment
+from asr._training.caching import stage
+from asr._training.trainer import Trainer
+from asr._transforms.regression import RegressionTree
+
+_INERTIA = 200.0  # frames; a Gaussian has too few for a mean in each cluster
+_RELEVANCE = 10.0  # frames' worth of the old mean, in the means by which speakers are first compared
+
+
+@stage
+def train_speaker_cat(
+    data: Dataset, system: System, *, clusters: int = 8, classes: int | None = None, iterations: int = 2
+) -> System:
+    """A system that fits `clusters` weights to each speaker as it decodes, which takes a second of speech.
+
+    With `classes` it is transform-based: each cluster has a transform of the canonical means for each of
+    that many regression classes. Without, each cluster has its own means.
+    """
+    system.require_gaussians("Speaker CAT")
+    if system.first_pass or system.gmm.transforms is not None:
+        raise InputError("Speaker CAT needs a system without transforms that does not adapt to speakers.")
+    if not 2 <= clusters <= len(data.speakers):
+        raise InputError(
+            f"There can be from 2 clusters to one for each of the {len(data.speakers)} speakers."
+        )
+    trainer, gmm = Trainer.aligned(data, system), system.gmm
+    stats = _gather(trainer, gmm, None)
+    pdf_class = RegressionTree.grow(system.hmms, gmm, classes).pdf_class if classes else None
+    speakers = new_clusters(gmm, stats, clusters, pdf_class)
+    for i in data.workspace.count(iterations, "Speaker CAT"):
+        gmm, speakers = update_clusters(gmm, speakers, _gather(trainer, gmm, speakers) if i else stats)
+    return replace(system, gmm=speakers.apply(gmm, ""), first_pass=system.gmm, speakers=speakers)
+
+
+def new_clusters(
+    gmm: Gmm, stats: dict[str, GaussianStats], clusters: int, pdf_class: np.ndarray | None
+) -> SpeakerClusters:
+    """The first cluster is the model. The others start at 0, and are weighted by principal components."""
+    shifts = np.array(
+        [
+            (
+                (own.sums - own.counts[:, None] * gmm.means)
+                / (own.counts[:, None] + _RELEVANCE)
+                / np.sqrt(gmm.variances)
+            ).ravel()
+            for own in stats.values()
+        ],
+        np.float32,
+    )
+    shifts /= (
+        np.linalg.norm(shifts, axis=1, keepdims=True) + 1e-10
+    )  # or the speakers with most frames would lead
+    shifts -= shifts.mean(axis=0)
+    components = np.linalg.eigh((shifts @ shifts.T).astype(float))[1][:, ::-1][:, : clusters - 1]
+    weights, first = (
+        np.column_stack([np.ones(len(stats)), components * len(stats) ** 0.5]),
+        np.eye(clusters)[0],
+    )
+    bases: FreeBases | ClusterTransforms = FreeBases(gmm.means[:, :, None] * first)
+    if pdf_class is not None:
+        bases = ClusterTransforms.identities(gmm.means, clusters, pdf_class[gmm.pdf])
+        bases = replace(bases, transforms=bases.transforms * first[:, None, None])
+    return SpeakerClusters(bases, np.array(list(stats), str), weights)
+
+
+def update_clusters(
+    gmm: Gmm, speakers: SpeakerClusters, stats: dict[str, GaussianStats], inertia: float = _INERTIA
+) -> tuple[Gmm, SpeakerClusters]:
+    """The clusters' means, the variances about them, and then each speaker's weights."""
+    pairs = PairStats.joined(
+        [PairStats.of(own.counts[None], own.sums[None], own.squares) for own in stats.values()]
+    )
+    evidence = Evidence(*pairs.moments(speakers.weights), 1 / gmm.variances, inertia)
+    speakers = replace(speakers, bases=fit_bases(speakers.bases, evidence))
+    counts, spread = pairs.table.sum(axis=0)[:, None], scatter(pairs, speakers.bases.matrices, evidence)
+    about_means = np.hstack([counts, counts * gmm.means, spread + counts * gmm.means**2])
+    gmm = reestimate(gmm, GaussianStats(about_means), min_count=0)
+    return gmm, replace(
+        speakers, weights=np.array([speakers.estimate(gmm, own)[0] for own in stats.values()])
+    )
+
+
+def _gather(trainer: Trainer, gmm: Gmm, speakers: SpeakerClusters | None) -> dict[str, GaussianStats]:
+    def statistics(part: Alignment, features: np.ndarray) -> BySpeaker[GaussianStats]:
+        weights = part.weights()
+        return BySpeaker(
+            {
+                name: GaussianStats.gather(
+                    speakers.apply(gmm, name) if speakers else gmm, features[span], weights.within(span)
+                )
+                for name, span in part.data.speaker_spans()
+            }
+        )
+
+    return trainer.gather(statistics)

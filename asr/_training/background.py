@@ -1,0 +1,60 @@
+"""Training a universal background model from a system's own Gaussians (Povey et al., 2011)."""
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._errors import InputError
+from asr._gmm.statistics import GaussianStats, add_rows
+from asr._gmm.ubm import Ubm
+from asr._hmm.clustering import cluster
+from asr._model.system import System
+from asr._training.alignment import Alignment
+from asr._training.trainer import Trainer
+from decoder._arrays import members
+
+MOST_GAUSSIANS = 4096
+_POOL = 1500  # merging is quadratic, so only about this many Gaussians are merged across phones
+_FRAMES_EACH, _ITERATIONS = 1000, 3  # of EM
+
+
+def train_ubm(trainer: Trainer, size: int, *, full: bool = False) -> Ubm:
+    """Merge the aligned system's Gaussians bottom-up to `size`, and run EM on a sample of its features."""
+    if not 1 <= size <= MOST_GAUSSIANS:
+        raise InputError(f"A background model has from 1 to {MOST_GAUSSIANS} Gaussians, not {size}.")
+    data, system, workspace = trainer.data, trainer.system, trainer.data.workspace
+
+    def train() -> Ubm:
+        if full:
+            ubm = train_ubm(trainer, size).with_full_covariances()
+        else:
+            ubm = _merged(system, workspace.sum(Alignment.durations, trainer.alignments)[1], size)
+        shards = data.sample(_FRAMES_EACH * size).shards()
+        for _ in workspace.count(_ITERATIONS, "Background model"):
+            ubm = _step(ubm, trainer, shards)
+        return ubm
+
+    return workspace.cached_arrays("ubm", (data, system, size, full), train, Ubm)
+
+
+def _step(ubm: Ubm, trainer: Trainer, shards: list[Dataset]) -> Ubm:
+    return ubm.reestimate(
+        trainer.data.workspace.sum(lambda shard: ubm.gather(trainer.features(shard)), shards)
+    )
+
+
+def _merged(system: System, pdf_frames: np.ndarray, size: int) -> Ubm:
+    """First within each state of each phone, and then across them all."""
+    gmm = system.gmm
+    moments = ((pdf_frames[gmm.pdf] + 1e-3) * gmm.weights)[:, None] * gmm.moments()
+    floor, share = GaussianStats(moments).variance_floor(), max(_POOL, 1.5 * size) / gmm.size
+
+    def merge(rows: np.ndarray, clusters: int) -> np.ndarray:
+        labels = cluster(rows, floor, clusters)
+        return add_rows(rows, labels, labels.max() + 1)
+
+    state = system.hmms.pdf_monophone[gmm.pdf]
+    pool = [merge(moments[own], int(np.ceil(share * len(own)))) for own in members(state, state.max() + 1)]
+    stats = GaussianStats(merge(np.vstack(pool), size))
+    means = stats.sums / stats.counts[:, None]
+    variances = np.maximum(stats.squares / stats.counts[:, None] - means**2, floor)
+    return Ubm(stats.counts / stats.counts.sum(), means, variances)

@@ -1,0 +1,165 @@
+"""Chien and Huang: aggregate a posteriori linear regression (AAPLR), beside MLLR, MAPLR and MCELR."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import asr
+from asr._adaptation.methods import Adaptation, Adapter, Method
+from asr._cli.options import Jobs, Quiet
+from egs import _corpora
+from egs._adapting import CrossValidated, folds, quietly, speakers
+from egs._command import Cache, Corpora, CorpusName, Out, run
+from egs._experiment import Experiment
+from egs._plots import plot_lines
+from egs._rescoring import Judge, Row, paper_gain
+from frontend import FeatureOptions
+
+MFCC = FeatureOptions("mfcc", use_energy=True)
+CLASSES, TASK = 4, 200
+METHODS: tuple[Method, ...] = ("mllr", "maplr", "mcelr", "aaplr")
+PAPER = {  # syllable error rates by utterances, for those methods
+    5: (34.6, 32.9, 32.1, 31.8),
+    10: (32.5, 31.5, 31.1, 30.6),
+    15: (31.1, 30.6, 30.1, 29.6),
+    20: (30.5, 29.7, 29.6, 29.2),
+    40: (29.6, 29.1, 28.8, 28.5),
+    60: (29.0, 28.4, 28.1, 27.9),
+}
+NOTE = (
+    "Rows rescore the unadapted system's lattices. Each fifth of a speaker's utterances is scored after "
+    "adapting to others of theirs. So rows use test transcripts, though never of the speech that is scored."
+)
+
+
+def aaplr(
+    out: Out,
+    corpora: Corpora = None,
+    corpus: CorpusName = "librispeech",
+    cache: Cache = None,
+    jobs: Jobs = None,
+    quiet: Quiet = False,
+) -> None:
+    """Rerun Tables 1 and 2, and compare the methods of `asr adapt` on a speaker-adaptive model."""
+    task = getattr(_corpora, corpus)(corpora)
+    tests = (list(task.tests)[-1],)  # LibriSpeech's test-other is the new task
+    experiment = Experiment(f"AAPLR on {corpus}", task, out, cache, jobs, quiet, features=MFCC, tests=tests)
+    data, amounts = experiment.without_dev, [n for n in PAPER if corpus == "librispeech" or n <= 10]
+    system = asr.train_triphones(
+        data.sample(700_000), asr.train_monophones(data, experiment.lexicon, deltas=1)
+    )
+    system = asr.train_prior(data, asr.train_triphones(data, system, gaussians=data.frames // 130))
+    experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
+
+    start = CrossValidated(system, task=TASK)
+    judge = Judge.of(experiment, system)
+    judge = judge.with_weighting_of(replace(start, adaptation=Adaptation("maplr"), utterances=10))
+    settings = choose_settings(judge, start)
+    table_1(judge, start, settings, amounts, out)
+    table_2(judge, start, settings, amounts)
+    for_users(experiment.variant(features="mfcc"), (10, 60) if corpus == "librispeech" else (10,))
+    print(experiment.write())
+
+
+def choose_settings(judge: Judge, start: CrossValidated) -> list[Adaptation]:
+    table = judge.experiment.table(
+        "MCELR's rate and AAPLR's weight of competitors", "Dev chooses, on ten utterances."
+    )
+    grids = {
+        "mcelr": {f"rate {rate}": Adaptation("mcelr", CLASSES, rate=rate) for rate in (0.25, 1, 3)},
+        "aaplr": {f"competitors {c}": Adaptation("aaplr", CLASSES, competitors=c) for c in (0.25, 0.5, 0.75)},
+    }
+    chosen = []
+    for method in METHODS:
+        grid = grids.get(method, {"": Adaptation(method, CLASSES)})
+        rows = [
+            Row(f"{method.upper()} {name}".strip(), replace(start, adaptation=one, utterances=10))
+            for name, one in grid.items()
+        ]
+        for row in rows:
+            judge.add(table, row, test=False)
+        chosen.append(min(rows, key=lambda row: judge.dev_errors(row.system)).system.adaptation)
+    judge.experiment.write()
+    return chosen
+
+
+def heard(judge: Judge, utterances: int) -> dict[str, float]:
+    """The average amount of speech in a fold's adaptation data. Some speakers have less than was asked."""
+    sets = [one for own in speakers(judge, judge.test, "reference") for one, _ in folds(own, utterances)]
+    frames = np.mean([sum(len(one.features) for one in own) for own in sets])
+    seconds = frames * judge.system.pipeline.options.frame_shift
+    return {"utterances": round(float(np.mean([len(own) for own in sets])), 1), "seconds": round(seconds)}
+
+
+def table_1(
+    judge: Judge, start: CrossValidated, settings: list[Adaptation], amounts: list[int], out: Path
+) -> None:
+    experiment = judge.experiment
+    note = f"{NOTE} Task adaptation is MAP on {TASK} utterances of the other speakers."
+    table = experiment.table("Table 1: errors by the amount of speech", note)
+    unadapted = judge.add(table, Row("unadapted", judge.system), dev=False)
+    task = judge.add(table, Row("MAP to the task", start), unadapted, paper_gain(53.3, 41.6), dev=False)
+    judge.claim("Claim: task adaptation helps", unadapted, task)
+    lines: dict[str, list[tuple[float, float]]] = {}
+    for count in amounts:
+        rows, wers = [task], (41.6, *PAPER[count])
+        for i, one in enumerate(settings):
+            name = one.method.upper()
+            row = Row(f"{name}, {count} utterances", replace(start, adaptation=one, utterances=count))
+            gain, amount = paper_gain(wers[i], wers[i + 1]), heard(judge, count)
+            rows.append(judge.add(table, row, rows[-1], gain, dev=False, details=amount))
+            lines.setdefault(name, []).append((amount["seconds"], judge.score(row.system, judge.test).wer))
+        if count in (amounts[0], amounts[-1]):
+            for worse, better in ((1, 2), (2, 3), (3, 4), (2, 4), (0, 2), (0, 4)):
+                text = f"Claim: {rows[better].name}, beats {rows[worse].name.partition(',')[0]}"
+                judge.claim(text, rows[worse], rows[better])
+        experiment.write()
+    title = f"Supervised adaptation on {judge.test}"
+    plot_lines(out / "errors.png", lines, title, "seconds of speech", "WER (%)", log_x=True)
+
+
+def table_2(judge: Judge, start: CrossValidated, settings: list[Adaptation], amounts: list[int]) -> None:
+    def seconds(adaptation: Adaptation, utterances: int) -> float:
+        adapter, spent = Adapter(start.system, adaptation), []
+        for own in speakers(judge, judge.test, "reference"):
+            gmm, (examples, _) = start.start(judge, judge.test, own[0].speaker), next(folds(own, utterances))
+            begun = time.thread_time()
+            adapter(examples, gmm)
+            spent.append(time.thread_time() - begun)
+        return round(float(np.mean(spent)), 3)
+
+    def measure() -> list[dict[str, float]]:
+        with quietly():
+            return [
+                {"utterances": n} | {one.method.upper(): seconds(one, n) for one in settings} for n in amounts
+            ]
+
+    judge.experiment.report.grid(
+        "Table 2: CPU seconds for a speaker's four transforms",
+        judge.experiment.workspace.cached_json("timing", (judge.key, start, settings, amounts), measure),
+        note="The mean over the speakers' first folds, without decoding and alignment.",
+    )
+
+
+def for_users(experiment: Experiment, amounts: tuple[int, ...]) -> None:
+    """The defaults of `asr adapt`, on the system that `asr train --until sat` makes."""
+    data = experiment.without_dev
+    *_, (_, sat) = asr.train_stages(data, experiment.lexicon)
+    judge, system = Judge.of(experiment, sat), asr.train_prior(data, sat)
+    judge = judge.with_weighting_of(sat)
+    note = (
+        f"{NOTE} Every row also has the fMLLR transform that decoding finds for all of the speaker's speech."
+    )
+    table = experiment.table("Beyond the paper: the methods of `asr adapt` on a speaker-adaptive model", note)
+    baseline = judge.add(table, Row("SAT", CrossValidated(system)), dev=False)
+    for count in amounts:
+        for method in ("map", *METHODS, "dlt"):
+            row = Row(f"{method}, {count} utterances", CrossValidated(system, Adaptation(method), count))
+            judge.add(table, row, baseline, dev=False, details=heard(judge, count))
+        experiment.write()
+
+
+if __name__ == "__main__":
+    run(aaplr)

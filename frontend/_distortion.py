@@ -1,0 +1,52 @@
+"""Reverberation and noise, for augmenting training data and for testing robustness."""
+
+import numpy as np
+
+from frontend._frames import as_signal
+
+_FIRST_REFLECTION = 0.002  # seconds after the direct sound
+
+
+def reverberate(
+    samples: np.ndarray, rate: int, reverb_time: float, *, direct_ratio: float = 3.0, seed: int = 0
+) -> np.ndarray:
+    """Play (samples,) in a synthetic room: the direct sound, then exponentially decaying random echoes.
+
+    Args:
+        reverb_time: the seconds in which the echoes fall by 60 dB.
+        direct_ratio: the direct sound's energy over that of the echoes, in dB.
+
+    Returns:
+        float32 of the same length, with no delay and about the same power.
+    """
+    import scipy.fft  # slow to import, and reading audio does without it
+
+    if not (0 <= reverb_time <= 10 and np.isfinite(direct_ratio)):
+        raise ValueError(f"reverb_time must be from 0 to 10 seconds, not {reverb_time}, and the ratio finite")
+    signal, seconds = as_signal(samples), np.arange(round(reverb_time * rate)) / rate
+    if not (len(signal) and (seconds >= _FIRST_REFLECTION).any()):
+        return signal.copy()
+    response = np.random.default_rng(seed).standard_normal(len(seconds)) * 10 ** (-3 * seconds / reverb_time)
+    response[seconds < _FIRST_REFLECTION] = 0
+    response[0] = np.linalg.norm(response) * 10 ** (direct_ratio / 20)
+    response = (response / np.linalg.norm(response)).astype(np.float32)
+    size = scipy.fft.next_fast_len(len(signal) + len(response), real=True)
+    return scipy.fft.irfft(scipy.fft.rfft(signal, size) * scipy.fft.rfft(response, size), size)[: len(signal)]
+
+
+def mix_noise(samples: np.ndarray, noise: np.ndarray, snr: float, *, seed: int = 0) -> np.ndarray:
+    """Add a random stretch of `noise`, repeated if it is short, `snr` dB below the power of (samples,).
+
+    Both powers are taken over the whole length. The float32 result is not clipped, so it may pass 1.
+    """
+    signal, noise = as_signal(samples), as_signal(noise)
+    if not (noise.any() and np.isfinite(snr)):
+        raise ValueError("the noise must not be silent, and the SNR must be finite")
+    if not len(signal):
+        return signal.copy()
+    start = np.random.default_rng(seed).integers(len(noise))
+    stretch = noise.take(np.arange(start, start + len(signal)), mode="wrap")
+    if not stretch.any():  # it fell into a gap
+        stretch = np.resize(np.trim_zeros(noise), len(signal))
+    ratio = np.square(signal).sum(dtype=float) / np.square(stretch).sum(dtype=float)
+    return signal + np.float32(np.sqrt(ratio / 10 ** (snr / 10))) * stretch
