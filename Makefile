@@ -12,9 +12,10 @@ test: .venv-test/installed
 	.venv-test/bin/lint-imports
 	.venv-test/bin/python -m pytest -q -rs
 
-# One environment for each extra. kenlm, an oracle of the tests, needs a C++ compiler; they skip without it.
+# One environment for each extra. Tests skip without kenlm, an oracle that needs a C++ compiler, or without torch.
 .venv-%/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
 	.venv-$*/bin/python -m pip install --quiet --editable ".[$*]"
 	if [ $* = test ]; then .venv-test/bin/python -m pip install --quiet kenlm || echo "Going on without kenlm."; fi
+	if [ $* = test ]; then .venv-test/bin/python -m pip install --quiet torch==2.13.0 || echo "Going on without torch."; fi
 	touch $@

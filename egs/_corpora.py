@@ -142,3 +142,14 @@ def _an4_utterances(root: Path, split: str) -> Iterator[Utterance]:
             )
         audio = recordings[match["id"]]
         yield Utterance(match["id"], audio.parent.name, audio, match["text"])
+
+
+def noise(corpora: Path | None) -> Path:
+    """The folder of household noises."""
+    folder = (corpora or cache_folder()) / "noise"
+    if not folder.is_dir():
+        raise InputError(
+            f"Put recordings of noise in {folder}. The tables use doing_the_dishes, dude_miaowing, exercise_bike "
+            "and running_tap, from the _background_noise_ folder of Warden's Speech Commands."
+        )
+    return folder

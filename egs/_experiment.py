@@ -80,6 +80,18 @@ class Experiment:
             other._prepare(features or self.train.options, vtln)
         return other
 
+    def part(self, seconds: float) -> Task:
+        """The task with about this much of each dev and test speaker, in evenly spread utterances."""
+        frames = round(seconds / self.train.options.frame_shift)
+        kept = {
+            item.id for data in self.data.values() for own in data.by_speaker() for item in own.sample(frames)
+        }
+        parts = {
+            split: corpus.filter(lambda utterance: utterance.id in kept)
+            for split, corpus in self.corpora.items()
+        }
+        return replace(self._task, dev=parts.pop("dev"), tests=parts)
+
     def _prepare(self, features: FeatureOptions | Kind, vtln: bool) -> None:
         task, workspace = self._task, self.workspace
         warper = asr.train_vtln(task.train, features, workspace=workspace) if vtln else None

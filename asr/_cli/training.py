@@ -27,13 +27,22 @@ def train(
         typer.Option(metavar="ARPA", help="The language model.", show_default="a trigram on the transcripts"),
     ] = None,
     until: Annotated[
-        Literal["mono", "tri", "lda-mllt", "sat", "mmi"] | None,
-        typer.Option(help="The last stage.", show_default="mmi"),
+        Literal["mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat"] | None,
+        typer.Option(
+            help="The last stage. Those after sat are alternatives; nnet needs torch.", show_default="mmi"
+        ),
     ] = None,
     features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The front end.")] = "mfcc",
     speed_perturb: Annotated[
         bool, typer.Option("--speed-perturb", help="Also train on the audio played 10% slower and faster.")
     ] = False,
+    reverb: Annotated[
+        bool, typer.Option("--reverb", help="Also train on a copy with synthetic echoes.")
+    ] = False,
+    noise: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Also train on a copy with noise from this recording or folder."),
+    ] = None,
     cache: Annotated[
         Path | None,
         typer.Option(
@@ -64,6 +73,8 @@ def train(
         until=until,
         features=features,
         speeds=(0.9, 1.0, 1.1) if speed_perturb else (1.0,),
+        reverb=reverb,
+        noise=noise,
         workspace=workspace,
     )
     recognizer.save(out)

@@ -17,7 +17,7 @@ from asr._subspace.statistics import PairStats
 from decoder._arrays import vectorised
 
 _PAIRS = 40_000  # of a vector and a Gaussian, in a shard
-_NEGLIGIBLE = np.float32(0.01)
+_NEGLIGIBLE = 0.01
 
 
 def gather(
@@ -74,19 +74,21 @@ def _accumulate(
                     dot(scaled_means, j * size + i, x) + constants[j, i] + squared
                 )
         own = shares[: selected * substates]
-        total += float(to_shares(own))
-        kept = np.float32(0)
+        likelihood = to_shares(own)
+        total += float(likelihood)
+        kept, least = 0.0, _NEGLIGIBLE / substates
         for n in range(len(own)):
-            own[n] *= own[n] * substates >= _NEGLIGIBLE
-            kept += own[n]
+            kept += own[n] if own[n] >= least else 0.0
         for k in range(selected):
-            i, mass = gaussian[t, k], np.float64(0)
+            i, mass = gaussian[t, k], 0.0
             for j in range(first, first + substates):
-                if share := np.float64(own[k * substates + j - first] / kept):
-                    counts[j, i], mass, row = counts[j, i] + share, mass + share, sums[j, i]
+                if own[k * substates + j - first] >= least:
+                    share, row = own[k * substates + j - first] / kept, sums[j, i]
+                    counts[j, i] += share
+                    mass += share
                     for d in range(len(x)):
                         row[d] += share * x[d]
-            if mass:
+            if mass > 0:
                 row = scatter[i]
                 for d in range(len(squares)):
                     row[d] += mass * squares[d]

@@ -3,12 +3,16 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from asr._adaptation.systems import train_prior
 from asr._corpus import Corpus, load_corpus
+from asr._corpus.augmenting import augment
 from asr._data.dataset import Dataset, Item
 from asr._data.extraction import prepare, report_failures
 from asr._data.workspace import Workspace
+from asr._discriminative.fmmi import train_fmmi
 from asr._discriminative.stages import train_mmi
 from asr._discriminative.supervision import Supervision
 from asr._errors import InputError
@@ -16,6 +20,8 @@ from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import MAX_STATES, SPEECH_STATES
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
+from asr._network.stages import require_torch, train_network, train_network_mmi
+from asr._subspace.stages import train_phone_cat, train_sgmm
 from asr._training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
 from asr._training.trainer import Trainer
 from decoder import can_compile
@@ -25,7 +31,8 @@ from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tok
 
 log = logging.getLogger(__name__)
 
-STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi")
+# Each of the last five follows "sat".
+STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat")
 _EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
 
 
@@ -37,6 +44,8 @@ def train(
     until: str | None = None,
     features: FeatureOptions | Kind = "mfcc",
     speeds: Sequence[float] = (1.0,),
+    reverb: bool = False,
+    noise: str | Path | None = None,
     workspace: Workspace | None = None,
 ) -> Recognizer:
     """Train a recogniser on transcribed speech.
@@ -44,14 +53,14 @@ def train(
     Args:
         lexicon: pronunciations; by default letters serve as phones.
         lm: the language model; by default a trigram on the transcripts.
-        until: the last stage: "mono", "tri", "lda-mllt", "sat" or "mmi". The default is "mmi",
-            or "sat" without pynini, which its lattices need.
+        until: the last stage: "mono", "tri", "lda-mllt", "sat", or after that one of "mmi", "fmmi", "nnet",
+            "sgmm" and "phone-cat". The default is "mmi", or "sat" without pynini, which its lattices need.
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
+        reverb, noise: also train on a copy with echoes, with noise from these recordings, or with both.
         workspace: threads, and a cache from which a stopped run resumes.
     """
     until = until or ("mmi" if can_compile() else "sat")
-    if until not in STAGES:
-        raise InputError(f"There is no stage {until!r}. Choose from {', '.join(STAGES)}.")
+    _check_stage(until)
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
     texts = list(corpus.transcripts().values())
     if not any(map(tokenize, texts)):
@@ -68,18 +77,22 @@ def train(
     sentences = [tokenize(text, lexicon.vocabulary) for text in texts]
     _check_coverage(sentences, lexicon)
     lm = lm or train_ngram(filter(None, sentences), order=3, vocabulary=lexicon)
+    if reverb or noise:
+        copy = augment(corpus, noise=noise) if reverb else augment(corpus, noise=noise, reverb_times=(0,))
+        corpus = Corpus([*corpus, *copy])
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
     data, left_out = usable(data, lexicon)
     *_, (_, system) = train_stages(data, lexicon, until)
-    if doubts := Trainer.aligned(data, system).doubts():
+    if doubts := Trainer.aligned(data, replace(system, acoustics=None)).doubts():
         lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
         log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
     report_failures(left_out, "used for training")
-    return Recognizer(system, lm, workspace=data.workspace)
+    return Recognizer(system if system.acoustics else train_prior(data, system), lm, workspace=data.workspace)
 
 
 def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterator[tuple[str, System]]:
     """Each stage's name and system, in order."""
+    _check_stage(until)
     last = STAGES.index(until)
     yield "mono", (system := train_monophones(data, lexicon))
     if last >= 1:
@@ -90,8 +103,23 @@ def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterato
         # A short first round gives the second better alignments and transforms to grow its tree on.
         system = train_sat(data.sample(_EARLY_FRAMES), system, iterations=12)
         yield "sat", (system := train_sat(data, system))
-    if last >= 4:
-        yield "mmi", train_mmi(Supervision(data, system), system)
+    if until == "mmi":
+        yield until, train_mmi(Supervision(data, system), system)
+    elif until == "fmmi":
+        yield until, train_fmmi(Supervision(data, system), system)
+    elif until == "nnet":
+        yield until, train_network_mmi(Supervision(data, system), train_network(data, system))
+    elif until == "sgmm":
+        yield until, train_sgmm(data, system)
+    elif until == "phone-cat":
+        yield until, train_phone_cat(data, system)
+
+
+def _check_stage(until: str) -> None:
+    if until not in STAGES:
+        raise InputError(f"There is no stage {until!r}. Choose from {', '.join(STAGES)}.")
+    if until == "nnet":
+        require_torch()
 
 
 def usable(data: Dataset, lexicon: Lexicon, *, min_seconds: float = 10) -> tuple[Dataset, dict[str, str]]:
