@@ -149,7 +149,7 @@ def noise(corpora: Path | None) -> Path:
     folder = (corpora or cache_folder()) / "noise"
     if not folder.is_dir():
         raise InputError(
-            f"Put recordings of noise in {folder}. The tables use doing_the_dishes, dude_miaowing, exercise_bike "
-            "and running_tap, from the _background_noise_ folder of Warden's Speech Commands."
+            f"Put recordings of noise in {folder}. The tables use doing_the_dishes, dude_miaowing, "
+            "exercise_bike and running_tap, from the _background_noise_ folder of Speech Commands."
         )
     return folder

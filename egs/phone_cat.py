@@ -95,7 +95,7 @@ def phone_cat(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Rerun Table 4.1 on AN4 or Table 4.2 on LibriSpeech; try speaker CAT, fMLLR, substates and less speech."""
+    """Rerun Table 4.1 on AN4 or Table 4.2 on LibriSpeech, and try speaker CAT and the future work."""
     task, setting = getattr(_corpora, corpus)(corpora), SETTINGS[corpus]
     experiment = Experiment(f"Phone CAT on {corpus}", task, out, cache, jobs, quiet, tests=("test",))
     data = experiment.without_dev
@@ -141,13 +141,14 @@ def describe(line: Line, gaussians: int) -> str:
         "2 classes": options.get("classes") == 2,
         "full": options.get("full"),
     }
-    return f"{line.label}: {', '.join([*parts, str(gaussians), *(name for name, holds in extras.items() if holds)])}"
+    parts += [str(gaussians), *(name for name, holds in extras.items() if holds)]
+    return f"{line.label}: {', '.join(parts)}"
 
 
 def main_table(judge: Judge, setting: Setting, base: asr.System, out: Path) -> dict[str, Row]:
     experiment, data = judge.experiment, judge.experiment.without_dev
     note = (
-        "Rows rescore the lattices of the GMM with more states. Each name has the number of Gaussians, which is "
+        "Rows rescore the lattices of the GMM with more states. Each name has the number of Gaussians: "
         f"the thesis's over {setting.scale}. Rows without a gain from the thesis are not in it."
     )
     table = experiment.table(f"{setting.title}: Phone CAT and the SGMM, on deltas and accelerations", note)
@@ -221,7 +222,7 @@ def plot_vectors(system: asr.System, path: Path) -> None:
 
 def speaker_cat(judge: Judge) -> None:
     experiment, data, base = judge.experiment, judge.experiment.without_dev, judge.system
-    note = "Each speaker's first seconds are adapted to, without transcripts. CAT has 8 clusters; CMN sees all speech."
+    note = "Each speaker's first seconds are adapted to, without transcripts. CMN sees all speech."
     table = experiment.table("Section 2.5: speaker CAT beside MLLR", note)
     unadapted = judge.add(table, Row("GMM", base))
     kinds = {

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ ALPHAS = (0.1, 0.3, 0.5, 0.7, 1.0)
 SNRS = (-6, -3, 0, 3, 6, 9)
 REVERB_TIME = 0.3
 SECONDS = 45  # of each dev and test speaker, at each SNR
-BEAMS = {
+BEAMS: dict[str, Any] = {
     "beam": 11.0,
     "max_active": 2000,
     "lattice_beam": 5.0,

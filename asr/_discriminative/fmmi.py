@@ -5,9 +5,9 @@ and a variance is scaled as its estimate is. The gradient is that of the criteri
 directly, and indirectly through the Gaussians. Steps of extended Baum-Welch come between.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,13 +22,36 @@ from asr._gmm.statistics import GaussianStats, share_out
 from asr._model.system import System
 from asr._training.background import train_ubm
 from asr._training.caching import stage
+from asr._training.frames import scratch
 from asr._transforms.fmllr import mix_rows
 from asr._transforms.offsets import OffsetGmm
 
 R = TypeVar("R")
-Sum = Callable[[Callable[[list[Example]], R]], R]  # adds statistics over the training data
 
 _PRIOR = 20.0  # frames' worth of a Gaussian itself in its maximum-likelihood estimates
+
+
+class Corrections:
+    """Training data whose corrected features are kept, since each iteration needs them five times.
+
+    `sum` adds up statistics over the utterances, which have the `spans` among all frames.
+    """
+
+    def __init__(self, sum: Callable[..., Any], spans: Mapping[str, slice], dim: int) -> None:
+        self._sum, self._spans, self._made_by = sum, spans, dict[str, np.ndarray]()
+        self._kept = scratch((max(span.stop for span in spans.values()), dim), np.float32)
+
+    def sum(self, statistics: Callable[[list[Example]], R]) -> R:
+        return self._sum(statistics)
+
+    def voice(self, model: OffsetGmm, examples: list[Example], criterion: Criterion | None = None) -> Voice:
+        for one in examples:
+            if self._made_by.get(one.id) is not model.projection:
+                self._kept[self._spans[one.id]] = model.corrected(one.features)
+                self._made_by[one.id] = model.projection
+        return Voice.of(
+            model.gmm, [one._replace(features=self._kept[self._spans[one.id]]) for one in examples], criterion
+        )
 
 
 @stage
@@ -62,41 +85,46 @@ def train_fmmi(
     else:
         size = gaussians or max(1, round(0.1 * supervision.data.frames**0.5))
         model = OffsetGmm.plain(train_ubm(supervision.trainer, size), system.gmm)
+    data = Corrections(
+        supervision.sum, {item.id: span for item, span in supervision.data.spans()}, model.gmm.dim
+    )
     for _ in supervision.workspace.count(iterations, "f-bMMI"):
-        model = _iterate(supervision, model, criterion, smoothing, rate, indirect)
+        model = _iterate(data, model, criterion, smoothing, rate, indirect)
     return replace(system, acoustics=model)
 
 
 def _iterate(
-    supervision: Supervision,
+    data: Corrections,
     model: OffsetGmm,
     criterion: Criterion,
     smoothing: Smoothing,
     rate: float,
     indirect: bool,
 ) -> OffsetGmm:
-    stats = contest_stats(supervision.sum, model, criterion) if indirect else None
-    slope, size = gradient(supervision.sum, model, criterion, stats)
+    stats = contest_stats(data, model, criterion) if indirect else None
+    slope, size = gradient(data, model, criterion, stats)
     deviations = np.tile(
         np.sqrt(model.gmm.weights @ model.gmm.variances / model.gmm.pdfs), slope.shape[2] // model.gmm.dim
     )
     step = rate * deviations * slope / np.maximum(size, 1e-10)
-    model = moved(supervision.sum, model, (model.projection + step).astype(np.float32), stats)
-    stats = contest_stats(supervision.sum, model, criterion)
+    model = moved(data, model, (model.projection + step).astype(np.float32), stats)
+    stats = contest_stats(data, model, criterion)
     return replace(model, gmm=update_smoothed(model.gmm, smoothing(model.gmm, stats)))
 
 
-def contest_stats(over: Sum, model: OffsetGmm, criterion: Criterion) -> ContestStats:
-    return over(lambda examples: _voice(model, examples, criterion).contest_stats())
+def contest_stats(data: Corrections, model: OffsetGmm, criterion: Criterion) -> ContestStats:
+    return data.sum(lambda examples: data.voice(model, examples, criterion).contest_stats())
 
 
-def gradient(over: Sum, model: OffsetGmm, criterion: Criterion, stats: ContestStats | None) -> np.ndarray:
+def gradient(
+    data: Corrections, model: OffsetGmm, criterion: Criterion, stats: ContestStats | None
+) -> np.ndarray:
     """`OffsetGmm.gradient` of the criterion over its acoustic scale. `stats` add the indirect part."""
     gmm = model.gmm
     through_gaussians = None if stats is None else _indirect_slopes(gmm, stats)
 
     def of_shard(examples: list[Example]) -> np.ndarray:
-        voice = _voice(model, examples, criterion)
+        voice = data.voice(model, examples, criterion)
         features = voice.features
         slopes = mix_rows(gmm.parameters[1], *share_out(gmm, features, voice.contested)[0], len(features))
         if through_gaussians is not None:
@@ -105,35 +133,29 @@ def gradient(over: Sum, model: OffsetGmm, criterion: Criterion, stats: ContestSt
         edges = np.cumsum([len(one.features) for one in examples])[:-1]
         return model.gradient([one.features for one in examples], np.split(by_frame, edges))
 
-    return over(of_shard)
+    return data.sum(of_shard)
 
 
-def moved(over: Sum, model: OffsetGmm, projection: np.ndarray, stats: ContestStats | None) -> OffsetGmm:
+def moved(
+    data: Corrections, model: OffsetGmm, projection: np.ndarray, stats: ContestStats | None
+) -> OffsetGmm:
     """With a new projection. Given the old `stats`, the Gaussians follow, with their old posteriors."""
     new, gmm = replace(model, projection=projection), model.gmm
     if stats is None:
         return new
 
     def of_shard(examples: list[Example]) -> GaussianStats:
-        voice = _voice(model, examples)
+        voice = data.voice(model, examples)
         weights, _ = share_out(gmm, voice.features, voice.aligned)
-        return GaussianStats.of(
-            np.concatenate([new.corrected(one.features) for one in examples]), weights, gmm.size
-        )
+        return GaussianStats.of(data.voice(new, examples).features, weights, gmm.size)
 
     _, old_means, old_variances = _estimates(gmm, stats.reference)
-    _, means, variances = _estimates(gmm, over(of_shard))
+    _, means, variances = _estimates(gmm, data.sum(of_shard))
     return replace(
         new,
         gmm=replace(
             gmm, means=gmm.means + means - old_means, variances=gmm.variances * variances / old_variances
         ),
-    )
-
-
-def _voice(model: OffsetGmm, examples: list[Example], criterion: Criterion | None = None) -> Voice:
-    return Voice.of(
-        model.gmm, [one._replace(features=model.corrected(one.features)) for one in examples], criterion
     )
 
 

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from asr._network.learner import Learner
 
 SEQUENCE = Criterion(boost=0.1, acoustic_scale=0.1)
-_BATCH = 512
-_LEAST_STEPS = 3000  # a small corpus gets more epochs
+_BATCH = 1024
+_LEAST_STEPS = 2000  # a small corpus gets more epochs
 _WARM_UP = 0.05  # the share of the steps in which the rate rises
 
 
@@ -48,7 +48,7 @@ def train_network(
     context: int = 5,
     hidden: tuple[int, int, int] = (512, 512, 192),
     epochs: int = 8,
-    rate: float = 2e-3,
+    rate: float = 3e-3,
     dropout: float = 0.1,
     decay: float = 0.1,
     jitter: float = 0.3,
@@ -73,7 +73,7 @@ def train_network(
     network = _random_network(frames, system.hmms.size, context, hidden, rng)
     batches = math.ceil(len(labelled) / _BATCH)
     epochs = max(epochs, min(4 * epochs, _LEAST_STEPS // batches))
-    shifts = (jitter * deviation * rng.standard_normal((16 * _BATCH, len(mean)))).astype(np.float32)
+    shifts = (jitter * deviation * rng.standard_normal((8 * _BATCH, len(mean)))).astype(np.float32)
     with one_thread():
         learner = Learner(network, mean, deviation, rng, dropout=dropout, decay=decay)
         for epoch in data.workspace.count(epochs, "Network"):

@@ -1,9 +1,15 @@
 """Random models, and data drawn from them."""
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+import pytest
+
+from asr._discriminative.criteria import Contest
+from asr._discriminative.examples import Example
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import Weights
+from tests.decoder import toy
 
 
 def random_gmm(seed, pdfs=12, dim=6, most=4):
@@ -32,3 +38,19 @@ def random_affine(seed, dim=6, size=0.15):
 def undo(affine, features):
     """The features that `affine` maps to these."""
     return np.linalg.solve(affine[:, :-1], (features - affine[:, -1]).T).T.astype(np.float32, order="C")
+
+
+def lattice_examples(gmm, count=6, frames=14):
+    """Utterances with the toy recogniser's lattices, for a model of 24 pdfs. The third best is the truth."""
+    pytest.importorskip("pywrapfst")
+    examples = []
+    for seed in range(count):
+        features = draw(gmm, frames, seed)[0]
+        lattice = toy.lattice(gmm.score_frames(features) / 3, beam=6.0)
+        # The toy's phone 1 is speech, and must not be taken for the garbage model, which gets no gradient.
+        lattice = replace(lattice, symbols=lattice.symbols._replace(pdf_phone=np.repeat([0, 4, 2, 3], 6)))
+        contest = Contest(lattice, lattice.nbest(3, 2.0)[-1][1])
+        examples.append(
+            Example(str(seed), "speaker", features, Weights.of(*contest.spoken.frames()), contest)
+        )
+    return examples

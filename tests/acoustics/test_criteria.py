@@ -12,7 +12,12 @@ from tests.decoder import toy
 pytest.importorskip("pywrapfst")
 
 FRAMES = 14
-CRITERIA = [Criterion("mmi", 0, 0.3), Criterion("mmi", 0.4, 0.3), Criterion("mpe", 0, 0.3)]
+CRITERIA = [
+    Criterion("mmi", 0, 0.3),
+    Criterion("mmi", 0.4, 0.3),
+    Criterion("mpe", 0, 0.3),
+    Criterion("mce", 0, 0.3),
+]
 
 
 @pytest.fixture(scope="module", params=range(3))
@@ -54,6 +59,11 @@ def brute_force(contest, criterion, scores):
     posterior = special.softmax(logs + criterion.boost * ((phones != said) & (phones >= 2)).sum(axis=1))
     if criterion.kind == "mmi":
         return np.log(posterior[reference]), visits[reference] - np.tensordot(posterior, visits, 1)
+    if criterion.kind == "mce":
+        rivals = np.arange(len(paths)) != reference
+        right = special.expit(30 / FRAMES * (logs[reference] - special.logsumexp(logs[rivals])))
+        against = np.tensordot(special.softmax(logs[rivals]), visits[rivals], 1)
+        return 4 * FRAMES / 30 * right, 4 * right * (1 - right) * (visits[reference] - against)
     gains = np.array([accuracy(lattice.phones(p), lattice.phones(contest.reference)) for p in paths])
     return posterior @ gains, np.tensordot(posterior * (gains - posterior @ gains), visits, 1)
 
@@ -69,6 +79,8 @@ def computed(contest, criterion, scores):
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_weights_are_sums_over_paths_and_the_gradient(contest, criterion):
     scores = toy.random_scores(7, FRAMES).astype(float) / 3
+    if criterion.kind == "mce":  # off the sigmoid's flat ends
+        scores[np.arange(FRAMES), pdfs_of(contest.lattice, contest.reference)] += 0.6
     objective, weights = computed(contest, criterion, scores)
     expected, gradient = brute_force(contest, criterion, scores)
     assert objective == pytest.approx(expected, abs=1e-4) and np.abs(gradient).max() > 0.05
