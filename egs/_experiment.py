@@ -80,6 +80,11 @@ class Experiment:
             other._prepare(features or self.train.options, vtln)
         return other
 
+    def only(self, *splits: str) -> "Experiment":
+        other = copy(self)
+        other.corpora, other.data = {s: self.corpora[s] for s in splits}, {s: self.data[s] for s in splits}
+        return other
+
     def part(self, seconds: float) -> Task:
         """The task with about this much of each dev and test speaker, in evenly spread utterances."""
         frames = round(seconds / self.train.options.frame_shift)

@@ -23,7 +23,7 @@ def an4(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train monophones, triphones, LDA+MLLT and SAT on AN4, and decode with an4.dic and an4.lm."""
+    """Train monophones, triphones, LDA+MLLT, SAT and an SGMM on AN4, and decode with an4.dic and an4.lm."""
     experiment = Experiment("AN4", _corpora.an4(corpora), out, cache, jobs, quiet)
     table = experiment.table("Systems", NOTE)
     previous = None
@@ -43,6 +43,11 @@ def an4(
     boosted = asr.train_mmi(asr.Supervision(experiment.train, system), system)
     boosted_held_out = asr.train_mmi(asr.Supervision(experiment.without_dev, held_out), held_out)
     experiment.evaluate(boosted, dev_system=boosted_held_out).add_to(table, "SAT, then boosted MMI", "SAT")
+    sgmm, sgmm_held_out = (
+        asr.train_sgmm(experiment.train, system),
+        asr.train_sgmm(experiment.without_dev, held_out),
+    )
+    experiment.evaluate(sgmm, dev_system=sgmm_held_out).add_to(table, "SGMM", "SAT")
 
     replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result.with_mbr())).save(
         out / "model"

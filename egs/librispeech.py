@@ -1,7 +1,9 @@
 """Five hours of LibriSpeech, from audio to WER, with 40,000 words."""
 
+import logging
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
 from typing import Literal
@@ -19,6 +21,8 @@ from egs._experiment import TITLES, Experiment, Result
 from egs._rescoring import NOTE, Judge, Row, iterate
 from egs._tables import Table
 
+log = logging.getLogger("egs.librispeech")
+
 PRUNING = 1e-8  # of the 4-gram, so that rescoring needs little memory
 
 
@@ -30,7 +34,7 @@ def librispeech(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train monophones, triphones, LDA+MLLT, SAT and boosted MMI; rescore with a 4-gram and by MBR."""
+    """Train monophones, triphones, LDA+MLLT, SAT and each model after it; rescore with a 4-gram and by MBR."""
     task = _corpora.librispeech(corpora)
     experiment = Experiment("LibriSpeech, five hours", task, out, cache, jobs, quiet)
     table = experiment.table(
@@ -54,7 +58,7 @@ def librispeech(
     large = four_gram(experiment, task.lm_text) if task.lm_text else None
     refinements(experiment, table, "SAT", result, large)
 
-    system = discriminative(experiment, system)
+    sat, system = system, discriminative(experiment, system)
     boosted = experiment.evaluate(system)
     table = experiment.table(
         "Boosted MMI", "The iteration that is best on dev, through every pass of the search."
@@ -64,6 +68,7 @@ def librispeech(
     refinements(experiment, table, "boosted MMI", boosted, large)
     weighting = replace(experiment.confidences("boosted MMI", boosted), mbr=True)
     replace(experiment.recognizer(system), weighting=weighting).save(out / "model")
+    other_models(experiment.only("dev", "test"), sat, large)
     print(experiment.write())
 
 
@@ -96,6 +101,31 @@ def discriminative(experiment: Experiment, sat: asr.System) -> asr.System:
     )
     judge.column(table, "MPE", iterate(mpe, sat, 3), baseline)
     return judge.column(table, "boosted MMI", iterate(step, sat, 6), baseline).system
+
+
+def other_models(experiment: Experiment, sat: asr.System, large: lm.NgramModel | None) -> None:
+    """The other last stages of `asr train`, with their defaults. The network's rows need torch."""
+    note = "Each is decoded through every pass. The cross-entropy network rescores the next row's lattices."
+    table, data = experiment.table("Other models on SAT's features", note), experiment.train
+    experiment.evaluate(sat).add_to(table, "SAT")
+    supervision = asr.Supervision(data, sat)
+    experiment.evaluate(asr.train_fmmi(supervision, sat)).add_to(table, "f-bMMI", "SAT")
+    experiment.evaluate(asr.train_sgmm(data, sat)).add_to(table, "SGMM", "SAT")
+    experiment.write()
+    if not find_spec("torch"):
+        log.warning("The network's rows are left out, as torch is missing: `pip install torch`.")
+        return
+    network = asr.train_network(data, sat)
+    result = experiment.evaluate(asr.train_network_mmi(supervision, network))
+    earlier = {
+        split: asr.rescore_acoustics(
+            own, experiment.data[split], network, lm_weight=result.weighting.lm_weight
+        )
+        for split, own in result.lattices.items()
+    }
+    experiment.choose(earlier).add_to(table, "network, cross entropy", "SAT")
+    result.add_to(table, "network, boosted MMI", "network, cross entropy")
+    refinements(experiment, table, "network, boosted MMI", result, large)
 
 
 def four_gram(experiment: Experiment, text: Path) -> lm.NgramModel:

@@ -8,8 +8,6 @@ import pytest
 import soundfile
 
 import asr
-import lm
-from asr._data.digest import digest
 from asr._training.trainer import Trainer
 
 
@@ -26,8 +24,11 @@ def fit(recognizer, corpus):
     return Trainer.aligned(data, system).update_gaussians() + scale
 
 
-@pytest.mark.parametrize("method", ["map", "mllr", "fmllr"])
-@pytest.mark.parametrize("unsupervised", [False, True])
+@pytest.mark.parametrize(
+    "method, unsupervised",
+    [(method, False) for method in ("map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt")]
+    + [(method, True) for method in ("map", "mllr", "fmllr", "dlt")],
+)
 def test_adapting_fits_the_speakers_other_utterances(command, model, voice, tmp_path, method, unsupervised):
     (tmp_path / "gene").mkdir()
     for path in voice.glob("gene-0*.wav" if unsupervised else "gene-0*"):
@@ -53,25 +54,30 @@ def test_adapting_fits_the_speakers_other_utterances(command, model, voice, tmp_
     "text, loudness, message",
     [("xyzzy", 1, "words outside the lexicon"), ("", 1, "only silence"), ("call", 0, "0.0 seconds")],
 )
-def test_nothing_to_adapt_to(command, model, voice, tmp_path, text, loudness, message):
+@pytest.mark.parametrize("method", ["mllr", "maplr", "aaplr", "dlt"])
+def test_nothing_to_adapt_to(command, model, voice, tmp_path, method, text, loudness, message):
     samples, rate = soundfile.read(voice / "gene-00.wav")
     soundfile.write(tmp_path / "a.wav", loudness * samples, rate)
     (tmp_path / "a.txt").write_text(text)
     status, _, log = command(
-        "adapt", tmp_path, "--model", model, "--out", tmp_path / "new", "--method", "mllr"
+        "adapt", tmp_path, "--model", model, "--out", tmp_path / "new", "--method", method
     )
     assert status == 1 and message in log and not (tmp_path / "new").exists()
 
 
-@pytest.fixture(scope="module")
-def supervision(speech):
-    """Weak monophones, which leave discriminative training something to do."""
-    pytest.importorskip("pywrapfst")
-    corpus = asr.load_corpus(speech / "train")
-    data = asr.prepare(corpus.filter(lambda utterance: utterance.speaker in corpus.speakers[:8]))
-    lexicon = lm.read_lexicon(speech / "lexicon.txt")
-    lexicon = lm.Lexicon({word: said for word, said in lexicon.items() if word != "piano"})
-    return asr.Supervision(data, asr.train_monophones(data, lexicon, gaussians=200, iterations=8))
+def test_a_failed_adaptation_leaves_the_model_as_it_was(command, model, tmp_path):
+    shutil.copytree(model, own := tmp_path / "model")
+    (tmp_path / "empty").mkdir()
+    status, _, log = command("adapt", tmp_path / "empty", "--model", own, "--out", own, "--method", "mcelr")
+    assert status == 1 and "holds no utterances" in log
+    assert all((own / path.name).read_bytes() == path.read_bytes() for path in model.iterdir())
+
+
+def test_training_keeps_a_prior_and_maplr_does_without_one(model, voice):
+    recognizer, corpus = asr.Recognizer.load(model), asr.load_corpus(voice)
+    assert recognizer.system.prior.fits(recognizer.system.hmms.size, recognizer.system.gmm.dim)
+    bare = replace(recognizer, system=replace(recognizer.system, prior=None))
+    assert fit(asr.adapt(bare, corpus, "maplr"), corpus) > fit(bare, corpus) + 0.2
 
 
 def test_every_lattice_holds_its_reference_at_the_cost_that_the_search_gives_it(supervision):
@@ -94,19 +100,34 @@ def test_each_criterion_rises(supervision, criterion):
     assert (np.diff([supervision.objective(system, criterion) for system in systems]) > 0).all()
 
 
-def test_dllt_and_dsat_raise_the_objective_and_are_models_that_decode(supervision, speech, model, tmp_path):
+def test_dllt_and_dsat_raise_the_objective_and_are_models_that_decode(supervision, stored_wer):
     mllt = asr.train_class_mllt(supervision, supervision.system, classes=5)
     dllt = asr.train_dllt(supervision, mllt)
     sat = asr.train_ml_sat(supervision, asr.with_mllr(dllt))
     dsat = asr.train_dsat(supervision, sat, variances=True)
     for seed, trained in (mllt, dllt), (sat, dsat):
         assert supervision.objective(trained, asr.Criterion()) > supervision.objective(seed, asr.Criterion())
-    asr.Recognizer(dsat, asr.Recognizer.load(model).language_model).save(tmp_path / "model")
-    loaded, corpus = asr.Recognizer.load(tmp_path / "model"), asr.load_corpus(speech / "test" / "m3")
-    assert digest(loaded.system) == digest(dsat)
-    assert asr.score(corpus, loaded.decode(corpus)).wer < 10
+    assert stored_wer(dsat) < 10
 
 
 def test_a_system_with_another_tree_is_refused(supervision, model):
     with pytest.raises(asr.InputError, match="another tree"):
         asr.train_mmi(supervision, asr.Recognizer.load(model).system)
+
+
+def test_expected_accuracy_rises_in_each_scheme_and_a_dmt_is_decoded(supervision, stored_wer):
+    mpe = asr.Criterion("mpe", acoustic_scale=0.04)
+    sat = asr.train_ml_sat(supervision, asr.with_mllr(supervision.system))
+    before = supervision.objective(sat, mpe)
+    for seed in sat, asr.train_dlt(supervision, sat), asr.train_dmt(supervision, sat, classes=6):
+        trained = asr.train_dsat(supervision, seed, criterion=mpe, transforms=False)
+        assert supervision.objective(trained, mpe) > supervision.objective(seed, mpe)
+        assert seed is sat or supervision.objective(seed, mpe) > before
+    trained = asr.train_prior(supervision.data, trained)
+    assert trained.speakers.mapping and trained.speakers.prior and stored_wer(trained) < 10
+
+
+@pytest.mark.parametrize("classes", [None, 2])
+def test_speaker_cat_is_decoded(supervision, stored_wer, classes):
+    system = asr.train_speaker_cat(supervision.data, supervision.system, clusters=3, classes=classes)
+    assert stored_wer(system) < 10

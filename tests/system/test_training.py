@@ -45,7 +45,8 @@ def test_a_killed_run_resumes(few, lexicon, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(stages, "estimate_lda", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         asr.train(few, lexicon=lexicon, until="lda-mllt", workspace=workspace)
-    assert sorted(path.name.split("-")[0] for path in tmp_path.glob("*/")) == [
+    assert sorted({path.name.split("-")[0] for path in tmp_path.glob("*/")}) == [
+        "alignments",
         "features",
         "monophones",
         "triphones",
