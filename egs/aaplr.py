@@ -102,6 +102,8 @@ def table_1(
     unadapted = judge.add(table, Row("unadapted", judge.system), dev=False)
     task = judge.add(table, Row("MAP to the task", start), unadapted, paper_gain(53.3, 41.6), dev=False)
     judge.claim("Claim: task adaptation helps", unadapted, task)
+    oracle = asr.oracle_wer(judge.lattices[judge.test], experiment.corpora[judge.test].transcripts())
+    experiment.report.record("Oracle WER of the lattices, below which no row can go", oracle)
     lines: dict[str, list[tuple[float, float]]] = {}
     for count in amounts:
         rows, wers = [task], (41.6, *PAPER[count])

@@ -34,7 +34,7 @@ def librispeech(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train monophones, triphones, LDA+MLLT, SAT and each model after it; rescore with a 4-gram and by MBR."""
+    """Train every stage of `asr train`; rescore with a 4-gram and by MBR."""
     task = _corpora.librispeech(corpora)
     experiment = Experiment("LibriSpeech, five hours", task, out, cache, jobs, quiet)
     table = experiment.table(

@@ -75,7 +75,7 @@ class Adapter:
         elif settings.method == "aaplr":
             matrices = regression.aaplr(matrices, self.prior, settings.competitors)
         elif settings.method == "dlt":
-            matrices = regression.dlt(matrices)
+            matrices = regression.dlt(matrices, iterations=1, e=4.0)  # longer steps do harm on unheard speech
         return regression.adapted(matrices)
 
 

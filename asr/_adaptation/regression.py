@@ -72,9 +72,10 @@ class Regression:
                 return np.array(found)
         return start
 
-    def dlt(self, start: np.ndarray, iterations: int = 3) -> np.ndarray:
+    def dlt(self, start: np.ndarray, iterations: int = 3, e: float = 1.0) -> np.ndarray:
+        """Steps of MPE, which a larger `e` shortens."""
         matrices, inertia = start, inertia_of(self.gmm, self.pdf_class)
         for _ in range(iterations):
             stats = Voice.of(self.adapted(matrices), self.examples, MPE).contest_stats()
-            matrices = dlt_step(self.gmm, inertia.around(matrices), stats)
+            matrices = dlt_step(self.gmm, inertia.around(matrices), stats, e)
         return matrices

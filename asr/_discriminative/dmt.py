@@ -25,7 +25,7 @@ from asr._transforms.speakers import MeanMapping, MeanTransforms
 
 MPE = Criterion("mpe", acoustic_scale=0.04)
 _INERTIA = 100.0  # frames' worth of the old transform in each step, so that a class with few moves little
-_DLT_E, _DMT_E = 1.0, 2.0  # the many classes of a DMT need shorter steps
+_DMT_E = 2.0  # its many classes need shorter steps than a DLT's
 
 
 @stage
@@ -79,9 +79,9 @@ def inertia_of(gmm: Gmm, pdf_class: np.ndarray) -> TransformPrior:
     return TransformPrior.of_model(gmm, pdf_class, _INERTIA)
 
 
-def dlt_step(gmm: Gmm, old: TransformPrior, stats: ContestStats) -> np.ndarray:
+def dlt_step(gmm: Gmm, old: TransformPrior, stats: ContestStats, e: float = 1.0) -> np.ndarray:
     """A speaker's next matrices, from statistics under those on which `old` is centred."""
-    smoothed = smooth_for_means(transform_means(gmm, old.pdf_class, old.means), stats, _DLT_E)
+    smoothed = smooth_for_means(transform_means(gmm, old.pdf_class, old.means), stats, e)
     return old.solve(class_stats(gmm, smoothed, old.pdf_class))
 
 
