@@ -41,7 +41,7 @@ class Learner:
         precise: bool = False,
     ) -> None:
         self._network, self._rng = network, rng
-        self._mean, self._deviation = (np.tile(a, 2 * network.context + 1) for a in (mean, deviation))
+        self._mean, self._deviation = (np.tile(a, len(network.taps)) for a in (mean, deviation))
         quick = not precise and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
         self._type = torch.bfloat16 if quick else torch.float32
         first = network.first[:, :-1]

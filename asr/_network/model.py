@@ -6,20 +6,19 @@ from typing import ClassVar
 import numpy as np
 
 from asr._gmm.scoring import check_cells
-from frontend import splice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """Three hidden layers of rectifiers on `context` frames either side. Each layer is a float32 `[A b]`.
+    """Three hidden layers of rectifiers on the frames at the offsets `taps`.
 
-    The input's normalisation is folded into the first layer. A score is an output less `log_prior`;
-    the softmax is left out, since it takes the same from every pdf of a frame.
+    Each layer is a float32 `[A b]`, and the input's normalisation is folded into the first. A score is
+    an output less `log_prior`; the softmax is left out, since it takes the same from every pdf of a frame.
     """
 
     lm_weight: ClassVar[float] = 10.0
 
-    context: int
+    taps: np.ndarray
     first: np.ndarray
     second: np.ndarray
     third: np.ndarray
@@ -38,17 +37,23 @@ class Network:
         return f"a network of {self.parameters:,} parameters"
 
     def fits(self, pdfs: int, dim: int) -> bool:
-        widths = [(2 * self.context + 1) * dim, *map(len, self.layers[:-1]), pdfs]
-        return self.log_prior.shape == (pdfs,) and all(
-            (layer.shape, layer.dtype) == ((outputs, inputs + 1), np.float32)
-            for layer, inputs, outputs in zip(self.layers, widths, widths[1:], strict=False)
+        widths = [len(self.taps) * dim, *map(len, self.layers[:-1]), pdfs]
+        return (
+            self.log_prior.shape == (pdfs,)
+            and self.taps.dtype.kind == "i"
+            and all(
+                (layer.shape, layer.dtype) == ((outputs, inputs + 1), np.float32)
+                for layer, inputs, outputs in zip(self.layers, widths, widths[1:], strict=False)
+            )
         )
 
+    def inputs(self, features: np.ndarray) -> np.ndarray:
+        """Each frame of an utterance among its taps. The edge frames repeat."""
+        taken = features.take(np.arange(len(features))[:, None] + self.taps, axis=0, mode="clip")
+        return taken.astype(np.float32, copy=False).reshape(len(features), self.first.shape[1] - 1)
+
     def score_frames(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        values, chosen = (
-            splice(features.astype(np.float32, copy=False), self.context),
-            slice(None) if pdfs is None else pdfs,
-        )
+        values, chosen = self.inputs(features), slice(None) if pdfs is None else pdfs
         for layer in self.layers[:-1]:
             values = values @ layer[:, :-1].T
             values += layer[:, -1]

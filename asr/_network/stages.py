@@ -16,10 +16,10 @@ from asr._errors import InputError
 from asr._hmm.hmms import GARBAGE
 from asr._model.system import System
 from asr._network.model import Network
+from asr._network.variation import Variation
 from asr._training.caching import stage
 from asr._training.frames import Frames
 from asr._training.trainer import Trainer
-from frontend import splice
 
 if TYPE_CHECKING:
     import torch
@@ -45,41 +45,42 @@ def train_network(
     data: Dataset,
     system: System,
     *,
-    context: int = 5,
+    taps: tuple[int, ...] = (-10, -7, -5, -3, -1, 0, 1, 3, 5, 7, 10),
     hidden: tuple[int, int, int] = (512, 512, 192),
     epochs: int = 8,
     rate: float = 3e-3,
     dropout: float = 0.1,
-    decay: float = 0.1,
-    jitter: float = 0.3,
+    decay: float = 0.15,
+    variation: float = 1.0,
     seed: int = 0,
 ) -> System:
     """A hybrid network on the system's features and states, by cross entropy on its alignments.
 
     Args:
+        taps: the frames that it sees, as offsets from the one that it labels.
         rate, decay: Adam's highest learning rate, and its decoupled weight decay.
-        jitter: each input is shifted by a random vector, the same in all its frames, of this many standard
-            deviations. It stands for what normalisation leaves of a speaker.
+        variation: how much each input's tempo, offset and mix of features are varied at random.
     """
     require_torch()
     from asr._network.learner import Learner, one_thread
 
     if system.speakers:
         raise InputError("A network needs a system with no adaptation but fMLLR.")
-    if not (len(hidden) == 3 and min(*hidden, epochs) > 0 and context >= 0 and 0 <= dropout < 1):
-        raise InputError("Give three positive layer sizes, positive epochs, and a dropout from 0 to below 1.")
+    if not (len(hidden) == 3 and min(*hidden, epochs) > 0 and len(taps) and 0 <= dropout < 1):
+        raise InputError(
+            "Give taps, three positive layer sizes, positive epochs, and a dropout from 0 to below 1."
+        )
     frames, rng = Frames.of(Trainer.aligned(data, system)), np.random.default_rng(seed)
     labelled, (mean, deviation) = np.flatnonzero(frames.pdf >= 0), _normalisation(frames)
-    network = _random_network(frames, system.hmms.size, context, hidden, rng)
+    network = _random_network(frames, system.hmms.size, np.array(taps), hidden, rng)
     batches = math.ceil(len(labelled) / _BATCH)
     epochs = max(epochs, min(4 * epochs, _LEAST_STEPS // batches))
-    shifts = (jitter * deviation * rng.standard_normal((8 * _BATCH, len(mean)))).astype(np.float32)
+    varied = Variation(mean, deviation, variation, rng)
     with one_thread():
         learner = Learner(network, mean, deviation, rng, dropout=dropout, decay=decay)
         for epoch in data.workspace.count(epochs, "Network"):
             for i, batch in enumerate(np.array_split(rng.permutation(labelled), batches)):
-                shift = np.tile(shifts[rng.integers(len(shifts), size=len(batch))], 2 * context + 1)
-                outputs = learner.forward(frames.spliced(batch, context) + shift)
+                outputs = learner.forward(varied.of_frames(frames, batch, network.taps))
                 slopes = learner.cross_entropy_slopes(outputs, np.arange(len(batch)), frames.pdf[batch])
                 learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / batches) / epochs))
     return replace(system, acoustics=learner.network())
@@ -114,7 +115,7 @@ def train_network_mmi(
         for epoch in supervision.workspace.count(epochs, "Sequence training"):
             for i, number in enumerate(rng.permutation(len(spans))):
                 span, contest = spans[number]
-                spliced = splice(frames.features[span], system.acoustics.context)
+                spliced = system.acoustics.inputs(frames.features[span])
                 slopes = sequence_slopes(learner, spliced, contest, criterion, cross_entropy)
                 learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / len(spans)) / epochs))
     return replace(system, acoustics=learner.network())
@@ -139,10 +140,10 @@ def _normalisation(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _random_network(
-    frames: Frames, pdfs: int, context: int, hidden: tuple[int, ...], rng: np.random.Generator
+    frames: Frames, pdfs: int, taps: np.ndarray, hidden: tuple[int, ...], rng: np.random.Generator
 ) -> Network:
     """He's initialisation, for normalised inputs. The outputs start at the prior."""
-    mean, deviation = (np.tile(a, 2 * context + 1) for a in _normalisation(frames))
+    mean, deviation = (np.tile(a, len(taps)) for a in _normalisation(frames))
     counts = np.bincount(frames.pdf[frames.pdf >= 0], minlength=pdfs) + 1
     log_prior = np.log(counts / counts.sum()).astype(np.float32)
     layers = [
@@ -155,7 +156,7 @@ def _random_network(
     layers[0][:, -1] = -layers[0][:, :-1] @ mean
     layers[-1][:, :-1] *= 0.1
     layers[-1][:, -1] = log_prior
-    return Network(context, layers[0], layers[1], layers[2], layers[3], log_prior)
+    return Network(taps, layers[0], layers[1], layers[2], layers[3], log_prior)
 
 
 def _schedule(progress: float) -> float:

@@ -30,9 +30,8 @@ class Frames:
             features[begin : (begin := begin + len(part))] = part
         return cls(features, np.concatenate([part.pdf for part in trainer.alignments]), data.offsets)
 
-    def spliced(self, chosen: np.ndarray, context: int) -> np.ndarray:
-        """What `frontend.splice` gives for these frames of their utterances."""
+    def around(self, chosen: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        """(frames, taps, dim): the features at these offsets from each frame, within its utterance."""
         utterance = np.searchsorted(self.offsets, chosen, "right")[:, None]
-        near = chosen[:, None] + np.arange(-context, context + 1)
-        near = np.clip(near, self.offsets[utterance - 1], self.offsets[utterance] - 1)
-        return self.features.take(near, axis=0).reshape(len(chosen), -1)
+        near = np.clip(chosen[:, None] + taps, self.offsets[utterance - 1], self.offsets[utterance] - 1)
+        return self.features.take(near, axis=0)

@@ -5,6 +5,7 @@ import pytest
 
 from asr._discriminative.criteria import Criterion
 from asr._network.stages import _random_network, sequence_slopes
+from asr._network.variation import Variation
 from asr._training.frames import Frames
 from frontend import splice
 from tests.acoustics.draws import draw, lattice_examples, random_gmm
@@ -15,7 +16,7 @@ from asr._network.learner import Learner  # noqa: E402
 GMM = random_gmm(0, pdfs=24)
 FEATURES, ALIGNED, _ = draw(GMM, 600)
 FRAMES = Frames(FEATURES + 1, ALIGNED.owner, np.array([0, 1, 250, 600]))
-NETWORK = _random_network(FRAMES, 24, 2, (16, 12, 8), np.random.default_rng(0))
+NETWORK = _random_network(FRAMES, 24, np.arange(-2, 3), (16, 12, 8), np.random.default_rng(0))
 
 
 def learner(network=NETWORK, dropout=0.0):
@@ -26,7 +27,16 @@ def learner(network=NETWORK, dropout=0.0):
 def test_shuffled_frames_have_the_context_of_their_own_utterance():
     expected = np.vstack([splice(part, 2) for part in np.split(FRAMES.features, [1, 250])])
     order = np.random.default_rng(0).permutation(600)
-    np.testing.assert_array_equal(FRAMES.spliced(order, 2), expected[order])
+    np.testing.assert_array_equal(FRAMES.around(order, NETWORK.taps).reshape(600, -1), expected[order])
+    np.testing.assert_array_equal(NETWORK.inputs(FRAMES.features[250:]), expected[250:])
+    assert NETWORK.score_frames(FEATURES[:0]).shape == (0, 24)
+    moments = FRAMES.features.mean(axis=0), FRAMES.features.std(axis=0)
+    plain, varied = (
+        Variation(*moments, s, np.random.default_rng(0)).of_frames(FRAMES, order, NETWORK.taps)
+        for s in (0, 1)
+    )
+    np.testing.assert_allclose(plain, expected[order], atol=1e-6)
+    assert 0.3 < ((varied - plain) / np.tile(moments[1], 5)).std() < 0.5
 
 
 def test_numpy_gives_the_scores_that_torch_has_learnt():
