@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 SEQUENCE = Criterion(boost=0.1, acoustic_scale=0.1)
 _BATCH = 1024
+_ROWS = 128  # utterances are padded to a multiple, as torch compiles and keeps a product for each shape
 _LEAST_STEPS = 2000  # a small corpus gets more epochs
 _WARM_UP = 0.05  # the share of the steps in which the rate rises
 
@@ -125,11 +126,12 @@ def sequence_slopes(
     learner: "Learner", spliced: np.ndarray, contest: Contest, criterion: Criterion, cross_entropy: float
 ) -> "torch.Tensor":
     """The derivative by the outputs of the loss: cross entropy, less the criterion over its scale."""
-    outputs, lattice = learner.forward(spliced), contest.lattice
+    outputs, lattice = learner.forward(np.pad(spliced, ((0, -len(spliced) % _ROWS), (0, 0)))), contest.lattice
     cells, (frame, said) = lattice.segments.cells(), contest.spoken.frames()
     by_arc, _ = contest.arc_weights(criterion, cells, learner.scores(outputs, cells.frame, cells.pdf))
     weights = frame_weights(lattice, by_arc, cells)
     slopes = learner.cross_entropy_slopes(outputs, frame, said).mul_(cross_entropy)
+    slopes[len(spliced) :] = 0
     learner.subtract(slopes, *weights.where(lattice.symbols.pdf_phone[said][weights.frame] != GARBAGE))
     return slopes
 

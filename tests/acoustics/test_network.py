@@ -11,12 +11,18 @@ from frontend import splice
 from tests.acoustics.draws import draw, lattice_examples, random_gmm
 
 torch = pytest.importorskip("torch")
-from asr._network.learner import Learner  # noqa: E402
+from asr._network.learner import Learner, one_thread  # noqa: E402
 
 GMM = random_gmm(0, pdfs=24)
 FEATURES, ALIGNED, _ = draw(GMM, 600)
 FRAMES = Frames(FEATURES + 1, ALIGNED.owner, np.array([0, 1, 250, 600]))
 NETWORK = _random_network(FRAMES, 24, np.arange(-2, 3), (16, 12, 8), np.random.default_rng(0))
+
+
+@pytest.fixture(autouse=True)
+def single_thread():
+    with one_thread():
+        yield
 
 
 def learner(network=NETWORK, dropout=0.0):
