@@ -35,6 +35,7 @@ _HOMES = {
     "_scoring": ["compare", "normalised_cross_entropy", "score"],
     "_subspace.speakers": ["train_speaker_cat"],
     "_subspace.stages": ["train_phone_cat", "train_sgmm"],
+    "_training.parallel": ["with_alignments"],
     "_training.recipe": ["train", "train_stages"],
     "_training.stages": [
         "train_baum_welch",

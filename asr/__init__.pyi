@@ -44,6 +44,7 @@ from asr._scoring import score as score
 from asr._subspace.speakers import train_speaker_cat as train_speaker_cat
 from asr._subspace.stages import train_phone_cat as train_phone_cat
 from asr._subspace.stages import train_sgmm as train_sgmm
+from asr._training.parallel import with_alignments as with_alignments
 from asr._training.recipe import train as train
 from asr._training.recipe import train_stages as train_stages
 from asr._training.stages import train_baum_welch as train_baum_welch

@@ -13,10 +13,13 @@ from asr._cli.options import start
 from asr._data.extraction import report_failures
 from asr._decoding.archive import cached_lattices
 from asr._training.recipe import usable
+from decoder import SearchOptions
 from egs._corpora import Task
 from egs._tables import Report, Table
 from frontend import FeatureOptions
 from frontend._options import Kind
+
+Search = Callable[[SearchOptions], SearchOptions]
 
 TITLES = {"mono": "monophones", "tri": "triphones", "lda-mllt": "LDA+MLLT", "sat": "SAT"}
 
@@ -67,15 +70,21 @@ class Experiment:
         self.report = Report(title, out, note=task.note)
         self.workspace = start(jobs, quiet, cache or out / "cache")
         self.lexicon, self.language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
-        self._task, self._tests, self._beams = task, tests, dict[str, Any]()
+        self._task, self._tests = task, tests
+        self._search: Search = replace
         self._prepare(features or "mfcc", vtln=False)
 
     def variant(
-        self, task: Task | None = None, *, features: Kind | None = None, vtln: bool = False, **beams: float
+        self,
+        task: Task | None = None,
+        *,
+        features: Kind | None = None,
+        vtln: bool = False,
+        search: Search = replace,
     ) -> "Experiment":
-        """A part of the same run and report: with other speech, other features or other beams."""
+        """A part of the same run and report: with other speech, other features or changed search options."""
         other = copy(self)
-        other._task, other._beams = task or self._task, beams
+        other._task, other._search = task or self._task, search
         if task or features or vtln:
             other._prepare(features or self.train.options, vtln)
         return other
@@ -120,7 +129,7 @@ class Experiment:
 
     def recognizer(self, system: asr.System) -> asr.Recognizer:
         recognizer = asr.Recognizer(system, self.language_model, workspace=self.workspace)
-        return replace(recognizer, search=replace(recognizer.search, **self._beams))
+        return replace(recognizer, search=self._search(recognizer.search))
 
     def decode(self, recognizer: asr.Recognizer, split: str) -> list[asr.Decoded]:
         """A split's lattices, from the cache if they are there."""

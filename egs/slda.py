@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,8 @@ from egs._rescoring import Judge, Mbr, Row, paper_gain, record_claim
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 1.0)
 SNRS = (-6, -3, 0, 3, 6, 9)
 REVERB_TIME = 0.3
-SECONDS = 45  # of each dev and test speaker, at each SNR
-BEAMS: dict[str, Any] = {
-    "beam": 11.0,
-    "max_active": 2000,
-    "lattice_beam": 5.0,
-}  # noise makes searches slow and lattices large
-TRAINING_SEARCH = SearchOptions(beam=9.0, max_active=1200, lattice_beam=4.0, acoustic_scale=0.06)
+SECONDS = 30  # of each dev and test speaker, at each SNR
+TRAINING_SEARCH = SearchOptions(beam=9.0, max_active=1200, lattice_beam=4.0, acoustic_scale=0.09)
 
 # The paper's average WERs: by b, for LDA and each alpha; and in noise, for LDA and sLDA.
 TABLE_1 = {
@@ -81,7 +76,11 @@ def slda(
         clean(experiment)
     if half != "clean":
         seconds = SECONDS if corpus == "librispeech" else 15
-        noisy(experiment.variant(in_noise(experiment.part(seconds), noise), **BEAMS), out)
+        noisy(
+            experiment.variant(in_noise(experiment.part(seconds), noise), search=noisy_search),
+            experiment,
+            out,
+        )
     print(experiment.write())
 
 
@@ -145,25 +144,39 @@ def spread(judge: Judge, name: str, systems: list[asr.System]) -> dict[str, obje
 def in_noise(task: _corpora.Task, noise: Path) -> _corpora.Task:
     """Each training utterance at one SNR, and dev and test at every one. No two share a stretch of noise."""
 
-    def heard(corpus: asr.Corpus, snrs: tuple[int, ...], part: tuple[float, float], name: str) -> asr.Corpus:
-        return asr.augment(
-            corpus, noise=noise, snrs=snrs, reverb_times=(REVERB_TIME,), noise_part=part, name=name
-        )
-
-    def at_each(corpus: asr.Corpus, part: tuple[float, float]) -> asr.Corpus:
-        return asr.Corpus(one for snr in SNRS for one in heard(corpus, (snr,), part, f"{snr}dB"))
+    def heard(corpus: asr.Corpus, part: tuple[float, float], *, dealt: bool = False) -> asr.Corpus:
+        copies: list[asr.Utterance] = []
+        for i, snr in enumerate(SNRS):
+            own = asr.Corpus(corpus.utterances[i :: len(SNRS)]) if dealt else corpus
+            copies += asr.augment(
+                own, noise=noise, snrs=(snr,), reverb_times=(REVERB_TIME,), noise_part=part, name=f"{snr}dB"
+            )
+        return asr.Corpus(copies)
 
     return replace(
         task,
-        train=heard(task.train, SNRS, (0, 0.6), "noise"),
-        dev=at_each(task.dev, (0.6, 0.8)),
-        tests={"test": at_each(task.tests["test"], (0.8, 1))},
+        train=heard(task.train, (0, 0.6), dealt=True),
+        dev=heard(task.dev, (0.6, 0.8)),
+        tests={"test": heard(task.tests["test"], (0.8, 1))},
     )
 
 
-def noisy(experiment: Experiment, out: Path) -> None:
-    base = baseline(experiment)
-    supervision = asr.Supervision(experiment.without_dev, base, TRAINING_SEARCH)
+def noisy_search(usual: SearchOptions) -> SearchOptions:
+    """Noise flattens the scores, which makes searches slow and lets the language model prune the truth."""
+    return SearchOptions(11.0, 2000, 5.0, 1.5 * usual.acoustic_scale)
+
+
+def noisy_baseline(experiment: Experiment, original: Experiment) -> tuple[asr.Dataset, asr.System]:
+    """The training data, with the clean speech's alignments, and LDA+MLLT on it with the clean tree."""
+    seed = baseline(original)
+    data = asr.with_alignments(experiment.without_dev, original.without_dev, seed)
+    seed = replace(seed, pipeline=replace(seed.pipeline, normalise_variance=True))
+    return data, asr.train_lda_mllt(data, seed, leaves="keep", iterations=10)
+
+
+def noisy(experiment: Experiment, original: Experiment, out: Path) -> None:
+    data, base = noisy_baseline(experiment, original)
+    supervision = asr.Supervision(data, base, TRAINING_SEARCH)
     judge = Judge.of(experiment, base)
     note = "Dev and test are fixed parts of those sets, each at all six SNRs. The rooms are synthetic."
     rescored = f"{note} Rows rescore the lattices of an earlier LDA+MLLT system."
@@ -209,7 +222,7 @@ def discriminative(shared: asr.Supervision, judge: Judge, system: asr.System) ->
 def adaptive(experiment: Experiment, shared: asr.Supervision, system: asr.System) -> dict[str, Judged]:
     sat = asr.train_sat(shared.data, system, leaves="keep", iterations=14)
     ml, boosted, moved = discriminative(shared, Judge.of(experiment, sat), sat).values()
-    network = asr.train_network(shared.data, sat, epochs=5)
+    network = asr.train_network(shared.data, sat, epochs=4)
     judge = Judge.of(experiment, network)
     sequence = asr.train_network_mmi(asr.Supervision(shared.data, sat, lattices_of=shared), network, epochs=1)
     systems = [ml, boosted, moved, Judged(moved.judge, Mbr(moved.system))]  # type: ignore[arg-type]

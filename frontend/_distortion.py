@@ -8,7 +8,7 @@ _FIRST_REFLECTION = 0.002  # seconds after the direct sound
 
 
 def reverberate(
-    samples: np.ndarray, rate: int, reverb_time: float, *, direct_ratio: float = 3.0, seed: int = 0
+    samples: np.ndarray, rate: int, reverb_time: float, *, direct_ratio: float = 6.0, seed: int = 0
 ) -> np.ndarray:
     """Play (samples,) in a synthetic room: the direct sound, then exponentially decaying random echoes.
 

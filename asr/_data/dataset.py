@@ -11,6 +11,7 @@ import numpy as np
 from asr._data.digest import digest
 from asr._data.vtln import Vtln
 from asr._data.workspace import Workspace
+from asr._hmm.hmms import HmmSet
 from decoder._arrays import offsets_of
 from frontend import Cmvn, FeatureOptions
 
@@ -32,13 +33,22 @@ class Item(NamedTuple):
         return self.end - self.begin
 
 
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Fixed alignments under a tree. By id: each frame's pdf, whether it starts a word, and the graph cost."""
+
+    hmms: HmmSet
+    paths: Mapping[str, tuple[np.ndarray, np.ndarray, float]]
+    content_key: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """The features of a corpus, in one memory-mapped array. `asr.prepare` makes it.
 
     Frames of digital silence are left out, since no model has seen their like; `position` holds each
     remaining frame's number within its utterance. `failures` gives the reason for each unread utterance.
-    With `vtln`, `warps` holds each speaker's warp.
+    With `vtln`, `warps` holds each speaker's warp. With `labels`, training does not align it anew.
     """
 
     items: tuple[Item, ...]
@@ -51,6 +61,7 @@ class Dataset:
     failures: Mapping[str, str] = field(default_factory=dict)
     vtln: Vtln | None = None
     warps: Mapping[str, float] = field(default_factory=dict)
+    labels: Labels | None = None
 
     def __iter__(self) -> Iterator[Item]:
         return iter(self.items)
@@ -64,7 +75,7 @@ class Dataset:
 
     @cached_property
     def content_key(self) -> str:
-        return digest((self.audio_key, self.items))
+        return digest((self.audio_key, self.items, *([self.labels] if self.labels else [])))
 
     @cached_property
     def offsets(self) -> np.ndarray:

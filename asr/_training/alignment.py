@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asr._data.dataset import Dataset
+from asr._data.dataset import Dataset, Labels
 from asr._gmm.statistics import GaussianStats, Weights
 from asr._gmm.viterbi import ACOUSTIC_SCALE, viterbi
 from asr._hmm.dictionary import Dictionary, Said
@@ -85,6 +85,14 @@ class Alignment:
             failed,
             worst,
             costs,
+        )
+
+    @classmethod
+    def labelled(cls, data: Dataset, labels: Labels) -> "Alignment":
+        pdf, starts_word, costs = zip(*(labels.paths[item.id] for item in data), strict=True)
+        untried = np.zeros(len(data), int), np.zeros(len(data))
+        return cls(
+            data, labels.hmms, np.concatenate(pdf), np.concatenate(starts_word), *untried, np.array(costs)
         )
 
     @classmethod

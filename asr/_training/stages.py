@@ -91,7 +91,7 @@ def train_lda_mllt(
     *,
     context: int = 3,
     dim: int = 40,
-    leaves: int | None = None,
+    leaves: Leaves = None,
     gaussians: int | None = None,
     iterations: int = 14,
 ) -> System:

@@ -109,6 +109,12 @@ class Trainer:
         )
 
     def align(self) -> None:
+        if labels := self.data.labels:
+            self.alignments = [
+                Alignment.labelled(shard, labels).retied(self.system.hmms) for shard in self.shards
+            ]
+            return
+
         def align_shard(part: tuple[Dataset, Graph]) -> Alignment:
             shard, graph = part
             return Alignment.viterbi(shard, self.system.hmms, graph, self.scorer, self.features(shard))

@@ -11,6 +11,7 @@ import frontend
 import lm
 from asr._data.digest import digest
 from asr._discriminative.slda import slda_stats
+from asr._training.trainer import Trainer
 from asr._transforms.lda import LdaStats, estimate_lda
 
 
@@ -131,3 +132,21 @@ def test_training_with_augmentation_bears_noise(command, few, speech, noise, tmp
 def test_lattices_are_shared_only_on_the_same_data(supervision):
     with pytest.raises(asr.InputError, match="same data"):
         replace(supervision, data=supervision.data.sample(1000), lattices_of=supervision)
+
+
+def test_a_copy_in_loud_noise_trains_on_the_alignments_of_the_original(supervision, few, noise):
+    original, system = supervision.data, supervision.system
+    copy = asr.with_alignments(asr.prepare(asr.augment(few, noise=noise, snrs=(-6,))), original, system)
+
+    def labels(trainer):
+        return {
+            (item.id.partition("@")[0], frame): pdf
+            for part in trainer.alignments
+            for item, span in part.data.spans()
+            for frame, pdf in zip(part.data.position[item.begin : item.end], part.pdf[span], strict=True)
+        }
+
+    assert labels(supervision.trainer).items() <= labels(Trainer.aligned(copy, system)).items()
+    assert asr.train_lda_mllt(copy, system, leaves="keep", iterations=3).hmms.tree_key == system.hmms.tree_key
+    with pytest.raises(asr.InputError, match="not a copy"):
+        asr.with_alignments(original, original, system)
