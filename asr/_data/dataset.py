@@ -35,7 +35,7 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Fixed alignments under a tree. By id: each frame's pdf, whether it starts a word, and the graph cost."""
+    """Alignments under a tree. By id: each frame's pdf, whether it starts a word, and the graph cost."""
 
     hmms: HmmSet
     paths: Mapping[str, tuple[np.ndarray, np.ndarray, float]]
