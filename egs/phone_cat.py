@@ -83,7 +83,7 @@ class Setting(NamedTuple):
 
 SETTINGS = {
     "an4": Setting("Table 4.1", TABLE_4_1, 96.53, 8, 3 / 2),
-    "librispeech": Setting("Table 4.2", TABLE_4_2, 86.34, 2, 4 / 3),
+    "librispeech": Setting("Table 4.2", TABLE_4_2, 86.34, 3, 4 / 3),
 }
 
 
@@ -226,8 +226,8 @@ def speaker_cat(judge: Judge) -> None:
     table = experiment.table("Section 2.5: speaker CAT beside MLLR", note)
     unadapted = judge.add(table, Row("GMM", base))
     kinds = {
-        "model-based CAT": asr.train_speaker_cat(data, base),
-        "transform-based CAT": asr.train_speaker_cat(data, base, classes=8),
+        "model-based CAT": asr.train_speaker_cat(data, base, model_based=True),
+        "transform-based CAT": asr.train_speaker_cat(data, base),
     }
     for seconds in FEW_SECONDS:
         mllr = judge.add(

@@ -60,9 +60,8 @@ class Gmm:
         """The pdf of each Gaussian."""
         return np.repeat(np.arange(self.pdfs), np.diff(self.offsets))
 
-    def score_frames(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        scores = score_frames(self, features)
-        return scores if pdfs is None else scores[:, pdfs]
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        return score_frames(self, features)
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         return score_cells(self, features, frame, pdf)

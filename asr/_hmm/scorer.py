@@ -10,8 +10,8 @@ class Scorer(Protocol):
 
     lm_weight: ClassVar[float]  # the weight of graph costs that usually suits these scores
 
-    def score_frames(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        """float32 (frames, pdfs), for all pdfs or for these."""
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        """float32 (frames, pdfs)."""
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         """A score for each (frame, pdf) pair."""

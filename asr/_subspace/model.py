@@ -82,9 +82,8 @@ class Subspace:
             and self.selected > 0
         )
 
-    def score_frames(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        pdfs = np.arange(self.pdfs) if pdfs is None else pdfs
-        return scoring.score_frames(self.tables, self._heard(features), pdfs)
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        return scoring.score_frames(self.tables, self._heard(features))
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         check_cells(frame, pdf, len(features), self.pdfs)

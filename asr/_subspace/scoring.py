@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asr._gmm.scoring import log_sums, quick_exp, quick_log
-from decoder._arrays import group_offsets, grouped_product, inlined, offsets_of, ranges, vectorised
+from decoder._arrays import group_offsets, grouped_product, inlined, offsets_of, vectorised
 
 _FRAMES, _SUBSTATES = 32, 512  # a block of products that stays in the second-level cache
 
@@ -43,11 +43,11 @@ def hear(tables: Tables, features: np.ndarray, gaussian: np.ndarray) -> Heard:
     return Heard(gaussian, _squared(tables.slopes, features, gaussian), projected)
 
 
-def score_frames(tables: Tables, heard: Heard, pdfs: np.ndarray) -> np.ndarray:
-    (frames, selected), sizes = heard.gaussian.shape, np.diff(tables.offsets)[pdfs]
-    scores, starts = np.empty((frames, len(pdfs)), np.float32), offsets_of(sizes)[:-1]
-    for columns in np.split(np.arange(len(pdfs)), np.flatnonzero(np.diff(starts // _SUBSTATES)) + 1):
-        own = ranges(tables.offsets[pdfs[columns]], sizes[columns])
+def score_frames(tables: Tables, heard: Heard) -> np.ndarray:
+    (frames, selected), sizes = heard.gaussian.shape, np.diff(tables.offsets)
+    scores, starts = np.empty((frames, len(sizes)), np.float32), tables.offsets[:-1]
+    for columns in np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(starts // _SUBSTATES)) + 1):
+        own = np.arange(starts[columns[0]], tables.offsets[columns[-1] + 1])
         vectors, constants = tables.vectors[own].T.copy(), tables.constants[own].T.copy()
         by_substate = np.empty((frames, len(own)), np.float32)
         for t in range(0, frames, _FRAMES):

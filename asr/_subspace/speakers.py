@@ -7,7 +7,7 @@ import numpy as np
 from asr._data.dataset import Dataset
 from asr._errors import InputError
 from asr._gmm.model import Gmm
-from asr._gmm.statistics import BySpeaker, GaussianStats
+from asr._gmm.statistics import BySpeaker, GaussianStats, add_rows
 from asr._gmm.updates import reestimate
 from asr._model.system import System
 from asr._subspace.bases import ClusterTransforms, Evidence, FreeBases
@@ -19,18 +19,25 @@ from asr._training.caching import stage
 from asr._training.trainer import Trainer
 from asr._transforms.regression import RegressionTree
 
-_INERTIA = 200.0  # frames; a Gaussian has too few for a mean in each cluster
-_RELEVANCE = 10.0  # frames' worth of the old mean, in the means by which speakers are first compared
+_INERTIA = 200.0  # frames
+_FREE_INERTIA = 1000.0  # a Gaussian has too few frames for a mean in each cluster
+_RELEVANCE = 10.0  # frames' worth of no shift, in the shifts by which speakers are first compared
 
 
 @stage
 def train_speaker_cat(
-    data: Dataset, system: System, *, clusters: int = 8, classes: int | None = None, iterations: int = 2
+    data: Dataset,
+    system: System,
+    *,
+    clusters: int = 8,
+    classes: int = 8,
+    model_based: bool = False,
+    iterations: int = 2,
 ) -> System:
     """A system that fits `clusters` weights to each speaker as it decodes, which takes a second of speech.
 
-    With `classes` it is transform-based: each cluster has a transform of the canonical means for each of
-    that many regression classes. Without, each cluster has its own means.
+    Each cluster has a transform of the canonical means for each of `classes` regression classes.
+    With `model_based`, the last iteration frees each cluster's means from those.
     """
     system.require_gaussians("Speaker CAT")
     if system.first_pass or system.gmm.transforms is not None:
@@ -41,46 +48,41 @@ def train_speaker_cat(
         )
     trainer, gmm = Trainer.aligned(data, system), system.gmm
     stats = _gather(trainer, gmm, None)
-    pdf_class = RegressionTree.grow(system.hmms, gmm, classes).pdf_class if classes else None
-    speakers = new_clusters(gmm, stats, clusters, pdf_class)
+    pdf_class = RegressionTree.grow(system.hmms, gmm, classes).pdf_class
+    speakers = new_clusters(gmm, stats, clusters, pdf_class, system.hmms.pdf_monophone)
     for i in data.workspace.count(iterations, "Speaker CAT"):
-        gmm, speakers = update_clusters(gmm, speakers, _gather(trainer, gmm, speakers) if i else stats)
+        if free := model_based and i == iterations - 1:
+            speakers = replace(speakers, bases=FreeBases(speakers.bases.matrices))
+        stats = _gather(trainer, gmm, speakers) if i else stats
+        gmm, speakers = update_clusters(gmm, speakers, stats, _FREE_INERTIA if free else _INERTIA)
     return replace(system, gmm=speakers.apply(gmm, ""), first_pass=system.gmm, speakers=speakers)
 
 
 def new_clusters(
-    gmm: Gmm, stats: dict[str, GaussianStats], clusters: int, pdf_class: np.ndarray | None
+    gmm: Gmm, stats: dict[str, GaussianStats], clusters: int, pdf_class: np.ndarray, pdf_group: np.ndarray
 ) -> SpeakerClusters:
-    """The first cluster is the model. The others start at 0, and are weighted by principal components."""
-    shifts = np.array(
-        [
-            (
-                (own.sums - own.counts[:, None] * gmm.means)
-                / (own.counts[:, None] + _RELEVANCE)
-                / np.sqrt(gmm.variances)
-            ).ravel()
-            for own in stats.values()
-        ],
-        np.float32,
-    )
-    shifts /= (
-        np.linalg.norm(shifts, axis=1, keepdims=True) + 1e-10
-    )  # or the speakers with most frames would lead
-    shifts -= shifts.mean(axis=0)
-    components = np.linalg.eigh((shifts @ shifts.T).astype(float))[1][:, ::-1][:, : clusters - 1]
-    weights, first = (
-        np.column_stack([np.ones(len(stats)), components * len(stats) ** 0.5]),
-        np.eye(clusters)[0],
-    )
-    bases: FreeBases | ClusterTransforms = FreeBases(gmm.means[:, :, None] * first)
-    if pdf_class is not None:
-        bases = ClusterTransforms.identities(gmm.means, clusters, pdf_class[gmm.pdf])
-        bases = replace(bases, transforms=bases.transforms * first[:, None, None])
+    """The first cluster is the model, and the others start at 0.
+
+    Their weights are the principal components of how each speaker shifts each group of pdfs.
+    """
+
+    def shifts(own: GaussianStats) -> np.ndarray:
+        rows = np.column_stack(
+            [own.counts, (own.sums - own.counts[:, None] * gmm.means) / np.sqrt(gmm.variances)]
+        )
+        totals = add_rows(rows, pdf_group[gmm.pdf], pdf_group.max() + 1)
+        return (totals[:, 1:] / (totals[:, :1] + _RELEVANCE)).ravel()
+
+    points = np.array([shifts(own) for own in stats.values()])
+    components = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[0][:, : clusters - 1]
+    weights = np.column_stack([np.ones(len(stats)), components * len(stats) ** 0.5])
+    bases = ClusterTransforms.identities(gmm.means, clusters, pdf_class[gmm.pdf])
+    bases = replace(bases, transforms=bases.transforms * np.eye(clusters)[0, :, None, None])
     return SpeakerClusters(bases, np.array(list(stats), str), weights)
 
 
 def update_clusters(
-    gmm: Gmm, speakers: SpeakerClusters, stats: dict[str, GaussianStats], inertia: float = _INERTIA
+    gmm: Gmm, speakers: SpeakerClusters, stats: dict[str, GaussianStats], inertia: float
 ) -> tuple[Gmm, SpeakerClusters]:
     """The clusters' means, the variances about them, and then each speaker's weights."""
     pairs = PairStats.joined(

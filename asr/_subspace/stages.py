@@ -56,7 +56,7 @@ def train_phone_cat(
     canonical: bool = True,
     full: bool = False,
     substates: int = 0,
-    iterations: int = 10,
+    iterations: int = 8,
 ) -> System:
     """Phone CAT on the system's features and states.
 
@@ -79,7 +79,7 @@ def train_phone_cat(
             f"Clusters are 'phone' or 'state', weights one of {get_args(WeightKind)}, and classes positive."
         )
     trainer, hmms = _aligned(data, system), system.hmms
-    ubm = train_ubm(trainer, gaussians or _gaussians(data) * (1 if full else 2), full=full)
+    ubm = train_ubm(trainer, gaussians or _gaussians(data), full=full)
     pdf_cluster = hmms.pdf_phone if clusters == "phone" else hmms.pdf_monophone
     model = new_phone_cat(ubm, pdf_cluster, weights=weights, classes=classes)
     return _train(trainer, model, substates, iterations, shared_first=True, canonical=canonical)

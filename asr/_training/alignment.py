@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asr._data.dataset import Dataset, Labels
+from asr._gmm.model import Gmm
 from asr._gmm.statistics import GaussianStats, Weights
 from asr._gmm.viterbi import ACOUSTIC_SCALE, viterbi
 from asr._hmm.dictionary import Dictionary, Said
@@ -69,9 +70,15 @@ class Alignment:
 
     @classmethod
     def viterbi(
-        cls, data: Dataset, hmms: HmmSet, graph: Graph, scorer: Scorer, features: np.ndarray
+        cls,
+        data: Dataset,
+        hmms: HmmSet,
+        graph: Graph,
+        gmm: Gmm,
+        features: np.ndarray,
+        scorer: Scorer | None = None,
     ) -> "Alignment":
-        states, scores, failed, costs = viterbi(scorer, graph, features, data.offsets, BEAMS)
+        states, scores, failed, costs = viterbi(gmm, graph, features, data.offsets, BEAMS, scorer)
         totals = np.append(0, np.cumsum(scores, dtype=np.float64))
         worst = np.zeros(len(data))
         for i, (item, span) in enumerate(data.spans()):

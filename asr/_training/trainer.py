@@ -114,10 +114,11 @@ class Trainer:
                 Alignment.labelled(shard, labels).retied(self.system.hmms) for shard in self.shards
             ]
             return
+        other = None if self.scorer is self.gmm else self.scorer
 
         def align_shard(part: tuple[Dataset, Graph]) -> Alignment:
             shard, graph = part
-            return Alignment.viterbi(shard, self.system.hmms, graph, self.scorer, self.features(shard))
+            return Alignment.viterbi(shard, self.system.hmms, graph, self.gmm, self.features(shard), other)
 
         self.alignments = list(
             self.data.workspace.map(align_shard, list(zip(self.shards, self.graphs, strict=True)))

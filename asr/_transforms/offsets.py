@@ -55,8 +55,8 @@ class OffsetGmm:
             and (self.projection.shape, self.projection.dtype) == (shape, np.float32)
         )
 
-    def score_frames(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        return self.gmm.score_frames(self.corrected(features), pdfs)
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        return self.gmm.score_frames(self.corrected(features))
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         return self.gmm.score_cells(self.corrected(features), frame, pdf)

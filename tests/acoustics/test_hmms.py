@@ -72,6 +72,16 @@ def test_the_aligner_finds_the_path_that_the_full_search_does():
         np.testing.assert_allclose(scores[span], full[np.arange(len(full)), pdfs], atol=1e-3)
 
 
+def test_another_scorer_finds_its_own_path_among_what_the_mixtures_visit():
+    guide, other = (random_gmm(seed, pdfs=HMMS.size) for seed in (0, 1))
+    inputs = graph_of("ab d ab"), draw(guide, 60)[0], np.array([0, 60])
+    own, guided = viterbi(other, *inputs, (1e9,)), viterbi(guide, *inputs, (1e9,), other)
+    assert own[0].tolist() == guided[0].tolist() != viterbi(guide, *inputs, (1e9,))[0].tolist()
+    np.testing.assert_allclose(np.append(guided[1], guided[3]), np.append(own[1], own[3]), atol=1e-3)
+    narrow = viterbi(guide, *inputs, (20.0,), other)
+    assert narrow[2] == 0 and -1e6 < narrow[1].sum() < own[1].sum()
+
+
 def test_baum_welch_spreads_each_frame_over_the_transcripts_states():
     weights = occupancies(graph_of("d"), 0, np.zeros((4, HMMS.size), np.float32))
     found = np.zeros((4, HMMS.size))

@@ -11,7 +11,7 @@ from asr._gmm.statistics import GaussianStats
 from asr._gmm.ubm import Ubm
 from asr._hmm.clustering import agglomerate, cluster, log_likelihood
 from asr._subspace import updates
-from asr._subspace.bases import Evidence
+from asr._subspace.bases import Evidence, FreeBases
 from asr._subspace.gathering import gather
 from asr._subspace.speakers import new_clusters, update_clusters
 from asr._subspace.starts import new_phone_cat, new_sgmm
@@ -110,7 +110,6 @@ def test_the_fast_scorer_agrees_with_the_expanded_mixtures(new):
     chosen = np.take_along_axis(expanded(model, features), model.ubm.select(features, 5)[0][:, None], 2)
     expected = np.logaddexp.reduceat(special.logsumexp(chosen, axis=2), model.offsets[:-1], axis=1)
     np.testing.assert_allclose(model.score_frames(features), expected, atol=2e-3)
-    np.testing.assert_allclose(model.score_frames(features, np.array([2, 7])), expected[:, [2, 7]], atol=2e-3)
     frame, pdf = np.indices(expected.shape).reshape(2, -1)
     np.testing.assert_allclose(model.score_cells(features, frame, pdf), expected.ravel(), atol=2e-3)
     assert model.score_frames(features[:0]).shape == (0, PDFS)
@@ -212,8 +211,8 @@ def test_the_parameter_counts_of_table_4_1(kind, gaussians, clusters, full, opti
     assert [round(count / 1000) for count in model.parameters] == [state, shared]
 
 
-@pytest.mark.parametrize("pdf_class", [None, np.zeros(PDFS, int)])
-def test_speaker_cat_finds_a_new_speaker_from_a_few_frames(pdf_class):
+@pytest.mark.parametrize("model_based", [False, True])
+def test_speaker_cat_finds_a_new_speaker_from_a_few_frames(model_based):
     directions = np.array([random_affine(seed, DIM) - np.eye(DIM, DIM + 1) for seed in (1, 2)])
 
     def speaker(seed, frames):
@@ -225,7 +224,8 @@ def test_speaker_cat_finds_a_new_speaker_from_a_few_frames(pdf_class):
         return own.means, GaussianStats.of(features, gaussians, GMM.size)
 
     found = {str(seed): speaker(seed, 3000)[1] for seed in range(12)}
-    gmm, clusters = GMM, new_clusters(GMM, found, 3, pdf_class)
+    gmm, clusters = GMM, new_clusters(GMM, found, 3, np.zeros(PDFS, int), np.arange(PDFS))
+    clusters = replace(clusters, bases=FreeBases(clusters.bases.matrices)) if model_based else clusters
     for _ in range(4):
         gmm, clusters = update_clusters(gmm, clusters, found, inertia=1.0)
     truth, few = speaker(99, 50)

@@ -127,7 +127,9 @@ def test_expected_accuracy_rises_in_each_scheme_and_a_dmt_is_decoded(supervision
     assert trained.speakers.mapping and trained.speakers.prior and stored_wer(trained) < 10
 
 
-@pytest.mark.parametrize("classes", [None, 2])
-def test_speaker_cat_is_decoded(supervision, stored_wer, classes):
-    system = asr.train_speaker_cat(supervision.data, supervision.system, clusters=3, classes=classes)
+@pytest.mark.parametrize("model_based", [False, True])
+def test_speaker_cat_is_decoded(supervision, stored_wer, model_based):
+    system = asr.train_speaker_cat(
+        supervision.data, supervision.system, clusters=3, classes=2, model_based=model_based
+    )
     assert stored_wer(system) < 10
