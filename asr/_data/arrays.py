@@ -20,7 +20,8 @@ def flatten(value: Any, name: str) -> dict[str, np.ndarray]:
 
 def restore(kind: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
     """The inverse of `flatten`, for a value of this type. Of a union, the names tell which member it is."""
-    if name in arrays:
+    members = get_args(kind) or (kind,)
+    if name in arrays and not any(map(is_dataclass, members)):
         if arrays[name].dtype.kind == "f" and not np.isfinite(arrays[name]).all():
             raise ValueError(f"{name} is not finite")
         return kind(arrays[name]) if kind in (int, float) else arrays[name]
@@ -28,7 +29,6 @@ def restore(kind: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
     for key, array in arrays.items():
         if key.startswith(f"{name}."):
             fields[key[len(name) + 1 :].partition(".")[0]][key] = array
-    members = get_args(kind) or (kind,)
     if not fields and type(None) in members:
         return None
     for member in members:

@@ -9,6 +9,7 @@ import numpy as np
 from asr._gmm import covariances as cov
 from decoder._arrays import kernel
 
+MOST_GAUSSIANS = 4096
 _CHUNK = 512
 _PRIOR = 20.0  # frames' worth of the average covariance in each
 
@@ -43,7 +44,7 @@ class Ubm:
     def fits(self, dim: int) -> bool:
         return bool(
             self.means.shape == (self.size, dim)
-            and self.size
+            and 0 < self.size <= MOST_GAUSSIANS
             and (self.weights > 0).all()
             and cov.are_covariances(self.covariances, self.size, dim)
         )

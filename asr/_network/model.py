@@ -52,17 +52,20 @@ class Network:
         taken = features.take(np.arange(len(features))[:, None] + self.taps, axis=0, mode="clip")
         return taken.astype(np.float32, copy=False).reshape(len(features), self.first.shape[1] - 1)
 
-    def score_frames(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        values, chosen = self.inputs(features), slice(None) if pdfs is None else pdfs
-        for layer in self.layers[:-1]:
-            values = values @ layer[:, :-1].T
-            values += layer[:, -1]
-            np.maximum(values, 0, out=values)
-        scores = values @ self.output[chosen, :-1].T
-        scores += self.output[chosen, -1] - self.log_prior[chosen]
-        return scores
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        return self._scores(features, slice(None))
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         check_cells(frame, pdf, len(features), len(self.output))
         pdfs, column = np.unique(pdf, return_inverse=True)
-        return self.score_frames(features, pdfs)[frame, column]
+        return self._scores(features, pdfs)[frame, column]
+
+    def _scores(self, features: np.ndarray, pdfs: np.ndarray | slice) -> np.ndarray:
+        values = self.inputs(features)
+        for layer in self.layers[:-1]:
+            values = values @ layer[:, :-1].T
+            values += layer[:, -1]
+            np.maximum(values, 0, out=values)
+        scores = values @ self.output[pdfs, :-1].T
+        scores += self.output[pdfs, -1] - self.log_prior[pdfs]
+        return scores

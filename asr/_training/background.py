@@ -5,14 +5,13 @@ import numpy as np
 from asr._data.dataset import Dataset
 from asr._errors import InputError
 from asr._gmm.statistics import GaussianStats, add_rows
-from asr._gmm.ubm import Ubm
+from asr._gmm.ubm import MOST_GAUSSIANS, Ubm
 from asr._hmm.clustering import cluster
 from asr._model.system import System
 from asr._training.alignment import Alignment
 from asr._training.trainer import Trainer
 from decoder._arrays import members
 
-MOST_GAUSSIANS = 4096
 _POOL = 1500  # merging is quadratic, so only about this many Gaussians are merged across phones
 _FRAMES_EACH, _ITERATIONS = 1000, 3  # of EM
 

@@ -78,8 +78,8 @@ def test_another_scorer_finds_its_own_path_among_what_the_mixtures_visit():
     own, guided = viterbi(other, *inputs, (1e9,)), viterbi(guide, *inputs, (1e9,), other)
     assert own[0].tolist() == guided[0].tolist() != viterbi(guide, *inputs, (1e9,))[0].tolist()
     np.testing.assert_allclose(np.append(guided[1], guided[3]), np.append(own[1], own[3]), atol=1e-3)
-    narrow = viterbi(guide, *inputs, (20.0,), other)
-    assert narrow[2] == 0 and -1e6 < narrow[1].sum() < own[1].sum()
+    narrow = viterbi(guide, *inputs, (2.0, 4.0, 8.0), other)
+    assert narrow[2] < 3 and -1e6 < narrow[1].sum() < own[1].sum()
 
 
 def test_baum_welch_spreads_each_frame_over_the_transcripts_states():
