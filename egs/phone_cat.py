@@ -18,7 +18,7 @@ from egs._plots import plot_bars, plot_lines
 from egs._rescoring import Judge, Row, paper_gain
 
 HOURS = (0.5, 1, 2)
-SECONDS = 60  # of each dev and test speaker, for the systems trained on less speech
+SECONDS = 45  # of each dev and test speaker, for the systems trained on less speech
 FEW_SECONDS = (2, 10)
 TRIPHONES = (
     ("D", "AA", "R"),
