@@ -30,13 +30,26 @@ def librispeech(
     out: Out,
     corpora: Corpora = None,
     corpus: Literal["librispeech"] = "librispeech",
+    half: Literal["mixtures", "other", "both"] = "both",
     cache: Cache = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train every stage of `asr train`; rescore with a 4-gram and by MBR."""
-    task = _corpora.librispeech(corpora)
-    experiment = Experiment("LibriSpeech, five hours", task, out, cache, jobs, quiet)
+    """Train every stage of `asr train`; rescore with a 4-gram and by MBR.
+
+    One half has the Gaussian mixtures up to boosted MMI; the other has f-bMMI, the SGMM and the network.
+    """
+    task, tests = _corpora.librispeech(corpora), ("test",) if half == "other" else None
+    experiment = Experiment("LibriSpeech, five hours", task, out, cache, jobs, quiet, tests=tests)
+    large = four_gram(experiment, task.lm_text) if task.lm_text else None
+    if half != "other":
+        mixtures(experiment, large, out)
+    if half != "mixtures":
+        other_models(experiment.only("dev", "test"), large)
+    print(experiment.write())
+
+
+def mixtures(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None:
     table = experiment.table(
         "Maximum-likelihood systems", "Searches use the small trigram. The 4-gram rescores SAT's lattices."
     )
@@ -55,10 +68,9 @@ def librispeech(
     }
     experiment.report.record("SAT: oracle WER of the lattices", oracle)
     experiment.confidences("SAT", result)
-    large = four_gram(experiment, task.lm_text) if task.lm_text else None
     refinements(experiment, table, "SAT", result, large)
 
-    sat, system = system, discriminative(experiment, system)
+    system = discriminative(experiment, system)
     boosted = experiment.evaluate(system)
     table = experiment.table(
         "Boosted MMI", "The iteration that is best on dev, through every pass of the search."
@@ -68,8 +80,6 @@ def librispeech(
     refinements(experiment, table, "boosted MMI", boosted, large)
     weighting = replace(experiment.confidences("boosted MMI", boosted), mbr=True)
     replace(experiment.recognizer(system), weighting=weighting).save(out / "model")
-    other_models(experiment.only("dev", "test"), sat, large)
-    print(experiment.write())
 
 
 def refinements(
@@ -103,10 +113,11 @@ def discriminative(experiment: Experiment, sat: asr.System) -> asr.System:
     return judge.column(table, "boosted MMI", iterate(step, sat, 6), baseline).system
 
 
-def other_models(experiment: Experiment, sat: asr.System, large: lm.NgramModel | None) -> None:
+def other_models(experiment: Experiment, large: lm.NgramModel | None) -> None:
     """The other last stages of `asr train`, with their defaults. The network's rows need torch."""
     note = "Each is decoded through every pass. The cross-entropy network rescores the next row's lattices."
     table, data = experiment.table("Other models on SAT's features", note), experiment.train
+    sat = dict(asr.train_stages(data, experiment.lexicon))["sat"]
     experiment.evaluate(sat).add_to(table, "SAT")
     supervision = asr.Supervision(data, sat)
     experiment.evaluate(asr.train_fmmi(supervision, sat)).add_to(table, "f-bMMI", "SAT")
