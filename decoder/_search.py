@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder._arrays import inlined, kernel
+from decoder._arrays import inlined, kernel, prefetch
 from decoder._fst import GraphError
 from decoder._graph import Graph
 from decoder._trellis import Trellis
@@ -21,6 +21,7 @@ _LINK = np.dtype([("source", "u4"), ("target", "u4"), ("arc", "u4"), ("cost", "f
 _FULL = -1  # a kernel's answer when the workspace is too small
 _PRUNE_EVERY, _PRUNE_BACK = 24, 96  # frames; they change memory and time, never the result
 _BINS = 256
+_AHEAD = np.uint64(12)  # tokens
 _BEAM_MARGIN = 0.5  # by which the next frame's beam exceeds the one that max_active left
 _MIN_ACTIVE = 100  # with fewer tokens pruning saves nothing, and may lose the way to the final state
 
@@ -177,6 +178,9 @@ def _take_frame(
     for a in range(offsets[2 * leader.state], offsets[2 * leader.state + 1]):
         cutoff = min(cutoff, arcs[a].cost - scale * scores[arcs[a].pdf] + width)
     for i in range(np.uint64(marks[t - 1, 0]), first):
+        if i + _AHEAD + _AHEAD < first:  # the graph is far larger than the processor's caches
+            prefetch(offsets, np.uint64(2) * tokens[i + _AHEAD + _AHEAD].state)
+            prefetch(arcs, offsets[np.uint64(2) * tokens[i + _AHEAD].state])
         if tokens[i].cost > limit:
             continue
         row, so_far = np.uint64(2) * tokens[i].state, tokens[i].cost - lowest
