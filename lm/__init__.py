@@ -1,9 +1,12 @@
-"""Text, words, lexicons and n-gram language models."""
+"""Text, words, lexicons, letter-to-sound, n-gram language models and grammars."""
 
 from ._arpa_reader import read_arpa
 from ._arpa_writer import write_arpa
 from ._automaton import Automaton
+from ._grammar import Grammar
+from ._grammar_file import read_grammar
 from ._kneser_ney import train_ngram
+from ._letter_to_sound import LetterToSound
 from ._lexicon import Lexicon, Pronunciation, letter_lexicon
 from ._lexicon_file import read_lexicon, read_words
 from ._model import NgramModel, Perplexity
@@ -13,6 +16,8 @@ from ._words import UNKNOWN, Vocabulary, read_sentences, tokenize
 __all__ = [
     "UNKNOWN",
     "Automaton",
+    "Grammar",
+    "LetterToSound",
     "Lexicon",
     "NgramModel",
     "Perplexity",
@@ -21,6 +26,7 @@ __all__ = [
     "Vocabulary",
     "letter_lexicon",
     "read_arpa",
+    "read_grammar",
     "read_lexicon",
     "read_lines",
     "read_sentences",

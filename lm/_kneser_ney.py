@@ -24,18 +24,23 @@ class _Counts(NamedTuple):
 
 
 def train_ngram(
-    sentences: Iterable[Sequence[str]], *, order: int = 3, vocabulary: Iterable[str] | None = None
+    sentences: Iterable[Sequence[str]],
+    *,
+    order: int = 3,
+    vocabulary: Iterable[str] | None = None,
+    quiet: bool = False,
 ) -> NgramModel:
     """Estimate an interpolated modified Kneser-Ney model from tokenized sentences.
 
     Every word of `vocabulary` gets some probability, as does `<unk>`, which stands for all other words.
-    Without a vocabulary, the model has the words of the text.
+    Without a vocabulary, the model has the words of the text. `quiet` falls back to fixed discounts, as a
+    small text needs, without a warning.
     """
     if order < 1:
         raise ValueError(f"the order must be 1 or more, not {order}")
     words, tokens = _numbered(sentences, vocabulary)
     start = words.index(START)
-    return NgramModel(words, _estimate(_count(tokens, len(words), start, order), start))
+    return NgramModel(words, _estimate(_count(tokens, len(words), start, order), start, quiet))
 
 
 def _numbered(
@@ -69,14 +74,14 @@ def _count(tokens: np.ndarray, size: int, start: int, order: int) -> list[_Count
     return levels
 
 
-def _estimate(levels: list[_Counts], start: int) -> Trie:
+def _estimate(levels: list[_Counts], start: int, quiet: bool) -> Trie:
     size = len(levels[0].keys)
     total = 1 + sum(len(level.keys) for level in levels)
     keys = np.full(total, -1, np.int64)
     trie = Trie(len(levels), size, keys, np.zeros(total, np.float32), np.zeros(total, np.float32))
     histories = slice(ROOT, ROOT + 1)
     prob = np.array([1 / (size - 1)])  # below the unigrams, all words but <s> are equally likely
-    for level, discounts in zip(levels, _discounts(levels), strict=True):
+    for level, discounts in zip(levels, _discounts(levels, quiet), strict=True):
         parent = level.keys // size
         discount = discounts[level.counts.clip(max=3)]
         seen = np.bincount(parent, level.counts, len(prob))
@@ -93,7 +98,7 @@ def _estimate(levels: list[_Counts], start: int) -> Trie:
     return trie
 
 
-def _discounts(levels: list[_Counts]) -> list[np.ndarray]:
+def _discounts(levels: list[_Counts], quiet: bool) -> list[np.ndarray]:
     """For each order, what is taken from counts of 0, 1, 2, and 3 or more."""
     discounts, failed = [], []
     k = np.arange(1, 4)
@@ -105,7 +110,7 @@ def _discounts(levels: list[_Counts]) -> list[np.ndarray]:
         discounts.append(np.append(0, estimate) if usable else _FALLBACK_DISCOUNTS)
         if not usable and len(level.keys):
             failed.append(f"{order}-grams")
-    if failed:
+    if failed and not quiet:
         logger.warning(
             "The text is too small or too regular to estimate Kneser-Ney discounts for %s: "
             "falling back to 0.5, 1 and 1.5.",

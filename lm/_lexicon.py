@@ -26,6 +26,9 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
     def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
         return self._entries[word]
 
+    def __contains__(self, word: object) -> bool:
+        return word in self._entries
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
 
@@ -38,7 +41,7 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
     @cached_property
     def phones(self) -> tuple[str, ...]:
         """Every phone in use, sorted."""
-        variants = (variant for entry in self._entries.values() for variant in entry)
+        variants = (variant for entry in self.values() for variant in entry)
         return tuple(sorted({phone for variant in variants for phone in variant.phones}))
 
     @cached_property
@@ -48,7 +51,7 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
 
 def letter_lexicon(words: Iterable[str]) -> Lexicon:
     """Pronounce words by their lower-case letters, in any script. Tags such as `[noise]` are left out."""
-    spelled = {word: _letters(word) for word in set(words) if not is_tag(word)}
+    spelled = {word: letters_of(word) for word in set(words) if not is_tag(word)}
     return Lexicon({word: [Pronunciation(letters)] for word, letters in spelled.items() if letters})
 
 
@@ -61,7 +64,7 @@ def _canonical(word: str, variants: Iterable[Pronunciation]) -> tuple[Pronunciat
     return tuple(Pronunciation(*variant) for variant in best.items())
 
 
-def _letters(word: str) -> tuple[str, ...]:
+def letters_of(word: str) -> tuple[str, ...]:
     # Hangul's eleven thousand syllables are written with a few dozen letters.
     characters = "".join(unicodedata.normalize("NFD", c) if "가" <= c <= "힣" else c for c in fold(word))
     return tuple(c for c in characters if unicodedata.category(c)[0] in "LMN") or tuple(characters)

@@ -3,16 +3,17 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ._automaton import Automaton, build_automaton
+from ._mixing import mix
 from ._pruning import prune
 from ._text import TextError
-from ._trie import ROOT, Trie
+from ._trie import ROOT, Trie, pack, unpack
 from ._words import END, START, UNKNOWN, Vocabulary, standard_spelling
 
 
@@ -62,6 +63,20 @@ class NgramModel:
         trie = prune(self._trie, threshold, self.words.index(START), self.words.index(END))
         return NgramModel(self.words, trie)
 
+    def mix(self, other: "NgramModel", weight: float) -> "NgramModel":
+        """Interpolate with another model, which gets this `weight`. Shared words keep this one's spelling."""
+        if not 0 < weight < 1:
+            raise ValueError(f"the weight must be between 0 and 1, not {weight}")
+        spellings, taken = [], set(other.words)
+        for word in other.words:
+            found = self.vocabulary.find(word)
+            spellings.append(word if found is None or found in taken else found)
+            taken.add(spellings[-1])
+        index = {word: i for i, word in enumerate(sorted({*self.words, *spellings}))}
+        numbers = [np.array([index[word] for word in own]) for own in (self.words, spellings)]
+        trie = mix((self._trie, other._trie), numbers, (1 - weight, weight), len(index))
+        return NgramModel(tuple(index), trie)
+
     def perplexity(self, sentences: Iterable[Sequence[str]]) -> Perplexity:
         """Measure the model on sentences, as `tokenize` gives them with this model's vocabulary.
 
@@ -88,21 +103,29 @@ class NgramModel:
             log10_probability=total,
         )
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        """Plain numeric arrays, for `numpy.savez`."""
+    def rounded(self) -> "NgramModel":
+        """The model with its weights at half precision, which `to_arrays` packs in less room."""
+        log_prob, backoff = (
+            a.astype(np.float16).astype(np.float32) for a in (self._trie.log_prob, self._trie.backoff)
+        )
+        return NgramModel(self.words, replace(self._trie, log_prob=log_prob, backoff=backoff))
+
+    def to_arrays(self, *, packed: bool = False) -> dict[str, np.ndarray]:
+        """Plain numeric arrays, for `numpy.savez`. `packed` ones hold the same in about half the room."""
+        trie = self._trie
         return {
             "words": np.frombuffer("\n".join(self.words).encode(), np.uint8),
             "order": np.array(self.order),
-            "keys": self._trie.keys,
-            "log_prob": self._trie.log_prob,
-            "backoff": self._trie.backoff,
-        }
+        } | (
+            pack(trie) if packed else {"keys": trie.keys, "log_prob": trie.log_prob, "backoff": trie.backoff}
+        )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         """The inverse of `to_arrays`. Raises `TextError` if the arrays are not a model."""
         try:
             words = tuple(arrays["words"].tobytes().decode().split("\n"))
+            arrays = {**arrays, **unpack(arrays, len(words))} if "children" in arrays else arrays
             keys = np.asarray(arrays["keys"], np.int64)
             log_prob, backoff = (np.asarray(arrays[name], np.float32) for name in ("log_prob", "backoff"))
             trie = Trie(int(arrays["order"].item()), len(words), keys, log_prob, backoff)

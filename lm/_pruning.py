@@ -19,9 +19,9 @@ def prune(trie: Trie, threshold: float, start_word: int, end_word: int) -> Trie:
     owed = np.zeros(trie.levels[-1].start)  # by history: the probability that backing off must now supply
     for level in reversed(trie.levels[1:]):
         parent, _ = trie.split(level)
-        prob, lower = _exp10(trie.log_prob[level]), _exp10(trie.lower_log_prob(level))
-        unseen = _unseen_mass(parent, lower, level.start)
-        backed_off = _exp10(trie.backoff[: level.start]) * unseen
+        prob, lower = exp10(trie.log_prob[level]), exp10(trie.lower_log_prob(level))
+        unseen = unseen_mass(parent, lower, level.start)
+        backed_off = exp10(trie.backoff[: level.start]) * unseen
         loss = history_prob[parent] * _relative_entropy(prob, lower, backed_off[parent], unseen[parent])
         keep[level] |= loss.clip(min=0) >= np.log1p(threshold)
         keep[parent[keep[level]]] = True
@@ -38,7 +38,7 @@ def _relative_entropy(
 
 
 def _history_probabilities(trie: Trie, start_word: int, end_word: int) -> np.ndarray:
-    joint = _exp10(trie.log_prob[: trie.levels[-1].start])
+    joint = exp10(trie.log_prob[: trie.levels[-1].start])
     if trie.order > 1:
         joint[start_word + 1] = joint[end_word + 1]  # sentences start as often as they end
     for level in trie.levels[1:-1]:
@@ -54,17 +54,17 @@ def _renormalized(trie: Trie, keep: np.ndarray, owed: np.ndarray) -> Trie:
     keys[ROOT] = -1
     pruned = Trie(trie.order, trie.size, keys, trie.log_prob[kept], trie.backoff[kept])
     for histories, level in zip(pruned.levels, pruned.levels[1:], strict=False):
-        unseen = _unseen_mass(pruned.split(level)[0], _exp10(pruned.lower_log_prob(level)), level.start)
+        unseen = unseen_mass(pruned.split(level)[0], exp10(pruned.lower_log_prob(level)), level.start)
         weight = owed[kept[histories]] / unseen[histories]
         pruned.backoff[histories] = np.log10(weight).clip(min=LOG_ZERO)
     return pruned
 
 
-def _unseen_mass(parent: np.ndarray, lower: np.ndarray, histories: int) -> np.ndarray:
+def unseen_mass(parent: np.ndarray, lower: np.ndarray, histories: int) -> np.ndarray:
     """For each history, the lower order's probability of the words that have no n-gram after it."""
     return (1.0 - np.bincount(parent, lower, histories)).clip(min=_LEAST_MASS)
 
 
-def _exp10(log_prob: np.ndarray) -> np.ndarray:
+def exp10(log_prob: np.ndarray) -> np.ndarray:
     """Probabilities that are never quite zero, so that their ratios and logarithms are finite."""
     return 10 ** log_prob.astype(np.float64).clip(min=LOG_ZERO)

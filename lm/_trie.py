@@ -1,5 +1,6 @@
 """The flat arrays that hold a back-off model, and the one look-up on them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -101,3 +102,28 @@ def build_trie(
         if len(missing := span.start + np.flatnonzero(np.isnan(log_prob[span]))):
             log_prob[missing] = backoff[trie.split(missing)[0]] + trie.lower_log_prob(missing)
     return trie
+
+
+def pack(trie: Trie) -> dict[str, np.ndarray]:
+    """Each history's count of children, each n-gram's last word, and the weights, in the narrowest types."""
+    parent, word = trie.split(slice(1, None))
+    histories = trie.levels[-1].start
+    narrow = np.min_scalar_type(trie.size)
+    packed = {
+        "children": np.bincount(parent, minlength=histories).astype(narrow),
+        "last": word.astype(narrow),
+    }
+    for name, weights in ("log_prob", trie.log_prob), ("backoff", trie.backoff[:histories]):
+        with np.errstate(over="ignore"):
+            packed[name] = half if np.array_equal(half := weights.astype(np.float16), weights) else weights
+    return packed
+
+
+def unpack(arrays: Mapping[str, np.ndarray], size: int) -> dict[str, np.ndarray]:
+    children, last, backoff = arrays["children"], arrays["last"], arrays["backoff"]
+    if children.dtype.kind != "u" or last.shape != (children.sum(),) or backoff.shape != children.shape:
+        raise ValueError("its arrays differ in length")
+    keys = np.repeat(np.arange(-1, len(children)) * size, np.append(1, children.astype(np.int64)))
+    keys[ROOT] = -1
+    keys[1:] += last.astype(np.int64)
+    return {"keys": keys, "backoff": np.pad(backoff.astype(np.float32), (0, len(keys) - len(backoff)))}

@@ -1,0 +1,101 @@
+"""Grammars: all that may be said, as a network of words."""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from ._text import TextError
+
+MAX_ARCS = 200_000
+
+
+class Arc(NamedTuple):
+    source: int
+    target: int
+    word: str
+    cost: float  # a negative natural logarithm
+
+
+@dataclass(frozen=True, repr=False)
+class Grammar:
+    """Sentences are the paths from state 0 to one of `finals`, which holds the cost of ending there.
+
+    `read_grammar` or `Grammar.of_phrases` makes one.
+    """
+
+    arcs: tuple[Arc, ...]
+    finals: Mapping[int, float]
+
+    def __repr__(self) -> str:
+        return f"<Grammar of {len(self.words)} words on {len(self.arcs)} arcs>"
+
+    @property
+    def words(self) -> list[str]:
+        return sorted({arc.word for arc in self.arcs})
+
+    @classmethod
+    def of_phrases(cls, phrases: Iterable[Sequence[str]]) -> Self:
+        """Any one of these tokenized phrases, each equally likely."""
+        state: dict[tuple[int, str], int] = {}
+        passing: Counter[int] = Counter()
+        ends = set()
+        for phrase in dict.fromkeys(map(tuple, filter(None, phrases))):
+            path = [0]
+            for word in phrase:
+                path.append(state.setdefault((path[-1], word), len(state) + 1))
+            check_size(len(state))
+            passing.update(path)
+            ends.add(path[-1])
+        arcs = [Arc(s, t, word, math.log(passing[s] / passing[t])) for (s, word), t in state.items()]
+        return cls._checked(arcs, {end: math.log(passing[end]) for end in sorted(ends)})
+
+    @classmethod
+    def _of_network(cls, arcs: Sequence[Arc], final: int) -> Self:
+        """From a network in which an arc with the word "" takes none."""
+        leaving: dict[int, list[Arc]] = defaultdict(list)
+        silent: dict[int, list[Arc]] = defaultdict(list)
+        for arc in arcs:
+            (leaving if arc.word else silent)[arc.source].append(arc)
+        kept, finals, states, seen, work = list[Arc](), {}, [0], {0}, 0
+        for source in states:
+            reached = _reach(silent, source)
+            if final in reached:
+                finals[source] = reached[final]
+            for state, cost in reached.items():
+                for arc in leaving[state]:
+                    kept.append(arc._replace(source=source, cost=cost + arc.cost))
+                    if arc.target not in seen:
+                        seen.add(arc.target)
+                        states.append(arc.target)
+            check_size(max(len(kept), (work := work + len(reached)) // 10))
+        return cls._checked(kept, finals)
+
+    @classmethod
+    def _checked(cls, arcs: list[Arc], finals: dict[int, float]) -> Self:
+        if not (arcs and finals):
+            raise TextError("the grammar allows no sentence. Give at least one phrase.")
+        return cls(tuple(arcs), finals)
+
+
+def check_size(arcs: int) -> None:
+    if arcs > MAX_ARCS:
+        raise TextError(
+            f"the grammar has over {MAX_ARCS:,} words when it is written out. "
+            "Shorten it, or add its text to the model with `asr extend`."
+        )
+
+
+def _reach(silent: Mapping[int, list[Arc]], source: int) -> dict[int, float]:
+    """The least cost of each state that can be reached without a word."""
+    costs: dict[int, float] = {}
+    waiting = [(0.0, source)]
+    while waiting:
+        cost, state = heapq.heappop(waiting)
+        if state not in costs:
+            costs[state] = cost
+            for arc in silent.get(state, ()):
+                heapq.heappush(waiting, (cost + arc.cost, arc.target))
+    return costs

@@ -1,0 +1,95 @@
+"""Which phones each letter of a word stands for, found by EM over all ways to share them out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+Graphone = tuple[str, tuple[str, ...]]  # a letter and its phones, of which there may be none
+Spelled = tuple[tuple[str, ...], tuple[str, ...]]  # a word's letters and its phones
+
+_ITERATIONS = 6
+_COVERED = 0.99  # the share of the words for which a letter may have enough phones
+_WIDEST = 6  # phones for one letter
+_LONGEST = 60  # letters; probabilities of longer words would underflow
+
+
+class _Group(NamedTuple):
+    """Words of one shape. `cells[k][n, i, j]` numbers letter i of word n with the k phones from j on."""
+
+    words: list[Spelled]
+    cells: list[np.ndarray]
+
+
+def align_letters(words: Sequence[Spelled]) -> list[list[Graphone]]:
+    """The likeliest graphones of each word. Those with too many phones, such as acronyms, are left out."""
+    ratios = [len(phones) / len(letters) for letters, phones in words]
+    widest = int(np.clip(np.ceil(np.quantile(ratios, _COVERED)), 2, _WIDEST))
+    fitting = [word for word in words if len(word[1]) <= widest * len(word[0]) <= widest * _LONGEST]
+    if not fitting:
+        return []
+    groups, size = _number(fitting, widest)
+    probability = np.full(size, 0.1)
+    for _ in range(_ITERATIONS):
+        counts = sum((_expected_counts(group, probability) for group in groups), np.full(size, 1e-6))
+        probability = counts / counts.sum()
+    return [word for group in groups for word in _best_paths(group, np.log(probability))]
+
+
+def _number(words: Sequence[Spelled], widest: int) -> tuple[list[_Group], int]:
+    shapes: dict[tuple[int, int], list[Spelled]] = defaultdict(list)
+    for word in words:
+        shapes[len(word[0]), len(word[1])].append(word)
+    letter_number: dict[str, int] = defaultdict(lambda: len(letter_number))
+    run_number: dict[tuple[str, ...], int] = defaultdict(lambda: len(run_number))
+    coded = []
+    for (_, length), own in shapes.items():
+        letters = np.array([[letter_number[letter] for letter in word[0]] for word in own])
+        runs = [
+            np.array([[run_number[word[1][j : j + k]] for j in range(length + 1 - k)] for word in own])
+            for k in range(min(widest, length) + 1)
+        ]
+        coded.append([letters[:, :, None] << 32 | run[:, None, :] for run in runs])
+    codes = np.unique(np.concatenate([np.unique(cells) for own in coded for cells in own]))
+    groups = [
+        _Group(own, [np.searchsorted(codes, one).astype(np.int32) for one in cells])
+        for own, cells in zip(shapes.values(), coded, strict=True)
+    ]
+    return groups, len(codes)
+
+
+def _expected_counts(group: _Group, probability: np.ndarray) -> np.ndarray:
+    count, letters, places = group.cells[0].shape
+    steps = [probability[cells] for cells in group.cells]
+    forward, backward = np.zeros((2, count, letters + 1, places))
+    forward[:, 0, 0] = backward[:, -1, -1] = 1
+    for i in range(letters):
+        for k, step in enumerate(steps):
+            forward[:, i + 1, k:] += forward[:, i, : places - k] * step[:, i]
+            backward[:, -2 - i, : places - k] += backward[:, -1 - i, k:] * step[:, -1 - i]
+    forward /= np.maximum(backward[:, :1, :1], 1e-300)
+    counts = np.zeros(len(probability))
+    for k, (cells, step) in enumerate(zip(group.cells, steps, strict=True)):
+        shares = forward[:, :-1, : places - k] * step * backward[:, 1:, k:]
+        counts += np.bincount(cells.ravel(), shares.ravel(), len(counts))
+    return counts
+
+
+def _best_paths(group: _Group, log_probability: np.ndarray) -> list[list[Graphone]]:
+    count, letters, places = group.cells[0].shape
+    best, widths = np.full((count, places), -np.inf), []
+    best[:, 0] = 0
+    for i in range(letters):
+        options = np.full((len(group.cells), count, places), -np.inf)
+        for k, cells in enumerate(group.cells):
+            options[k, :, k:] = best[:, : places - k] + log_probability[cells[:, i]]
+        best = options.max(axis=0)
+        widths.append(options.argmax(axis=0))
+    edges = np.full((count, letters + 1), places - 1)
+    for i in reversed(range(letters)):
+        edges[:, i] = edges[:, i + 1] - widths[i][np.arange(count), edges[:, i + 1]]
+    return [
+        [(letter, phones[a:b]) for letter, a, b in zip(spelling, own, own[1:], strict=False)]
+        for (spelling, phones), own in zip(group.words, edges.tolist(), strict=True)
+    ]

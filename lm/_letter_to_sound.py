@@ -1,0 +1,128 @@
+"""Letter-to-sound: an n-gram model of graphones, read from a word's end (Bisani and Ney, 2008)."""
+
+import json
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ._graphones import Graphone, align_letters
+from ._kneser_ney import train_ngram
+from ._lexicon import Lexicon, Pronunciation, letters_of
+from ._model import NgramModel
+from ._text import TextError
+from ._words import END, START, is_tag
+
+_PATHS, _BEAM = 24, 4.5  # for each word; log10
+_WORDS_AT_ONCE = 500
+_LONGEST = 100  # letters
+_DIGITS_SPELL = 0.01  # the share of words with digits from which those are letters, such as tone marks
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LetterToSound:
+    """Guesses pronunciations in the manner of a lexicon. `LetterToSound.train` makes one."""
+
+    _graphones: Mapping[str, Graphone]  # by the model's words
+    _model: NgramModel
+
+    @classmethod
+    def train(cls, lexicon: Lexicon, *, order: int = 7) -> Self:
+        """Learn from a lexicon in any script. `order` is the letters that are seen at once."""
+        words = [
+            (letters_of(word), variant.phones)
+            for word, variants in lexicon.items()
+            if not is_tag(word)
+            for variant in variants
+        ]
+        plain = [word for word in words if not any(map(str.isdigit, word[0]))]
+        words = [
+            word for word in (plain if len(plain) > (1 - _DIGITS_SPELL) * len(words) else words) if word[0]
+        ]
+        if not (aligned := align_letters(words) if words else []):
+            raise TextError("No word of the lexicon has letters that fit its phones. Add ordinary words.")
+        names = {one: str(i) for i, one in enumerate(sorted({one for word in aligned for one in word}))}
+        model = train_ngram(([names[one] for one in word[::-1]] for word in aligned), order=order, quiet=True)
+        return cls({name: one for one, name in names.items()}, model)
+
+    def pronounce(self, words: Iterable[str], *, variants: int = 1) -> Lexicon:
+        """Up to this many guesses for each word, with probabilities beside the best one's.
+
+        Words with a letter that the lexicon never had, such as numbers, are left out. So are tags.
+        """
+        by_length: dict[int, dict[str, list[str]]] = defaultdict(dict)
+        for word in words:
+            if not is_tag(word) and (letters := self._known_letters(word)):
+                by_length[len(letters)][word] = letters
+        entries = {}
+        for own in by_length.values():
+            names = list(own)
+            for begin in range(0, len(names), _WORDS_AT_ONCE):
+                batch = names[begin : begin + _WORDS_AT_ONCE]
+                for word, found in zip(batch, self._search([own[name] for name in batch]), strict=True):
+                    if ranked := sorted(found.items(), key=lambda pair: -pair[1])[:variants]:
+                        entries[word] = [Pronunciation(said, share / ranked[0][1]) for said, share in ranked]
+        return Lexicon(entries)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """Plain numeric arrays, for `numpy.savez`."""
+        return self._model.to_arrays() | {
+            "graphones": np.frombuffer(json.dumps(self._graphones).encode(), "u1")
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
+        stored = json.loads(arrays["graphones"].tobytes())
+        graphones = {name: (letter, tuple(phones)) for name, (letter, phones) in stored.items()}
+        return cls(graphones, NgramModel.from_arrays(arrays))
+
+    @cached_property
+    def _choices(self) -> dict[str, list[int]]:
+        """The model's numbers for each letter's graphones."""
+        choices = defaultdict(list)
+        for number, name in enumerate(self._model.words):
+            if name in self._graphones:
+                choices[self._graphones[name][0]].append(number)
+        return dict(choices)
+
+    def _known_letters(self, word: str) -> list[str]:
+        """An accent that the lexicon never had is dropped."""
+        letters = [
+            part
+            for letter in letters_of(word)
+            for part in (letter if letter in self._choices else unicodedata.normalize("NFKD", letter))
+            if part in self._choices or unicodedata.category(part)[0] != "M"
+        ]
+        return letters if len(letters) <= _LONGEST and self._choices.keys() >= set(letters) else []
+
+    def _search(self, words: Sequence[Sequence[str]]) -> list[dict[tuple[str, ...], float]]:
+        """For words of one length, all at once: each pronunciation's share of the paths in the beam."""
+        trie, names = self._model._trie, self._model.words
+        owner, score, paths = np.arange(len(words)), np.zeros(len(words)), np.zeros((len(words), 0), int)
+        node = np.full(len(words), names.index(START) + 1)
+        for letters in list(zip(*words, strict=True))[::-1]:
+            choices = [self._choices[letters[n]] for n in owner]
+            source, graphone = (
+                np.repeat(np.arange(len(owner)), list(map(len, choices))),
+                np.concatenate(choices),
+            )
+            node, step = trie.advance(node[source], graphone)
+            owner, score = owner[source], score[source] + step
+            order = np.lexsort((-score, owner))
+            first = np.searchsorted(owner, owner)
+            kept = order[
+                (np.arange(len(order)) - first < _PATHS) & (score[order] > score[order][first] - _BEAM)
+            ]
+            owner, score, node = owner[kept], score[kept], node[kept]
+            paths = np.column_stack([graphone[kept], paths[source[kept]]])
+        score += trie.advance(node, np.full(len(node), names.index(END)))[1]
+        shares = 10 ** (score - score[np.searchsorted(owner, owner)])
+        found: list[dict[tuple[str, ...], float]] = [defaultdict(float) for _ in words]
+        for n, path, share in zip(owner, paths.tolist(), shares.tolist(), strict=True):
+            if phones := tuple(phone for number in path for phone in self._graphones[names[number]][1]):
+                found[n][phones] += share
+        return found
