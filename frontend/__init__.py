@@ -1,12 +1,13 @@
 """From audio files to feature vectors: MFCC, PLP and filter banks, normalised and put in context."""
 
-from frontend._audio import AudioError, read_audio, resample, sample_rate
+from frontend._audio import AudioError, duration, read_audio, resample, sample_rate, stream_audio
 from frontend._cmvn import Cmvn
 from frontend._context import add_deltas, delta_matrix, splice
-from frontend._distortion import mix_noise, reverberate
+from frontend._distortion import limit_band, mix_noise, reverberate
 from frontend._features import compute_features
 from frontend._frames import dead_frames
 from frontend._options import FeatureOptions
+from frontend._speech import find_speech
 
 __all__ = [
     "AudioError",
@@ -16,10 +17,14 @@ __all__ = [
     "compute_features",
     "dead_frames",
     "delta_matrix",
+    "duration",
+    "find_speech",
+    "limit_band",
     "mix_noise",
     "read_audio",
     "resample",
     "reverberate",
     "sample_rate",
     "splice",
+    "stream_audio",
 ]

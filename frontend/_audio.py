@@ -13,6 +13,7 @@ import numpy as np
 import soundfile
 import soxr
 
+from frontend._ffmpeg import convert
 from frontend._frames import FULL_SCALE, as_signal
 from frontend._headers import mend_streamed_wav, sphere_sample_count, why_unreadable
 
@@ -40,6 +41,8 @@ def read_audio(
 ) -> tuple[np.ndarray, int]:
     """Read an audio file, recognised by its content. A truncated one gives what is there, with a warning.
 
+    Video and other containers that libsndfile cannot read go through ffmpeg, if that is on PATH.
+
     Args:
         source: a path, or the bytes of a whole file.
         rate: resample to this many Hz. By default the file's own rate is kept.
@@ -49,27 +52,24 @@ def read_audio(
     Returns:
         float32 (samples,) in [-1, 1], and their rate in Hz.
     """
-    name = _name(source)
-    with _open(source) as (sound, promised):
-        if channel is not None and not 0 <= channel < sound.channels:
-            raise AudioError(
-                f"{name}: there is no channel {channel}; it has {sound.channels}, counted from 0"
-            )
-        own_rate = sound.samplerate
-        first, last = _sample_range(sound, start, end, name)
-        samples = _decode(sound, first, last, channel)
-        if len(samples) < last - first or promised > sound.frames or _CUT_SHORT.search(sound.extra_info):
-            seconds = len(samples) / own_rate
-            _logger.warning("%s: the file is truncated or damaged; %.2f s could be read", name, seconds)
-    samples = _to_unit_scale(samples, name)
-    rate = own_rate if rate is None else rate
-    if own_rate < rate:
-        _logger.warning(
-            "%s: sampled at %d Hz where %d Hz is wanted; resampling cannot restore the sound above %d Hz",
-            *(name, own_rate, rate, own_rate // 2),
-        )
-    samples = resample(samples, own_rate, rate)
-    return np.clip(samples, -1, 1, out=samples), rate
+    with _open(source) as opened:
+        rate = opened[0].samplerate if rate is None else rate
+        blocks = list(_blocks(*opened, _name(source), rate, channel, start, end))
+    return blocks[0] if len(blocks) == 1 else np.concatenate([np.empty(0, np.float32), *blocks]), rate
+
+
+def stream_audio(
+    source: Source, rate: int, *, channel: int | None = None, start: float = 0.0, end: float | None = None
+) -> Iterator[np.ndarray]:
+    """The samples of `read_audio` a few seconds at a time, for recordings too long to hold."""
+    with _open(source) as opened:
+        yield from _blocks(*opened, _name(source), rate, channel, start, end)
+
+
+def duration(source: Source) -> float:
+    """The length of an audio file in seconds, from its header."""
+    with _open(source) as (sound, _):
+        return sound.frames / sound.samplerate
 
 
 def sample_rate(source: Source) -> int:
@@ -113,35 +113,66 @@ def _open(source: Source) -> Iterator[tuple[soundfile.SoundFile, int]]:
         try:
             sound = soundfile.SoundFile(mend_streamed_wav(stream))
         except soundfile.LibsndfileError as error:
-            raise AudioError(f"{_name(source)}: {why_unreadable(stream)}") from error
+            content = stream.getvalue() if isinstance(stream, io.BytesIO) else Path(str(source))
+            converted = convert(content) if stream.seek(0, io.SEEK_END) else None
+            if converted is None or converted.complaint:
+                problem = why_unreadable(stream, converted.complaint if converted else None)
+                raise AudioError(f"{_name(source)}: {problem}") from error
+            sound = soundfile.SoundFile(converted.path)
         with sound:
             yield sound, promised
 
 
 def _sample_range(sound: soundfile.SoundFile, start: float, end: float | None, name: str) -> tuple[int, int]:
-    duration = sound.frames / sound.samplerate
+    length = sound.frames / sound.samplerate
     end = math.inf if end is None else end
     if not 0 <= start <= end:
         raise AudioError(f"{name}: cannot read from {start:g} s to {end:g} s; give 0 <= start <= end")
-    if start > duration:
-        raise AudioError(f"{name}: cannot start at {start:g} s, as it lasts {duration:g} s; check the times")
-    return round(start * sound.samplerate), round(min(end, duration) * sound.samplerate)
+    if start > length:
+        raise AudioError(f"{name}: cannot start at {start:g} s, as it lasts {length:g} s; check the times")
+    return round(start * sound.samplerate), round(min(end, length) * sound.samplerate)
 
 
-def _decode(sound: soundfile.SoundFile, first: int, last: int, channel: int | None) -> np.ndarray:
+def _blocks(
+    sound: soundfile.SoundFile,
+    promised: int,
+    name: str,
+    rate: int,
+    channel: int | None,
+    start: float,
+    end: float | None,
+) -> Iterator[np.ndarray]:
+    own_rate = sound.samplerate
+    if not rate > 0:
+        raise ValueError(f"sample rates must be positive, not {rate}")
+    if channel is not None and not 0 <= channel < sound.channels:
+        raise AudioError(f"{name}: there is no channel {channel}; it has {sound.channels}, counted from 0")
+    first, last = _sample_range(sound, start, end, name)
+    if own_rate < rate:
+        _logger.warning(
+            "%s: sampled at %d Hz where %d Hz is wanted; resampling cannot restore the sound above %d Hz",
+            *(name, own_rate, rate, own_rate // 2),
+        )
+    resampler, count = None if own_rate == rate else soxr.ResampleStream(own_rate, rate, 1), 0
+    for block in _to_unit_scale(_decode(sound, first, last, channel), name):
+        count += len(block)
+        yield np.clip(resampler.resample_chunk(as_signal(block)) if resampler else block, -1, 1)
+    if resampler:
+        yield np.clip(resampler.resample_chunk(np.empty(0, np.float32), last=True), -1, 1)
+    if count < last - first or promised > sound.frames or _CUT_SHORT.search(sound.extra_info):
+        _logger.warning("%s: the file is truncated or damaged; %.2f s could be read", name, count / own_rate)
+
+
+def _decode(sound: soundfile.SoundFile, first: int, last: int, channel: int | None) -> Iterator[np.ndarray]:
     """Decode samples `first` to `last` as one channel, stopping early where the file does."""
-    if first and not sound.seekable():  # some telephone codecs decode only from the beginning
-        return _decode(sound, 0, last, channel)[first:]
-    pieces = [np.empty(0, np.float32)]
-    for position in range(first, last, _BLOCK_SAMPLES):
+    begin = first if sound.seekable() else 0  # some telephone codecs decode only from the beginning
+    for position in range(begin, last, _BLOCK_SAMPLES):
         wanted = min(_BLOCK_SAMPLES, last - position)
         block = _decode_block(sound, position, wanted)
-        pieces.append(
-            block.mean(axis=1) if channel is None and sound.channels > 1 else block[:, channel or 0]
-        )
+        mono = block.mean(axis=1) if channel is None and sound.channels > 1 else block[:, channel or 0]
+        yield mono[max(0, first - position) :]
         if len(block) < wanted:
             break
-    return np.concatenate(pieces)
 
 
 def _decode_block(sound: soundfile.SoundFile, position: int, count: int) -> np.ndarray:
@@ -155,11 +186,13 @@ def _decode_block(sound: soundfile.SoundFile, position: int, count: int) -> np.n
         return block[~np.isnan(block[:, 0])]
 
 
-def _to_unit_scale(samples: np.ndarray, name: str) -> np.ndarray:
-    peak = np.abs(samples).max(initial=0)
-    if not np.isfinite(peak):
-        raise AudioError(f"{name}: some samples are NaN or infinite; export it again from its source")
-    if peak <= _MAX_OVERSHOOT:
-        return samples
-    _logger.warning("%s: float samples reach %g, not 1; taking them as 16-bit values", name, peak)
-    return samples / FULL_SCALE
+def _to_unit_scale(blocks: Iterator[np.ndarray], name: str) -> Iterator[np.ndarray]:
+    unit = 1.0
+    for block in blocks:
+        peak = np.abs(block).max(initial=0)
+        if not np.isfinite(peak):
+            raise AudioError(f"{name}: some samples are NaN or infinite; export it again from its source")
+        if peak > _MAX_OVERSHOOT and unit == 1:
+            _logger.warning("%s: float samples reach %g, not 1; taking them as 16-bit values", name, peak)
+            unit = FULL_SCALE
+        yield block if unit == 1 else block / unit

@@ -1,10 +1,11 @@
-"""Reverberation and noise, for augmenting training data and for testing robustness."""
+"""Reverberation, noise and narrow bands, for augmenting training data and for testing robustness."""
 
 import numpy as np
 
 from frontend._frames import as_signal
 
 _FIRST_REFLECTION = 0.002  # seconds after the direct sound
+_EDGE = 0.06  # the share of a band in which its top fades out
 
 
 def reverberate(
@@ -50,3 +51,19 @@ def mix_noise(samples: np.ndarray, noise: np.ndarray, snr: float, *, seed: int =
         stretch = np.resize(np.trim_zeros(noise), len(signal))
     ratio = np.square(signal).sum(dtype=float) / np.square(stretch).sum(dtype=float)
     return signal + np.float32(np.sqrt(ratio / 10 ** (snr / 10))) * stretch
+
+
+def limit_band(samples: np.ndarray, rate: int, low: float, high: float) -> np.ndarray:
+    """Keep the sound from `low` to `high` Hz, as a telephone line or a poor microphone does.
+
+    The low edge falls by 24 dB an octave, and the high one as steeply as a resampler's. There is no delay.
+    """
+    import scipy.fft
+
+    if not 0 <= low < high:
+        raise ValueError(f"the band must have 0 <= low < high, not {low} and {high}")
+    signal = as_signal(samples)
+    size = scipy.fft.next_fast_len(len(signal) + rate // 10, real=True)
+    hertz = np.maximum(scipy.fft.rfftfreq(size, 1 / rate), 1e-3)
+    gain = np.clip((1 - hertz / high) / _EDGE, 0, 1) / np.sqrt(1 + (low / hertz) ** 8)
+    return scipy.fft.irfft(scipy.fft.rfft(signal, size) * gain.astype(np.float32), size)[: len(signal)]

@@ -30,21 +30,22 @@ def mend_streamed_wav(stream: BinaryIO) -> BinaryIO:
     return io.BytesIO(content)
 
 
-def why_unreadable(stream: BinaryIO) -> str:
-    """The likely cause and the remedy, for a file that libsndfile refused."""
+def why_unreadable(stream: BinaryIO, complaint: str | None) -> str:
+    """The likely cause and the remedy, for a file that libsndfile refused. ffmpeg may have a `complaint`."""
     stream.seek(0)
     head = stream.read(1024)
-    convert = "convert it with `ffmpeg -i INPUT -vn OUTPUT.wav`"
     if not head:
         return "the file is empty; record or copy it again"
+    if complaint:
+        remedy = f"ffmpeg cannot read it ({complaint.rstrip('.')}); copy it again, or export it as WAV"
+    else:
+        remedy = "other formats need ffmpeg; install that on PATH, or export the file as WAV"
     if head.startswith(b"NIST_1A") and b"shorten" in head:
-        return f"this SPHERE file is shorten-coded; {convert} or `sph2pipe -f wav INPUT OUTPUT.wav`"
+        return f"this SPHERE file is shorten-coded, and {remedy} with `sph2pipe -f wav INPUT OUTPUT.wav`"
     for signature, description in _FFMPEG_SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
-            return f"this is {description}, which cannot be read directly; {convert}"
-    return (
-        f"this is not WAV, FLAC, Ogg, MP3 or SPHERE audio, or its header is damaged; if it plays, {convert}"
-    )
+            return f"this is {description}, and {remedy}"
+    return f"this is not WAV, FLAC, Ogg, MP3 or SPHERE audio, or its header is damaged, and {remedy}"
 
 
 def sphere_sample_count(stream: BinaryIO) -> int:

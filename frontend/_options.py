@@ -93,6 +93,11 @@ class FeatureOptions:
         return self._to_samples(self.frame_shift)
 
     @property
+    def frame_period(self) -> float:
+        """The seconds between frames: `frame_shift`, after its rounding to whole samples."""
+        return self.shift_samples / self.sample_rate
+
+    @property
     def fft_size(self) -> int:
         """The power of two to which frames are padded."""
         size = 1 << (self.length_samples - 1).bit_length()

@@ -1,0 +1,45 @@
+"""Where there is speech, by how far the level rises above the quietest moment nearby."""
+
+import numpy as np
+
+from frontend._frames import FULL_SCALE, as_signal
+
+STEP = 0.01  # seconds
+
+_NEARBY = 150  # steps on each side
+_LEAST_RISE, _SHARE = 5.0, 0.25  # in dB, and of the range nearby
+
+
+def levels(samples: np.ndarray, step: int) -> np.ndarray:
+    """The level in dB of each `step` samples, smoothed over five steps. Differences leave out rumble."""
+    signal = as_signal(samples)
+    if len(signal) < step:
+        return np.zeros(0)
+    rows = np.diff(signal[: len(signal) // step * step].reshape(-1, step))
+    power = np.einsum("ij,ij->i", rows, rows) / step + FULL_SCALE**-2
+    return 10 * np.log10(_around(power, 2).mean(axis=1))
+
+
+def find_speech(samples: np.ndarray, rate: int, *, pause: float = 0.25) -> np.ndarray:
+    """The stretches of (samples,) that pauses of at least this many seconds part.
+
+    Steady noise and digital silence count as pauses, at any level. Music and other changing sounds do not.
+
+    Returns:
+        int (stretches, 2): the first sample of each, and the one after its last.
+    """
+    step = max(2, round(STEP * rate))
+    if not len(level := levels(samples, step)):
+        return np.zeros((0, 2), int)
+    nearby = _around(level, _NEARBY)
+    # The higher of the two sides' floors, since the background may change with the speaker.
+    floor = np.maximum(nearby[:, : _NEARBY + 1].min(axis=1), nearby[:, _NEARBY:].min(axis=1))
+    peak = nearby.max(axis=1)
+    loud = level > floor + np.maximum(_LEAST_RISE, _SHARE * (peak - floor))
+    edges = np.flatnonzero(np.diff(loud, prepend=False, append=False))
+    brief = 1 + 2 * np.flatnonzero(edges[2::2] - edges[1:-1:2] < pause / STEP)
+    return step * np.delete(edges, np.append(brief, brief + 1)).reshape(-1, 2)
+
+
+def _around(values: np.ndarray, reach: int) -> np.ndarray:
+    return np.lib.stride_tricks.sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1)
