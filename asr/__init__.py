@@ -1,5 +1,7 @@
 """Latticework: train a speech recogniser, and transcribe with it.
 
+    print(asr.Recognizer.load().transcribe("hello.wav"))  # English
+
     recognizer = asr.train(asr.load_corpus("recordings"))
     recognizer.save("model")
     print(asr.Recognizer.load("model").transcribe("hello.wav"))
@@ -13,8 +15,11 @@ from typing import Any
 _HOMES = {
     "_adaptation.adapt": ["adapt"],
     "_adaptation.systems": ["train_prior", "with_mllr"],
+    "_aligning.aligner": ["align"],
+    "_aligning.reading": ["Aligned"],
     "_corpus": ["Corpus", "Utterance", "load_corpus"],
     "_corpus.augmenting": ["augment"],
+    "_corpus.validation": ["validate"],
     "_data.dataset": ["Dataset"],
     "_data.extraction": ["prepare", "train_vtln"],
     "_data.workspace": ["Workspace"],
@@ -29,6 +34,7 @@ _HOMES = {
     "_discriminative.stages": ["train_class_mllt", "train_dllt", "train_dsat", "train_ml_sat", "train_mmi"],
     "_discriminative.supervision": ["Supervision"],
     "_errors": ["InputError"],
+    "_model.extending": ["extend"],
     "_model.recognizer": ["Recognizer"],
     "_model.system": ["System"],
     "_network.stages": ["train_network", "train_network_mmi"],

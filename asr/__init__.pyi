@@ -3,10 +3,13 @@
 from asr._adaptation.adapt import adapt as adapt
 from asr._adaptation.systems import train_prior as train_prior
 from asr._adaptation.systems import with_mllr as with_mllr
+from asr._aligning.aligner import align as align
+from asr._aligning.reading import Aligned as Aligned
 from asr._corpus import Corpus as Corpus
 from asr._corpus import Utterance as Utterance
 from asr._corpus import load_corpus as load_corpus
 from asr._corpus.augmenting import augment as augment
+from asr._corpus.validation import validate as validate
 from asr._data.dataset import Dataset as Dataset
 from asr._data.extraction import prepare as prepare
 from asr._data.extraction import train_vtln as train_vtln
@@ -34,6 +37,7 @@ from asr._discriminative.stages import train_ml_sat as train_ml_sat
 from asr._discriminative.stages import train_mmi as train_mmi
 from asr._discriminative.supervision import Supervision as Supervision
 from asr._errors import InputError as InputError
+from asr._model.extending import extend as extend
 from asr._model.recognizer import Recognizer as Recognizer
 from asr._model.system import System as System
 from asr._network.stages import train_network as train_network

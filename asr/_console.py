@@ -1,7 +1,8 @@
 """Progress bars and log lines, on standard error."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
@@ -25,6 +26,19 @@ def track(steps: Iterable[T], label: str, total: int) -> Iterable[T]:
     from rich.progress import track as with_bar
 
     return with_bar(steps, label, total, console=_console(), transient=True)
+
+
+@contextmanager
+def steps(label: str, total: int, *, quiet: bool) -> Iterator[Callable[[], None]]:
+    """Show a bar while the block runs, and yield the function that advances it."""
+    if quiet or not _console().is_terminal:
+        yield lambda: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=_console(), transient=True) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda: progress.update(task, advance=1, refresh=True)
 
 
 class _Handler(logging.Handler):

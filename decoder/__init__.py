@@ -7,7 +7,7 @@ from decoder._export import to_kaldi, to_slf
 from decoder._fst import GraphError
 from decoder._graph import Graph
 from decoder._lattice import Lattice, Symbols
-from decoder._openfst import can_compile
+from decoder._openfst import can_compile, to_openfst
 from decoder._rescore import Rescorer
 from decoder._search import SearchOptions, search
 
@@ -28,5 +28,6 @@ __all__ = [
     "search",
     "timed_words",
     "to_kaldi",
+    "to_openfst",
     "to_slf",
 ]

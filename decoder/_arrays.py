@@ -27,8 +27,7 @@ def inlined(function: F) -> F:
     return numba.njit(inline="always")(function)  # type: ignore[return-value]
 
 
-@intrinsic
-def prefetch(context: Any, array: Any, index: Any) -> Any:
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
     """In a kernel, `prefetch(array, index)` asks the cache for that element. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -37,9 +36,14 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
         pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(function, [builder.bitcast(builder.gep(data, [offset]), pointer), *map(number, (0, 3, 1))])
+        builder.call(
+            function, [builder.bitcast(builder.gep(data, [offset]), pointer), *map(number, (0, 3, 1))]
+        )
 
     return numba.void(array, index), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 def offsets_of(counts: np.ndarray) -> np.ndarray:

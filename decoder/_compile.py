@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from lm import UNKNOWN, NgramModel
 
 log = logging.getLogger(__name__)
 
+STEPS = 4  # of `compile_graph`
 _EDGE_PAUSE = 0.8  # probability of silence before the first word
 
 
@@ -28,11 +29,17 @@ class Entry(NamedTuple):
 
 
 def compile_graph(
-    hmms: Hmms, entries: Mapping[str, Entry], model: NgramModel, *, max_arcs: int = 20_000_000
+    hmms: Hmms,
+    entries: Mapping[str, Entry],
+    model: NgramModel,
+    *,
+    max_arcs: int = 20_000_000,
+    advance: Callable[[], object] = lambda: None,
 ) -> Graph:
     """Compile HCLG over the words that both `entries` and the language model hold.
 
     `max_arcs` limits the lexicon composed with the grammar; compiling takes about 1 kB for each.
+    `advance` is called after each of four steps, for a progress bar.
     """
     spellings = {word: model.vocabulary.find(word) for word in entries if word != UNKNOWN}
     index = {word: i for i, word in enumerate(model.words)}
@@ -47,11 +54,16 @@ def compile_graph(
         )
     first_helper = FIRST_PHONE + POSITIONS * len(hmms.phones)
     lexicon = _lexicon([entries[word] for word in known], first_helper)
+    advance()
     grammar = _grammar(model, list(known.values()))
+    advance()
     words_and_phones = compose_and_optimise(lexicon, grammar, max_arcs=max_arcs)
+    advance()
     symbols = words_and_phones.arcs["symbol"]
     symbols[symbols >= first_helper] = EPSILON
-    return expand(words_and_phones, hmms, ("", *known))
+    graph = expand(words_and_phones, hmms, ("", *known))
+    advance()
+    return graph
 
 
 def compile_transcripts(hmms: Hmms, transcripts: Iterable[Sequence[Entry]]) -> Graph:
@@ -64,19 +76,31 @@ def compile_transcripts(hmms: Hmms, transcripts: Iterable[Sequence[Entry]]) -> G
     starts = []
     for transcript in transcripts:
         starts.append(builder.state())
-        between = builder.state()
-        _add_pause(builder, starts[-1], between, _EDGE_PAUSE if transcript else 1.0, EPSILON)
+        between = begin_sentence(builder, starts[-1], _EDGE_PAUSE if transcript else 1.0)
         for entry in transcript:
             ended = builder.state()
-            for phones, probability in entry.variants:
-                builder.path(between, ended, spell(phones), cost=-math.log(probability))
+            add_variants(builder, between, ended, entry)
             between = builder.state()
-            _add_pause(builder, ended, between, entry.pause, EPSILON)
+            add_pause(builder, ended, between, entry.pause, EPSILON)
         builder.path(between, final, [STOP])
     return expand(builder.build(starts, final), hmms, ("",), growth=math.inf)
 
 
-def _add_pause(builder: FstBuilder, source: int, target: int, probability: float, skip: int) -> None:
+def begin_sentence(builder: FstBuilder, start: int, pause: float = _EDGE_PAUSE) -> int:
+    """The state before the first word."""
+    between = builder.state()
+    add_pause(builder, start, between, pause, EPSILON)
+    return between
+
+
+def add_variants(
+    builder: FstBuilder, source: int, target: int, entry: Entry, word: int = 0, cost: float = 0
+) -> None:
+    for phones, probability in entry.variants:
+        builder.path(source, target, spell(phones), word, cost - math.log(probability))
+
+
+def add_pause(builder: FstBuilder, source: int, target: int, probability: float, skip: int) -> None:
     for symbol, share in ((PAUSE, probability), (skip, 1 - probability)):
         if share > 0:
             builder.path(source, target, [symbol], cost=-math.log(share))
@@ -91,7 +115,7 @@ def _lexicon(entries: Sequence[Entry], first_helper: int) -> Fst:
     back_off, no_pause, first_homophone = range(first_helper, first_helper + 3)
     builder = FstBuilder()
     start, between, final = builder.state(), builder.state(), builder.state()
-    _add_pause(builder, start, between, _EDGE_PAUSE, no_pause)
+    add_pause(builder, start, between, _EDGE_PAUSE, no_pause)
     builder.path(between, final, [STOP], len(entries) + 1)
     builder.path(between, between, [back_off], len(entries) + 2)
     sharing = Counter(tuple(phones) for entry in entries for phones, _ in entry.variants)
@@ -103,7 +127,7 @@ def _lexicon(entries: Sequence[Entry], first_helper: int) -> Fst:
             helper = [first_homophone + met[key]] if sharing[key] > 1 else []
             met[key] += 1
             builder.path(between, ended, [*spell(phones), *helper], word, -math.log(probability))
-        _add_pause(builder, ended, between, entry.pause, no_pause)
+        add_pause(builder, ended, between, entry.pause, no_pause)
     return builder.build([start], final)
 
 

@@ -65,9 +65,32 @@ def timed_words(
     ]
 
 
+def phones_of(
+    lattice: Lattice, words: Sequence[TimedWord], lm_weight: float, penalty: float = 0.0
+) -> list[list[tuple[str, int, int]]]:
+    """Each word's (phone, first frame, end frame): those of its likeliest arc there, fitted to its frames."""
+    spans, posteriors = lattice.word_spans(), lattice.posteriors(lm_weight, penalty)
+    number = {lattice.symbols.words[word]: word for word in np.unique(lattice.word)}
+    result = []
+    for word, start, end, _ in words:
+        arcs = np.flatnonzero(lattice.word == number[word])
+        arc = arcs[
+            np.argmax(np.log(posteriors[arcs] + 1e-30) - np.abs(spans[arcs] - (start, end)).sum(axis=1))
+        ]
+        own = [
+            phone for phone in lattice.phones(np.array([arc])) if spans[arc, 0] <= phone[1] < spans[arc, 1]
+        ]
+        edges = np.rint(np.interp([*(phone[1] for phone in own), spans[arc, 1]], spans[arc], (start, end)))
+        result.append(
+            [(phone[0], int(a), int(b)) for phone, a, b in zip(own, edges, edges[1:], strict=False)]
+        )
+    return result
+
+
 def _in_order(spans: np.ndarray) -> np.ndarray:
-    """Averaged times can overlap; no word may start before the last has ended."""
-    return np.maximum.accumulate(np.rint(spans).ravel()).reshape(-1, 2)
+    """Averaged times can overlap; no word may start before the last has ended, and each keeps a frame."""
+    spent = np.arange(1, spans.size + 1) // 2
+    return (np.maximum.accumulate(np.rint(spans).ravel() - spent) + spent).reshape(-1, 2)
 
 
 @kernel

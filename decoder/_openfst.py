@@ -8,6 +8,7 @@ import numpy as np
 
 from decoder._arrays import group_offsets, kernel
 from decoder._fst import Fst, GraphError, by_source, make_arcs
+from decoder._graph import Graph
 
 _MAGIC = 2125659606
 _HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
@@ -61,7 +62,18 @@ def _import() -> ModuleType:
     return pywrapfst
 
 
+def to_openfst(graph: Graph) -> bytes:
+    """A binary OpenFst file of standard arcs. An input label is a pdf plus 1, and an output label a word."""
+    arcs, source = graph.arcs, np.repeat(np.arange(len(graph.pdf)), np.diff(graph.offsets[::2]))
+    listed = make_arcs(source, arcs["target"], symbol=arcs["pdf"] + 1, word=arcs["word"], cost=arcs["cost"])
+    return _serialised(Fst(listed, len(graph.pdf), graph.starts, graph.final), b"standard")
+
+
 def _to_openfst(fst: Fst) -> Any:
+    return _import().Fst.read_from_string(_serialised(fst, b"log"))
+
+
+def _serialised(fst: Fst, arc_type: bytes) -> bytes:
     arcs = by_source(fst.arcs)
     offsets = group_offsets(arcs["source"], fst.states)
     body = np.zeros(_STATE_WORDS * fst.states + _ARC_WORDS * len(arcs), "<i4")
@@ -71,8 +83,8 @@ def _to_openfst(fst: Fst) -> Any:
     at_arc = _arc_positions(arcs["source"])
     for i, column in enumerate((arcs["symbol"], arcs["word"], arcs["cost"].view("i4"), arcs["target"])):
         body[at_arc + i] = column
-    header = _prefix(b"log") + _HEADER.pack(2, 0, 3, fst.starts[0], fst.states, len(arcs))
-    return _import().Fst.read_from_string(header + body.tobytes())
+    header = _prefix(arc_type) + _HEADER.pack(2, 0, 3, fst.starts[0], fst.states, len(arcs))
+    return header + body.tobytes()
 
 
 def _from_openfst(fst: Any) -> Fst:

@@ -1,6 +1,7 @@
 """Replacing one n-gram model by another in lattices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -21,8 +22,22 @@ class Rescorer:
 
     def __init__(self, words: Sequence[str], old: NgramModel, new: NgramModel) -> None:
         self._old, self._new = _view(old, words), _view(new, words)
-        self.missing = self._new[1] < 0
-        self.missing[0] = False
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        return np.append(False, self._new[1][1:] < 0)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """For a cache. They are not a stored format."""
+        parts = [part for view in (self._old, self._new) for part in (*view[0], *view[1:])]
+        return {str(i): np.asarray(part) for i, part in enumerate(parts)}
+
+    @classmethod
+    def _of_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Rescorer":
+        parts = [array if array.ndim else array.item() for array in arrays.values()]
+        rescorer, half = cls.__new__(cls), len(parts) // 2
+        rescorer._old, rescorer._new = ((tuple(own[:-2]), *own[-2:]) for own in (parts[:half], parts[half:]))
+        return rescorer
 
     def __call__(self, lattice: Lattice) -> Lattice:
         leaving = group_offsets(lattice.source, len(lattice.frame))

@@ -2,7 +2,6 @@
 
 import hashlib
 import http.client
-import os
 import shutil
 import tarfile
 import tempfile
@@ -13,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from rich.console import Console
 from rich.progress import DownloadColumn, Progress
 
+from asr._data.user_cache import user_cache
 from asr._errors import InputError
 
 _TIMEOUT = 60  # seconds without a byte
@@ -34,7 +34,7 @@ class Archive:
 
 def cache_folder() -> Path:
     """Where downloaded corpora are kept."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "latticework" / "corpora"
+    return user_cache() / "corpora"
 
 
 def download(archive: Archive, target: Path) -> None:

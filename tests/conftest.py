@@ -7,6 +7,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def user_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(folder := tmp_path_factory.mktemp("cache")))
+        yield folder
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of corpora and reference files beside the checkout."""
@@ -35,7 +42,7 @@ def model(speech):
     pytest.importorskip("pywrapfst")
     arguments = ["train", speech / "train", "--lexicon", speech / "lexicon.txt", "--out", speech / "model"]
     with pytest.raises(SystemExit, match="0"):
-        main([*map(str, arguments), "--cache", str(speech / "cache"), "--quiet"])
+        main([*map(str, arguments), "--cache", str(speech / "cache"), "--no-tune", "--quiet"])
     return speech / "model"
 
 

@@ -14,6 +14,7 @@ from asr._errors import InputError
 from asr._gmm.statistics import share_out
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
+from asr._network.model import Network
 from asr._training.recipe import usable
 from asr._transforms.fmllr import estimate_fmllr, fmllr_stats
 from asr._transforms.rows import Structure
@@ -41,7 +42,8 @@ def adapt(
         prior: for "map", the frames' worth of trust in each old mean.
     """
     settings, system = Adaptation(method, classes, structure, prior), recognizer.system
-    system.require_gaussians("Adaptation")
+    if not (system.blend and isinstance(system.acoustics, Network)):
+        system.require_gaussians("Adaptation")
     if system.speakers:
         raise InputError("This model adapts its means by itself. Adapt the one that it was trained from.")
     data = recognizer.prepare(corpus)
@@ -53,7 +55,9 @@ def adapt(
             data, system, list(recognizer.lattices(data)), recognizer.weighting, confidences=True
         )
     elif method in CONTESTED:
-        examples = contested(data, system, list(recognizer.lattices(data)), recognizer.language_model)
+        examples = contested(
+            data, system, list(recognizer.lattices(data)), recognizer.rescoring or recognizer.language_model
+        )
     else:
         examples = transcribed(data, system)
     if not any(system.hmms.is_speech[one.aligned.owner].any() for one in examples):
@@ -91,4 +95,6 @@ def _fix_transform(system: System, data: Dataset, examples: Sequence[Example]) -
     stats = fmllr_stats(system.gmm, system.pipeline(data), share_out(system.gmm, voice.features, speech)[0])
     transform = estimate_fmllr({"the corpus": stats})["the corpus"]
     gmm = replace(system.gmm, means=system.gmm.means - transform[:, -1])
-    return System(system.pipeline.then(transform[:, :-1]), system.dictionary, system.hmms, gmm)
+    network = system.acoustics.shifted(transform[:, -1]) if isinstance(system.acoustics, Network) else None
+    pipeline = system.pipeline.then(transform[:, :-1])
+    return System(pipeline, system.dictionary, system.hmms, gmm, acoustics=network, blend=system.blend)

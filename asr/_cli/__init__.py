@@ -6,7 +6,18 @@ import sys
 
 import typer
 
-from asr._cli import decoding, features, language, lattices, scoring, training
+from asr._cli import (
+    corpora,
+    decoding,
+    exporting,
+    features,
+    language,
+    lattices,
+    scoring,
+    training,
+    transcribing,
+    vocabulary,
+)
 from asr._console import show_log
 
 # Known by name, since importing the decoder for its error would make a mistyped path slow to report.
@@ -14,7 +25,7 @@ _BAD_INPUT = ("AudioError", "GraphError", "InputError", "TextError")
 
 app = typer.Typer(
     name="asr",
-    help="Latticework: train a speech recogniser, transcribe with it, and score the result.",
+    help="Latticework: transcribe and align recordings, train a speech recogniser, and score it.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -22,10 +33,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    transcribing.transcribe,
+    transcribing.align,
+    corpora.validate,
     training.train,
     training.adapt,
+    vocabulary.extend,
+    vocabulary.g2p,
     decoding.decode,
-    decoding.transcribe,
     scoring.score,
     scoring.compare,
     features.features,
@@ -33,6 +48,7 @@ for command in (
     app.command()(command)
 app.add_typer(language.app, name="lm")
 app.add_typer(lattices.app, name="lattice")
+app.add_typer(exporting.app, name="export")
 
 
 def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> None:

@@ -8,6 +8,8 @@ from typing import Annotated, Any, cast
 
 import typer
 
+from asr._cli.options import Channel
+
 logger = logging.getLogger(__name__)
 
 
@@ -40,9 +42,7 @@ def features(
     rate: Annotated[
         int | None, typer.Option(min=1, metavar="HZ", help="Resample first.", show_default="the file's rate")
     ] = None,
-    channel: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="One channel, from 0.", show_default="their mean")
-    ] = None,
+    channel: Channel = None,
     num_ceps: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Cepstra to keep.", show_default="13")
     ] = None,

@@ -40,7 +40,13 @@ CorpusPath = Annotated[
         "or LibriSpeech's layout.",
     ),
 ]
-ModelPath = Annotated[Path, typer.Option("--model", metavar="MODEL", help="A folder made by `asr train`.")]
+DefaultModel = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="MODEL", help="A folder made by `asr train`.", show_default="English"),
+]
+Channel = Annotated[
+    int | None, typer.Option(min=0, metavar="N", help="One channel, from 0.", show_default="their mean")
+]
 Output = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Where to write.", show_default="standard output")
 ]

@@ -14,7 +14,9 @@ from rich.cells import cell_len
 
 from asr import _scoring
 from asr._cli.options import Encoding, JsonOption
+from asr._files import write_text
 from asr._scoring import Comparison, Counts, Score, UtteranceScore, read_references, read_transcripts
+from asr._scoring.page import page
 
 _SIGNIFICANCE = 0.05
 _FEW_SEGMENTS = 50
@@ -56,6 +58,10 @@ def score(
             "or are the ids up to the first - or _.",
         ),
     ] = None,
+    html: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write a page with aligned errors, speakers and confusions."),
+    ] = None,
     encoding: Encoding = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -69,6 +75,8 @@ def score(
         unit=unit.value,
         speakers=read_transcripts(speakers, encoding=encoding) if speakers else None,
     )
+    if html:
+        write_text(html, page(result, unit.value))
     record = _score_record(result, unit)
     sections = []
     if by_utterance:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 import asr
-from asr._cli.options import AllowCommands, CorpusPath, Encoding, Jobs, ModelPath, Quiet, start
+from asr._cli.options import AllowCommands, CorpusPath, DefaultModel, Encoding, Jobs, Quiet, start
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,8 @@ def train(
     until: Annotated[
         Literal["mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat"] | None,
         typer.Option(
-            help="The last stage. Those after sat are alternatives; nnet needs torch.", show_default="mmi"
+            help="The last stage. Those after sat are alternatives; nnet needs torch.",
+            show_default="the best on held-out speech",
         ),
     ] = None,
     features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The front end.")] = "mfcc",
@@ -42,6 +43,15 @@ def train(
     noise: Annotated[
         Path | None,
         typer.Option(metavar="PATH", help="Also train on a copy with noise from this recording or folder."),
+    ] = None,
+    g2p: Annotated[bool, typer.Option(help="Guess the pronunciations that the lexicon lacks.")] = True,
+    tune: Annotated[
+        bool | None,
+        typer.Option(
+            "--tune/--no-tune",
+            help="Hold speech out, to choose weights and report the WER.",
+            show_default="unless --until is given",
+        ),
     ] = None,
     cache: Annotated[
         Path | None,
@@ -75,6 +85,8 @@ def train(
         speeds=(0.9, 1.0, 1.1) if speed_perturb else (1.0,),
         reverb=reverb,
         noise=noise,
+        g2p=g2p,
+        tune=tune,
         workspace=workspace,
     )
     recognizer.save(out)
@@ -84,7 +96,6 @@ def train(
 
 def adapt(
     corpus: CorpusPath,
-    model: ModelPath,
     out: Annotated[Path, typer.Option(metavar="MODEL2", help="The model folder to write.")],
     method: Annotated[
         Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt"],
@@ -93,6 +104,7 @@ def adapt(
             "mcelr, aaplr and dlt do so discriminatively."
         ),
     ],
+    model: DefaultModel = None,
     unsupervised: Annotated[
         bool, typer.Option("--unsupervised", help="Adapt to the model's own hypotheses.")
     ] = False,

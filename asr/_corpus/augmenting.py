@@ -19,6 +19,7 @@ def augment(
     noise: str | Path | None = None,
     snrs: Sequence[float] = (5, 10, 15, 20),
     reverb_times: Sequence[float] = (0.2, 0.4, 0.6),
+    bands: Sequence[tuple[float, float] | None] = (None,),
     noise_part: tuple[float, float] = (0.0, 1.0),
     name: str = "room",
     seed: int = 0,
@@ -30,6 +31,7 @@ def augment(
     Args:
         noise: a recording, or a folder of them. Without it there are only echoes.
         snrs, reverb_times: the choices, in dB and in seconds. A time of 0 means no echoes.
+        bands: the choices of microphone or line, in Hz, such as (300, 3400). None is the whole band.
         noise_part: where noise is taken from, as shares of each recording's length.
         name: ids and speakers get `@name` appended, so that the copy can join the original.
     """
@@ -37,6 +39,8 @@ def augment(
         raise InputError("Give at least one finite SNR, and a part of the noise between 0 and 1.")
     if not (len(reverb_times) and all(0 <= time <= 10 for time in reverb_times)):
         raise InputError("Give at least one reverberation time, each from 0 to 10 seconds.")
+    if not (len(bands) and all(0 <= band[0] < band[1] for band in bands if band)):
+        raise InputError("Give at least one band, each from a lower frequency to a higher.")
     recordings: Sequence[Path | None] = [None] if noise is None else _recordings(Path(noise))
 
     def moved(utterance: Utterance) -> Utterance:
@@ -51,6 +55,7 @@ def augment(
             noise_part,
             float(snrs[draws[2] % len(snrs)]),
             draws[3],
+            bands[draws[3] % len(bands)],
         )
         return replace(
             utterance, id=f"{utterance.id}@{name}", speaker=f"{utterance.speaker}@{name}", room=room

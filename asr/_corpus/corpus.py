@@ -57,9 +57,32 @@ class Utterance:
         """Return the samples and their rate, resampled if `rate` is given. Raises `frontend.AudioError`."""
         from frontend import read_audio  # here, so that scoring loads no audio library
 
-        source = self.audio.run() if isinstance(self.audio, Command) else self.audio
-        samples, rate = read_audio(source, rate=rate, channel=self.channel, start=self.start, end=self.end)
+        samples, rate = read_audio(
+            self._source(), rate=rate, channel=self.channel, start=self.start, end=self.end
+        )
         return self.room(samples, rate) if self.room else samples, rate
+
+    def stream(self, rate: int) -> Iterator[np.ndarray]:
+        """The samples of `read`, a part at a time."""
+        from frontend import stream_audio
+
+        if self.room:
+            return iter([self.read(rate)[0]])
+        return stream_audio(self._source(), rate, channel=self.channel, start=self.start, end=self.end)
+
+    def lasts_over(self, seconds: float) -> bool:
+        """Judged by its times and its file's header. One that cannot be read does not."""
+        from frontend import AudioError, duration
+
+        if self.end is not None and self.end - self.start <= seconds:
+            return False
+        try:
+            return duration(self._source()) - self.start > seconds
+        except AudioError:
+            return False
+
+    def _source(self) -> Path | bytes:
+        return self.audio.run() if isinstance(self.audio, Command) else self.audio
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -70,7 +93,8 @@ class Corpus:
 
     def __init__(self, utterances: Iterable[Utterance]) -> None:
         by_id = sorted(utterances, key=lambda utterance: utterance.id)
-        _check_ids(by_id)
+        if fault := next(id_faults(by_id), None):
+            raise InputError(fault)
         object.__setattr__(self, "utterances", tuple(sorted(by_id, key=lambda utterance: utterance.speaker)))
 
     def __iter__(self) -> Iterator[Utterance]:
@@ -96,16 +120,17 @@ class Corpus:
         return {utterance.id: utterance.text for utterance in self if utterance.text is not None}
 
 
-def _check_ids(by_id: list[Utterance]) -> None:
+def id_faults(utterances: Iterable[Utterance]) -> Iterator[str]:
+    by_id = sorted(utterances, key=lambda utterance: utterance.id)
     for utterance in by_id:
         if utterance.id.split() != [utterance.id]:
-            raise InputError(
+            yield (
                 f"{utterance.audio}: the utterance id {utterance.id!r} is empty or holds white space. "
                 "Use one word as the id."
             )
     for first, second in pairwise(by_id):
         if first.id == second.id:
-            raise InputError(
+            yield (
                 f"{first.audio} and {second.audio} have the same utterance id, {first.id!r}. "
                 "Rename one, or list them in a manifest with an `id` column."
             )

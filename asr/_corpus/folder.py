@@ -7,7 +7,7 @@ from pathlib import Path
 
 from asr._corpus.corpus import Utterance
 from asr._corpus.fields import as_id, read_entries
-from lm import read_lines
+from lm import TextError, read_lines
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +18,8 @@ AUDIO_SUFFIXES = frozenset(
 _TRANSCRIPT_SUFFIXES = (".lab", ".txt")
 
 
-def read_folder(root: Path, encoding: str | None) -> Iterator[Utterance]:
+def read_folder(root: Path, encoding: str | None, faults: list[str] | None) -> Iterator[Utterance]:
+    """With `faults`, transcripts without a recording are named too."""
     root = root.absolute()
     for folder, files in _walk(root):
         recordings = [file for file in files if file.suffix.lower() in AUDIO_SUFFIXES]
@@ -30,11 +31,24 @@ def read_folder(root: Path, encoding: str | None) -> Iterator[Utterance]:
         for audio in recordings:
             name = as_id(audio.stem)
             found = [beside[name, suffix] for suffix in _TRANSCRIPT_SUFFIXES if (name, suffix) in beside]
-            yield Utterance(name, speaker or name, audio, _read_text(found[0], encoding) if found else None)
+            yield Utterance(
+                name, speaker or name, audio, _read_text(found[0], encoding, faults) if found else None
+            )
+        if faults is not None:
+            heard = {as_id(audio.stem) for audio in recordings}
+            for (name, suffix), file in beside.items():
+                if suffix in _TRANSCRIPT_SUFFIXES and name not in heard:
+                    logger.warning("%s has no recording of the same name, so it is not used.", file)
 
 
-def _read_text(path: Path, encoding: str | None) -> str:
-    return " ".join(line.strip() for _, line in read_lines(path, encoding=encoding))
+def _read_text(path: Path, encoding: str | None, faults: list[str] | None) -> str | None:
+    try:
+        return " ".join(line.strip() for _, line in read_lines(path, encoding=encoding))
+    except TextError as error:
+        if faults is None:
+            raise
+        faults.append(str(error))
+        return None
 
 
 def _librispeech(chapters: list[Path], recordings: list[Path], encoding: str | None) -> Iterator[Utterance]:

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from asr._corpus.corpus import Corpus
+from asr._corpus.corpus import Corpus, Utterance
 from asr._corpus.folder import AUDIO_SUFFIXES, read_folder
 from asr._corpus.kaldi import read_kaldi
 from asr._corpus.manifest import read_manifest
@@ -21,24 +21,30 @@ def load_corpus(path: str | Path, *, allow_commands: bool = False, encoding: str
     `wav.scp` are refused unless `allow_commands` is set. `encoding` names the code page of text files
     that are neither UTF-8 nor UTF-16.
     """
-    path = Path(path)
+    return Corpus(read_utterances(Path(path), allow_commands, encoding))
+
+
+def read_utterances(
+    path: Path, allow_commands: bool, encoding: str | None, faults: list[str] | None = None
+) -> list[Utterance]:
+    """With a list for `faults`, a folder's transcript that cannot be read goes there, and is not an error."""
     if not path.exists():
         raise InputError(f"{path} does not exist. {_FORMS}")
     if (path / "wav.scp").exists():
-        corpus = Corpus(read_kaldi(path, allow_commands, encoding))
+        utterances = list(read_kaldi(path, allow_commands, encoding))
     elif path.is_dir():
-        corpus = Corpus(read_folder(path, encoding))
-        _warn_of_unread_manifest(path, corpus)
+        utterances = list(read_folder(path, encoding, faults))
+        _warn_of_unread_manifest(path, utterances)
     elif path.name == "wav.scp" or path.suffix.lower() in AUDIO_SUFFIXES:
         raise InputError(f"{path} is only a part of a corpus. Give the folder that holds it.")
     else:
-        corpus = Corpus(read_manifest(path, encoding))
-    if not corpus:
+        utterances = list(read_manifest(path, encoding))
+    if not utterances:
         raise InputError(f"{path} holds no utterances. {_FORMS}")
-    return corpus
+    return utterances
 
 
-def _warn_of_unread_manifest(folder: Path, corpus: Corpus) -> None:
+def _warn_of_unread_manifest(folder: Path, utterances: list[Utterance]) -> None:
     manifests = sorted(file for file in folder.iterdir() if file.suffix.lower() in (".csv", ".tsv", ".jsonl"))
-    if manifests and not corpus.transcripts():
+    if manifests and all(utterance.text is None for utterance in utterances):
         logger.warning("%s has no transcripts. If they are in %s, give that file.", folder, manifests[0].name)

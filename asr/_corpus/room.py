@@ -9,25 +9,29 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Room:
-    """Echoes, and noise from the `part` of a recording, given as shares of its length, at `snr` dB."""
+    """Echoes, and noise from the `part` of a recording, given as shares of its length, at `snr` dB.
+
+    All is heard through a `band`, in Hz, if there is one.
+    """
 
     reverb_time: float
     noise: Path | None
     part: tuple[float, float]
     snr: float
     seed: int
+    band: tuple[float, float] | None = None
 
     def __call__(self, samples: np.ndarray, rate: int) -> np.ndarray:
-        from frontend import AudioError, mix_noise, reverberate
+        from frontend import AudioError, limit_band, mix_noise, reverberate
 
         samples = reverberate(samples, rate, self.reverb_time, seed=self.seed)
-        if self.noise is None:
-            return samples
-        noise = _read(self.noise, self.noise.stat().st_mtime_ns, rate)
-        noise = noise[round(self.part[0] * len(noise)) : round(self.part[1] * len(noise))]
-        if not noise.any():
-            raise AudioError(f"{self.noise}: the part that is used is silent; give a recording of noise")
-        return mix_noise(samples, noise, self.snr, seed=self.seed)
+        if self.noise is not None:
+            noise = _read(self.noise, self.noise.stat().st_mtime_ns, rate)
+            noise = noise[round(self.part[0] * len(noise)) : round(self.part[1] * len(noise))]
+            if not noise.any():
+                raise AudioError(f"{self.noise}: the part that is used is silent; give a recording of noise")
+            samples = mix_noise(samples, noise, self.snr, seed=self.seed)
+        return limit_band(samples, rate, *self.band) if self.band else samples
 
 
 @lru_cache(maxsize=16)

@@ -24,7 +24,7 @@ def restore(kind: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
     if name in arrays and not any(map(is_dataclass, members)):
         if arrays[name].dtype.kind == "f" and not np.isfinite(arrays[name]).all():
             raise ValueError(f"{name} is not finite")
-        return kind(arrays[name]) if kind in (int, float) else arrays[name]
+        return members[0](arrays[name]) if members[0] in (int, float) else arrays[name]
     fields: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for key, array in arrays.items():
         if key.startswith(f"{name}."):

@@ -15,6 +15,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from asr._corpus import Command, Corpus, Utterance
+from asr._data.cutting import Piece
 from asr._data.dataset import Dataset, Item
 from asr._data.digest import digest
 from asr._data.vtln import Vtln, candidates
@@ -84,13 +85,24 @@ def prepare(
     return replace(_dataset(items, rows, options, key, workspace), failures=failures, vtln=vtln, warps=warps)
 
 
-def prepare_samples(
-    samples: np.ndarray, options: FeatureOptions, vtln: Vtln | None, workspace: Workspace
+def prepare_pieces(
+    blocks: Iterable[Sequence[Piece]], options: FeatureOptions, vtln: Vtln | None, workspace: Workspace
 ) -> Dataset:
-    """A dataset of one utterance, from samples at the rate of `options`."""
-    rows = _rows(samples, options, vtln.warp([samples], options) if vtln else 1.0)
-    items = [Item("audio", "speaker", None, 0, len(rows))]
-    return replace(_dataset(items, rows, options, digest(rows), workspace), vtln=vtln)
+    """A dataset of pieces of recordings, named `recording start`. Positions count within the recording."""
+    items, parts, end = [], [np.empty(0, _row_type(options))], 0
+    for block in blocks:
+        for voice, group in groupby(sorted(block, key=lambda piece: piece.voice), lambda piece: piece.voice):
+            own = list(group)
+            warp = vtln.warp((piece.samples for piece in own), options) if vtln else 1.0
+            for piece in own:
+                parts.append(_rows(piece.samples, options, warp))
+                parts[-1]["position"] += piece.start // options.shift_samples
+                items.append(
+                    Item(f"{piece.recording} {piece.start}", voice, None, end, end := end + len(parts[-1]))
+                )
+    rows = np.concatenate(parts)
+    data = _dataset([item for item in items if item.frames], rows, options, digest(rows), workspace)
+    return replace(data, vtln=vtln)
 
 
 def train_vtln(

@@ -14,9 +14,10 @@ from asr._data.dataset import Dataset
 from asr._decoding.rescoring import BATCH, hear_lattices, rescore_fitted
 from asr._decoding.transcripts import Decoded
 from asr._gmm.statistics import Weights
+from asr._hmm.filler import Filled
 from asr._hmm.scorer import Scorer
 from asr._model.system import System
-from decoder import Graph, Lattice, SearchOptions, determinize, search
+from decoder import Graph, Lattice, Rescorer, SearchOptions, determinize, search
 
 _FIRST_FRAMES = 9000  # of each speaker
 _FIRST_BEAM, _FIRST_ACTIVE = 0.75, 0.3  # as shares of the full search's
@@ -26,9 +27,14 @@ _HELD_FRAMES = 200_000  # whole speakers are decoded in groups of about this siz
 
 @dataclass(frozen=True, eq=False)
 class Passes:
+    """With `phrases`, only whole sentences of the graph count. A `handicap` gives it a filler."""
+
     system: System
     graph: Graph
     options: SearchOptions
+    rescorer: Rescorer | None = None
+    phrases: bool = False
+    handicap: float | None = None
 
     def run(self, data: Dataset) -> Iterator[Decoded]:
         system = self.system
@@ -42,7 +48,7 @@ class Passes:
             fitted = Fitted(system).refit(list(data.workspace.map(self._listen, batches, "First pass")))
             decoded = list(self.lattices(group, fitted))
             heard = hear_lattices(decoded, group, 1 / self.options.acoustic_scale)
-            yield from rescore_fitted(decoded, group, fitted.refit(heard))
+            yield from rescore_fitted(decoded, group, fitted.refit(heard), self._filled)
 
     def lattices(self, data: Dataset, fitted: Fitted) -> Iterator[Decoded]:
         def decode(batch: Dataset) -> list[Decoded]:
@@ -51,7 +57,7 @@ class Passes:
                     item.id,
                     self._lattice(scorer, features),
                     data.position[item.begin : item.end],
-                    data.options.frame_shift,
+                    data.options.frame_period,
                 )
                 for item, scorer, features in fitted.utterances(batch)
             ]
@@ -61,14 +67,22 @@ class Passes:
 
     def _lattice(self, scorer: Scorer, features: np.ndarray) -> Lattice | None:
         options, symbols = self.options, self.system.hmms.symbols(self.graph.words)
-        trellis = search(self.graph, scorer.score_frames(features), options)
-        if trellis is None:
+        trellis = search(self.graph, self._filled(scorer).score_frames(features), options)
+        if trellis is None or (self.phrases and not trellis.complete):
             return None
-        return determinize(trellis, symbols, acoustic_scale=options.acoustic_scale, beam=options.lattice_beam)
+        lattice = determinize(
+            trellis, symbols, acoustic_scale=options.acoustic_scale, beam=options.lattice_beam
+        )
+        if self.rescorer:
+            return self.rescorer(lattice).prune(options.lattice_beam, 1 / options.acoustic_scale)
+        return lattice
+
+    def _filled(self, scorer: Scorer) -> Scorer:
+        return scorer if self.handicap is None else Filled(scorer, self.system.hmms, self.handicap)
 
     def _listen(self, batch: Dataset) -> tuple[Dataset, Weights]:
         """The posteriors of pdfs, as the first-pass model hears them."""
-        gmm = self.system.unadapted
+        gmm = self._filled(self.system.unadapted)
         options = replace(
             self.options,
             acoustic_scale=self.options.acoustic_scale * (self.system.scorer().lm_weight / gmm.lm_weight),

@@ -1,7 +1,7 @@
 """New acoustic or language model costs for lattices."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +13,7 @@ from asr._decoding.transcripts import Decoded
 from asr._errors import InputError
 from asr._gmm.statistics import Weights
 from asr._hmm.hmms import HmmSet
+from asr._hmm.scorer import Scorer
 from asr._model.system import System
 from decoder import Lattice, Rescorer
 from decoder._segments import Cells
@@ -84,12 +85,17 @@ def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -
     return list(data.workspace.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
 
 
-def rescore_fitted(decoded: Sequence[Decoded], data: Dataset, fitted: Fitted) -> list[Decoded]:
+def rescore_fitted(
+    decoded: Sequence[Decoded],
+    data: Dataset,
+    fitted: Fitted,
+    wrap: Callable[[Scorer], Scorer] = lambda scorer: scorer,
+) -> list[Decoded]:
     lattices = {one.id: one.lattice for one in decoded if one.lattice}
 
     def rescore(batch: Dataset) -> dict[str, Lattice]:
         return {
-            item.id: lattices[item.id].rescore_acoustics(partial(scorer.score_cells, features))
+            item.id: lattices[item.id].rescore_acoustics(partial(wrap(scorer).score_cells, features))
             for item, scorer, features in fitted.utterances(batch)
         }
 

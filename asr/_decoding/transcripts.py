@@ -7,8 +7,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from decoder import Lattice, timed_words
+from decoder._edits import phones_of
+from lm import UNKNOWN
 
 _CERTAINTY = 1e-4  # posteriors are held this far from 0 and 1, where their log odds are infinite
+
+
+class Phone(NamedTuple):
+    text: str
+    start: float
+    end: float
 
 
 class Word(NamedTuple):
@@ -18,18 +26,33 @@ class Word(NamedTuple):
     start: float
     end: float
     confidence: float
+    phones: tuple[Phone, ...] = ()
+
+
+class Segment(NamedTuple):
+    """Speech between pauses. `nbest` holds word sequences, best first, with their costs above the first's."""
+
+    text: str
+    start: float
+    end: float
+    nbest: tuple[tuple[str, float], ...]
 
 
 class Transcript(str):
-    """The recognised text: a string that also has the `words`, with their times and confidences."""
+    """The recognised text: a string that also has the `words`, with their times and confidences.
+
+    `Recognizer.transcribe` also gives the words' phones, the `segments`, and the recording's `seconds`.
+    """
 
     words: tuple[Word, ...]
+    segments: tuple[Segment, ...]
+    seconds: float
 
     @classmethod
-    def of(cls, words: Iterable[Word] = ()) -> Self:
+    def of(cls, words: Iterable[Word] = (), segments: Iterable[Segment] = (), seconds: float = 0.0) -> Self:
         words = tuple(words)
         transcript = cls(" ".join(word.text for word in words))
-        transcript.words = words
+        transcript.words, transcript.segments, transcript.seconds = words, tuple(segments), seconds
         return transcript
 
 
@@ -69,22 +92,39 @@ class Decoded:
             return self.transcript(weighting)
         return " ".join(self.lattice.words(self.lattice.best_path(weighting.lm_weight, weighting.penalty)))
 
-    def transcript(self, weighting: Weighting) -> Transcript:
+    def transcript(self, weighting: Weighting, *, phones: bool = False) -> Transcript:
+        """A grammar's filler is not among the words."""
         if self.lattice is None:
             return Transcript.of()
-        slope, offset = weighting.calibration
+        (slope, offset), weights = weighting.calibration, (weighting.lm_weight, weighting.penalty)
+        timed = [one for one in timed_words(self.lattice, *weights, mbr=weighting.mbr) if one.word != UNKNOWN]
+        spoken = phones_of(self.lattice, timed, *weights) if phones else [[] for _ in timed]
         return Transcript.of(
-            Word(word, *self.seconds(start, end), float(logistic(slope * log_odds(posterior) + offset)))
-            for word, start, end, posterior in timed_words(
-                self.lattice, weighting.lm_weight, weighting.penalty, mbr=weighting.mbr
+            Word(
+                word,
+                *self.seconds(start, end),
+                float(logistic(slope * log_odds(posterior) + offset)),
+                tuple(Phone(name, *self.seconds(a, b)) for name, a, b in own),
             )
+            for (word, start, end, posterior), own in zip(timed, spoken, strict=True)
         )
+
+    def alternatives(self, weighting: Weighting, n: int) -> tuple[tuple[str, float], ...]:
+        """The words of the `n` best paths, and their costs above the best one's."""
+        if not (self.lattice and n > 0):
+            return ()
+        paths = self.lattice.nbest(n, weighting.lm_weight, weighting.penalty)
+        return tuple((" ".join(self.lattice.words(arcs)), cost - paths[0][0]) for cost, arcs in paths)
 
     def seconds(self, start: int, end: int) -> tuple[float, float]:
         """When the frames `start:end` begin and end."""
-        first = self.position[min(start, len(self.position) - 1)]
-        last = self.position[end - 1] + 1 if end > start else first
-        return round(float(first * self.frame_shift), 4), round(float(last * self.frame_shift), 4)
+        return seconds_of(self.position, self.frame_shift, start, end)
+
+
+def seconds_of(position: np.ndarray, period: float, start: int, end: int) -> tuple[float, float]:
+    first = position[min(start, len(position) - 1)]
+    last = position[min(end, len(position)) - 1] + 1 if end > start else first
+    return round(float(first * period), 4), round(float(last * period), 4)
 
 
 def log_odds(probability: np.ndarray | float) -> np.ndarray:

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from asr._data.digest import digest
 from asr._errors import InputError
-from asr._hmm.hmms import GARBAGE, phone_name
+from asr._hmm.hmms import GARBAGE, MAX_STATES, SPEECH_STATES, phone_name
 from decoder import Entry
 from lm import Lexicon, Pronunciation, tokenize
 
@@ -27,6 +28,12 @@ class Dictionary:
 
     def words(self, text: str | None) -> list[str]:
         return tokenize(text or "", self.lexicon.vocabulary)
+
+    def least_frames(self, words: Sequence[str]) -> int:
+        """Each state of each phone takes a frame."""
+        said = (self.lexicon.get(word) for word in words)
+        states = (SPEECH_STATES * min(len(v.phones) for v in one) if one else MAX_STATES for one in said)
+        return max(sum(states), MAX_STATES)
 
     def entries(self, words: Sequence[str], phones: Sequence[str]) -> dict[str, Entry]:
         """These words as the decoder takes them. One that the lexicon lacks is garbage."""
@@ -80,8 +87,23 @@ class Dictionary:
     @classmethod
     def from_json(cls, text: str) -> "Dictionary":
         stored = json.loads(text)
-        words = {
-            word: [Pronunciation(tuple(phones.split(" ")), probability) for phones, probability in said]
-            for word, said in stored["words"].items()
-        }
-        return cls(Lexicon(words), stored["pause"], stored["pauses"])
+        dictionary = cls(_StoredLexicon(stored["words"]), stored["pause"], stored["pauses"])
+        vars(dictionary)["json"] = text
+        return dictionary
+
+
+class _StoredLexicon(Lexicon):
+    """Parses a word when it is asked for: a compiled graph needs none, and all would take seconds."""
+
+    def __init__(self, stored: dict[str, Any]) -> None:
+        self._entries = dict(stored)
+
+    def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
+        stored: Any = self._entries[word]
+        try:
+            said = tuple(Pronunciation(tuple(phones.split(" ")), share) for phones, share in stored)
+            if said and all(0 < variant.probability <= 1 for variant in said):
+                return said
+        except (AttributeError, TypeError, ValueError):
+            pass
+        raise InputError(f"The model's lexicon.json is damaged at {word!r}. Copy it again, or make it anew.")

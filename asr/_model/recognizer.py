@@ -2,32 +2,40 @@
 
 import logging
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from asr._corpus import Corpus
+from asr._console import steps
+from asr._corpus import Corpus, Utterance
 from asr._data.dataset import Dataset
-from asr._data.extraction import prepare, prepare_samples, report_failures
+from asr._data.extraction import prepare, report_failures
+from asr._data.user_cache import kept
 from asr._data.workspace import Workspace
 from asr._decoding.passes import Passes
+from asr._decoding.phrases import Phrases
+from asr._decoding.recordings import LONG, samples_of, transcribe_stream
 from asr._decoding.transcripts import Decoded, Transcript, Weighting
 from asr._errors import InputError
 from asr._files import StoredFolder, read_arrays, write_arrays
 from asr._model.storage import load_system, save_system
 from asr._model.system import System
-from decoder import Graph, SearchOptions, can_compile, compile_graph
-from frontend import read_audio, resample
-from lm import NgramModel
+from decoder import Graph, Rescorer, SearchOptions, can_compile, compile_graph
+from decoder._compile import STEPS
+from frontend import AudioError
+from lm import Grammar, NgramModel
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 FOLDER = StoredFolder(
-    "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|graph)\.npz", version=1
+    "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=1
 )
+ENGLISH = Path(__file__).parents[1] / "_english" / "model"
 _WEIGHTING, _SEARCH = Weighting(mbr=True), SearchOptions()
 
 
@@ -37,6 +45,7 @@ class Recognizer:
 
     `dataclasses.replace` gives one with other parts; it compiles a new graph only if it needs one.
     Unless they are given, the LM weight and the search's acoustic scale suit the system's kind of model.
+    A `rescoring` model, which may be too large for a graph, replaces `language_model` in each lattice.
     """
 
     system: System
@@ -44,66 +53,101 @@ class Recognizer:
     weighting: Weighting = _WEIGHTING
     search: SearchOptions = _SEARCH
     workspace: Workspace = field(default_factory=lambda: Workspace(quiet=True))
-    _compiled: tuple[tuple[Any, ...], Graph] | None = field(default=None, repr=False)
+    rescoring: NgramModel | None = None
+    _phrases: Phrases | None = field(default=None, repr=False)
+    _compiled: dict[str, tuple[tuple[Any, ...], Any]] = field(default_factory=dict, repr=False)
+    _shipped: NgramModel | None = field(
+        default=None, repr=False
+    )  # what is compiled with it is the user's to keep
 
     def __post_init__(self) -> None:
         weight = self.system.scorer().lm_weight
+        object.__setattr__(self, "_compiled", dict(self._compiled))
         if self.weighting is _WEIGHTING:
             object.__setattr__(self, "weighting", replace(_WEIGHTING, lm_weight=weight))
         if self.search is _SEARCH:
             object.__setattr__(self, "search", replace(_SEARCH, acoustic_scale=1 / weight))
 
     @classmethod
-    def load(cls, path: str | Path, *, workspace: Workspace | None = None) -> "Recognizer":
-        """Open a model folder."""
-        folder = Path(path)
+    def load(cls, path: str | Path | None = None, *, workspace: Workspace | None = None) -> "Recognizer":
+        """Open a model folder; by default the English model that comes with Latticework."""
+        folder = ENGLISH if path is None else Path(path)
         with FOLDER.reading(folder) as header:
+            language_model, larger = _load_ngrams(folder / "lm.npz"), folder / "rescoring.npz"
             recognizer = cls(
                 load_system(folder),
-                NgramModel.from_arrays(read_arrays(folder / "lm.npz")),
+                language_model,
                 Weighting(**header["weighting"]),
                 SearchOptions(**header["search"]),
                 workspace or Workspace(quiet=True),
+                _load_ngrams(larger) if larger.exists() else None,
+                _shipped=language_model if path is None else None,
             )
             if (folder / "graph.npz").exists():
-                recognizer._keep(_load_graph(folder))
+                recognizer._once("graph", recognizer._graph_inputs, lambda: _load_graph(folder))
         return recognizer
 
-    def save(self, path: str | Path) -> None:
-        """Write a self-contained model folder, with the graph if it can be compiled here."""
+    def save(self, path: str | Path, *, graph: bool = True) -> None:
+        """Write a self-contained model folder. Without its `graph` it is far smaller, and slow to start."""
+        if self._phrases:
+            raise InputError("A model folder holds no grammar. Save the recogniser that this was made from.")
         with FOLDER.writing(
             Path(path), {"weighting": asdict(self.weighting), "search": asdict(self.search)}
         ) as draft:
             save_system(self.system, draft)
-            write_arrays(draft / "lm.npz", self.language_model.to_arrays())
-            if self._known_graph() or can_compile():
+            write_arrays(draft / "lm.npz", self.language_model.to_arrays(packed=True))
+            if self.rescoring:
+                write_arrays(draft / "rescoring.npz", self.rescoring.to_arrays(packed=True))
+            if graph and (self._knows("graph", self._graph_inputs) or can_compile()):
                 _save_graph(self.graph, draft)
-            else:
+            elif graph:
                 log.warning(
                     "The model has no graph, as pynini is missing: `conda install -c conda-forge pynini`."
                 )
 
-    def transcribe(
-        self, audio: str | Path | np.ndarray, *, rate: int | None = None, channel: int | None = None
-    ) -> Transcript:
-        """The words in a file, or in mono samples from -1 to 1 at `rate` (by default the model's)."""
-        options = self.system.pipeline.options
-        if not isinstance(audio, np.ndarray):
-            samples, _ = read_audio(audio, rate=options.sample_rate, channel=channel)
-        elif audio.ndim != 1 or audio.dtype.kind != "f" or not np.isfinite(audio).all():
-            raise InputError("Samples must be one channel of finite floats, from -1 to 1.")
-        else:
-            samples = resample(audio, rate or options.sample_rate, options.sample_rate)
-        (decoded,) = self.lattices(
-            prepare_samples(samples, options, self.system.pipeline.vtln, self.workspace)
-        )
-        return decoded.transcript(self.weighting)
+    def with_grammar(
+        self, grammar: Grammar | str | Path | Sequence[str], *, reject: float = 0.5
+    ) -> "Recognizer":
+        """One that hears only a grammar's sentences: from a JSGF file, a file of phrases, or a list of them.
 
-    def decode(self, corpus: Corpus) -> dict[str, Transcript]:
-        """The words of each utterance, adapting to each speaker. Unreadable ones are empty, and logged."""
-        data = self.prepare(corpus)
-        transcripts = {one.id: one.transcript(self.weighting) for one in self.lattices(data)}
-        report_failures(data.failures, "decoded")
+        Other speech gives no words. `reject` runs from 0, which always takes the nearest sentence, to 1.
+        """
+        return replace(self, _phrases=Phrases.of(grammar, self.system, reject))
+
+    def transcribe(
+        self,
+        audio: str | Path | bytes | np.ndarray | Utterance,
+        *,
+        rate: int | None = None,
+        channel: int | None = None,
+        nbest: int = 0,
+    ) -> Transcript:
+        """The words in a file or its bytes, or in mono samples from -1 to 1 at `rate`, or the model's.
+
+        A long recording is cut at pauses, and adapted to each voice. Each segment gets `nbest` alternatives.
+        """
+        stream = samples_of(audio, rate, channel, self.system.pipeline.options.sample_rate)
+        return transcribe_stream(stream, self._passes, self._reading, self.workspace, nbest)
+
+    def decode(
+        self, corpus: Corpus, *, keep: Callable[[Iterator[Decoded]], Iterable[Decoded]] = iter
+    ) -> dict[str, Transcript]:
+        """The words of each utterance, adapting to each speaker. Unreadable ones are empty, and logged.
+
+        The lattices pass through `keep`. An utterance of over two minutes has none, and goes to `transcribe`.
+        """
+        long = {utterance.id: utterance for utterance in corpus if utterance.lasts_over(LONG)}
+        data = self.prepare(corpus.filter(lambda utterance: utterance.id not in long))
+        transcripts = {one.id: one.transcript(self._reading) for one in keep(self.lattices(data))}
+        failures = dict(data.failures)
+        for name, utterance in long.items():
+            try:
+                transcripts[name] = self.transcribe(utterance)
+            except AudioError as error:
+                failures[name] = str(error)
+        report_failures(failures, "decoded")
+        if not transcripts and failures:
+            raise InputError("None of the corpus's audio could be read.")
         return {utterance.id: transcripts.get(utterance.id, Transcript.of()) for utterance in corpus}
 
     def prepare(self, corpus: Corpus) -> Dataset:
@@ -113,35 +157,69 @@ class Recognizer:
 
     def lattices(self, data: Dataset) -> Iterator[Decoded]:
         """Run every pass that the system needs, and yield each utterance's lattice."""
-        return Passes(self.system, self.graph, self.search).run(data)
+        return self._passes.run(data)
 
     @property
     def graph(self) -> Graph:
-        """HCLG: from the model folder, from the workspace's cache, or compiled now."""
-        return self._known_graph() or self._keep(
-            self.workspace.cached("graph", self._graph_inputs, self._compile, _save_graph, _load_graph)
-        )
+        """HCLG: from the model folder, from a cache, or compiled now."""
+
+        def find() -> Graph:
+            if self._shipped is self.language_model:
+                return kept("graph", self._graph_inputs, self._compile, Graph.from_arrays)
+            return self.workspace.cached("graph", self._graph_inputs, self._compile, _save_graph, _load_graph)
+
+        return self._phrases.graph if self._phrases else self._once("graph", self._graph_inputs, find)
+
+    @property
+    def _passes(self) -> Passes:
+        if self._phrases:
+            return self._phrases.passes(self.system, self.search)
+        rescorer = self._rescorer(self.rescoring) if self.rescoring else None
+        return Passes(self.system, self.graph, self.search, rescorer)
+
+    @property
+    def _reading(self) -> Weighting:
+        """The words of least risk need not be a sentence of a grammar."""
+        return replace(self.weighting, mbr=False) if self._phrases else self.weighting
 
     @property
     def _graph_inputs(self) -> tuple[Any, ...]:
         return self.system.hmms, self.system.dictionary, self.language_model
 
-    def _keep(self, graph: Graph) -> Graph:
-        object.__setattr__(self, "_compiled", (self._graph_inputs, graph))
-        return graph
+    def _rescorer(self, rescoring: NgramModel) -> Rescorer:
+        inputs = self.graph.words, self.language_model, rescoring
 
-    def _known_graph(self) -> Graph | None:
-        """The graph that was kept, unless `replace` has since changed what it was made from."""
-        if self._compiled and all(map(operator.is_, self._compiled[0], self._graph_inputs)):
-            return self._compiled[1]
-        return None
+        def find() -> Rescorer:
+            if self._shipped is self.language_model:
+                return kept(
+                    "rescorer",
+                    ("\n".join(inputs[0]), inputs[1:]),
+                    lambda: Rescorer(*inputs),
+                    Rescorer._of_arrays,
+                )
+            return Rescorer(*inputs)
+
+        return self._once("rescorer", inputs, find)
+
+    def _knows(self, name: str, inputs: tuple[Any, ...]) -> bool:
+        """Whether a part was made, and `replace` has not since changed what it was made from."""
+        return name in self._compiled and all(map(operator.is_, self._compiled[name][0], inputs))
+
+    def _once(self, name: str, inputs: tuple[Any, ...], make: Callable[[], T]) -> T:
+        if not self._knows(name, inputs):
+            self._compiled[name] = inputs, make()
+        return self._compiled[name][1]
 
     def _compile(self) -> Graph:
         log.info("Compiling the decoding graph")
         hmms, dictionary = self.system.hmms, self.system.dictionary
-        return compile_graph(
-            hmms, dictionary.entries(list(dictionary.lexicon), hmms.phones), self.language_model
-        )
+        with steps("Graph", STEPS, quiet=self.workspace.quiet) as advance:
+            entries = dictionary.entries(list(dictionary.lexicon), hmms.phones)
+            return compile_graph(hmms, entries, self.language_model, advance=advance)
+
+
+def _load_ngrams(path: Path) -> NgramModel:
+    return NgramModel.from_arrays(read_arrays(path))
 
 
 def _save_graph(graph: Graph, folder: Path) -> None:

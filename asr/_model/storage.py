@@ -16,7 +16,7 @@ from asr._model.system import System
 from decoder._arrays import within
 from frontend import FeatureOptions
 
-_PARTS = ("gmm", "first_pass", "speakers", "prior", "acoustics")
+_PARTS = ("gmm", "first_pass", "speakers", "prior", "acoustics", "blend")
 _TREE = ("roots", "nodes", "questions", "loop_probability")
 
 
@@ -78,6 +78,8 @@ def _check(system: System) -> None:
     for name in ("gmm", "first_pass", "prior", "acoustics"):
         if (part := getattr(system, name)) and not part.fits(hmms.size, pipeline.dim):
             raise ValueError(f"its {name} does not fit the tree and the features")
+    if not 0 <= (system.blend or 0) <= 1:
+        raise ValueError("its blend is not from 0 to 1")
     if not np.array_equal(system.unadapted.offsets, system.gmm.offsets):
         raise ValueError("the first pass has other Gaussians than the model")
     if system.speakers and not system.speakers.fits(system.gmm):

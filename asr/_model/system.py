@@ -7,7 +7,7 @@ from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import HmmSet
-from asr._hmm.scorer import Scorer
+from asr._hmm.scorer import Blend, Scorer
 from asr._network.model import Network
 from asr._subspace.clusters import SpeakerClusters
 from asr._subspace.model import Subspace
@@ -26,6 +26,7 @@ class System:
         speakers: makes the system adapt its means instead, and says how; holds the training speakers' own.
         prior: how the training speakers' mean transforms vary, for `asr.adapt`.
         acoustics: a model that scores in place of `gmm`, which then only serves to estimate fMLLR.
+        blend: unless `gmm` keeps this share of the scores, from 0 to 1.
     """
 
     pipeline: Pipeline
@@ -36,6 +37,7 @@ class System:
     speakers: MeanTransforms | SpeakerClusters | None = None
     prior: TransformPrior | None = None
     acoustics: OffsetGmm | Network | Subspace | None = None
+    blend: float | None = None
 
     @property
     def unadapted(self) -> Gmm:
@@ -48,7 +50,13 @@ class System:
 
     def scorer(self, *, adapted: bool = True) -> Scorer:
         """The model for features that have, or have not yet, been through fMLLR."""
-        return self.first_pass if self.first_pass and not adapted else self.acoustics or self.gmm
+        if self.first_pass and not adapted:
+            return self.first_pass
+        return (
+            Blend(self.acoustics, self.gmm, self.blend)
+            if self.acoustics and self.blend
+            else self.acoustics or self.gmm
+        )
 
     def mean_transforms(self) -> MeanTransforms:
         if not isinstance(self.speakers, MeanTransforms):

@@ -23,7 +23,7 @@ def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset
     }
     paths = {}
     for item in copy:
-        source, path = found.get(item.id.rpartition("@")[0], (None, None))
+        source, path = found.get(item.id.rpartition("@")[0] or item.id, (None, None))
         if source is None or path is None:
             raise InputError(
                 f"{item.id} is not a copy of an utterance of the original. Make it with augment."

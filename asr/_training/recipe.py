@@ -9,6 +9,7 @@ from pathlib import Path
 from asr._adaptation.systems import train_prior
 from asr._corpus import Corpus, load_corpus
 from asr._corpus.augmenting import augment
+from asr._corpus.validation import LEAST_SECONDS, LONGEST_UTTERANCE
 from asr._data.dataset import Dataset, Item
 from asr._data.extraction import prepare, report_failures
 from asr._data.workspace import Workspace
@@ -17,11 +18,12 @@ from asr._discriminative.stages import train_mmi
 from asr._discriminative.supervision import Supervision
 from asr._errors import InputError
 from asr._hmm.dictionary import Dictionary
-from asr._hmm.hmms import MAX_STATES, SPEECH_STATES
+from asr._model.pronouncing import guess
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
 from asr._network.stages import require_torch, train_network, train_network_mmi
 from asr._subspace.stages import train_phone_cat, train_sgmm
+from asr._training.choosing import choose, hold_out
 from asr._training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
 from asr._training.trainer import Trainer
 from decoder import can_compile
@@ -34,6 +36,7 @@ log = logging.getLogger(__name__)
 # Each of the last five follows "sat".
 STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat")
 _EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
+_NEGLIGIBLE = 0.03  # a held-out share that is not worth training again for
 
 
 def train(
@@ -46,6 +49,8 @@ def train(
     speeds: Sequence[float] = (1.0,),
     reverb: bool = False,
     noise: str | Path | None = None,
+    g2p: bool = True,
+    tune: bool | None = None,
     workspace: Workspace | None = None,
 ) -> Recognizer:
     """Train a recogniser on transcribed speech.
@@ -57,16 +62,20 @@ def train(
             "sgmm" and "phone-cat". The default is "mmi", or "sat" without pynini, which its lattices need.
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
         reverb, noise: also train on a copy with echoes, with noise from these recordings, or with both.
+        g2p: guess the pronunciations that the lexicon lacks. Without it those words train a garbage model.
+        tune: hold some speech out, to choose the decoding weights and, without `until`, the best stage.
+            It is the default without `until`. The log has the WER there.
         workspace: threads, and a cache from which a stopped run resumes.
     """
-    until = until or ("mmi" if can_compile() else "sat")
-    _check_stage(until)
+    last = until or ("mmi" if can_compile() else "sat")
+    _check_stage(last)
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
     texts = list(corpus.transcripts().values())
     if not any(map(tokenize, texts)):
         raise InputError(
             "The corpus has no transcripts. Put a .txt beside each recording, or text in the manifest."
         )
+    own_words = lexicon is None
     lm = read_arpa(lm) if isinstance(lm, str | Path) else lm
     if lexicon is None:
         lexicon = letter_lexicon(
@@ -74,20 +83,42 @@ def train(
         )
     elif not isinstance(lexicon, Lexicon):
         lexicon = read_lexicon(lexicon)
-    sentences = [tokenize(text, lexicon.vocabulary) for text in texts]
-    _check_coverage(sentences, lexicon)
-    lm = lm or train_ngram(filter(None, sentences), order=3, vocabulary=lexicon)
+    lexicon = _covering(lexicon, texts, g2p)
+    if too_long := [utterance.id for utterance in corpus if utterance.lasts_over(LONGEST_UTTERANCE)]:
+        raise InputError(
+            f"Utterances of over {LONGEST_UTTERANCE // 60} minutes cannot be trained on, such as "
+            f"{too_long[0]}. Cut them into sentences, in files or in a manifest with start and end times."
+        )
     if reverb or noise:
         copy = augment(corpus, noise=noise) if reverb else augment(corpus, noise=noise, reverb_times=(0,))
         corpus = Corpus([*corpus, *copy])
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
     data, left_out = usable(data, lexicon)
-    *_, (_, system) = train_stages(data, lexicon, until)
+    choice = None
+    if can_compile() and (until is None if tune is None else tune):
+        if parts := hold_out(data):
+            rest, held = parts
+            stages = list(train_stages(rest, lexicon, last))
+            first = -1 if until else 2 * (rest.frames > _EARLY_FRAMES)
+            choice = choose(
+                stages[first:], lm or _trigram([i.text or "" for i in rest], lexicon, own_words), held
+            )
+            last = choice.stage
+        else:
+            log.info("The corpus is too small to hold speech out, so the model gets the default weights")
+    if choice and parts and parts[0].frames > (1 - _NEGLIGIBLE) * data.frames:
+        system = choice.recognizer.system
+    else:
+        if choice:
+            log.info("Training again, with the held-out speech too")
+        *_, (_, system) = train_stages(data, lexicon, last)
     if doubts := Trainer.aligned(data, replace(system, acoustics=None)).doubts():
         lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
         log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
     report_failures(left_out, "used for training")
-    return Recognizer(system if system.acoustics else train_prior(data, system), lm, workspace=data.workspace)
+    system = system if system.acoustics else train_prior(data, system)
+    recognizer = Recognizer(system, lm or _trigram(texts, lexicon, own_words), workspace=data.workspace)
+    return replace(recognizer, weighting=choice.recognizer.weighting) if choice else recognizer
 
 
 def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterator[tuple[str, System]]:
@@ -115,6 +146,12 @@ def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterato
         yield until, train_phone_cat(data, system)
 
 
+def _trigram(texts: list[str], lexicon: Lexicon, own_words: bool) -> NgramModel:
+    """A lexicon that was made from the transcripts would leak the words of those that are held out."""
+    sentences = filter(None, (tokenize(text, lexicon.vocabulary) for text in texts))
+    return train_ngram(sentences, order=3, vocabulary=None if own_words else lexicon)
+
+
 def _check_stage(until: str) -> None:
     if until not in STAGES:
         raise InputError(f"There is no stage {until!r}. Choose from {', '.join(STAGES)}.")
@@ -122,7 +159,9 @@ def _check_stage(until: str) -> None:
         require_torch()
 
 
-def usable(data: Dataset, lexicon: Lexicon, *, min_seconds: float = 10) -> tuple[Dataset, dict[str, str]]:
+def usable(
+    data: Dataset, lexicon: Lexicon, *, min_seconds: float = LEAST_SECONDS
+) -> tuple[Dataset, dict[str, str]]:
     """The utterances that can be trained on, and the reason why each other cannot."""
     dictionary = Dictionary(lexicon)
 
@@ -130,11 +169,7 @@ def usable(data: Dataset, lexicon: Lexicon, *, min_seconds: float = 10) -> tuple
         if item.text is None:
             return "it has no transcript"
         words = dictionary.words(item.text)
-        states = sum(
-            SPEECH_STATES * min(len(v.phones) for v in lexicon[word]) if word in lexicon else MAX_STATES
-            for word in words
-        )
-        if item.frames < max(states, MAX_STATES):
+        if item.frames < dictionary.least_frames(words):
             return f"its {item.frames} frames of sound are too few for its {len(words)} words"
         return None
 
@@ -149,12 +184,23 @@ def usable(data: Dataset, lexicon: Lexicon, *, min_seconds: float = 10) -> tuple
     return data, faults
 
 
-def _check_coverage(sentences: list[list[str]], lexicon: Lexicon) -> None:
+def _covering(lexicon: Lexicon, texts: list[str], g2p: bool) -> Lexicon:
+    """The lexicon, with guesses for the words of the transcripts that it lacks."""
+    sentences = [tokenize(text, lexicon.vocabulary) for text in texts]
     unknown = Counter(word for words in sentences for word in words if word not in lexicon)
     share = unknown.total() / sum(map(len, sentences))
     summary = f"{share:.1%} of the transcripts' words are not in the lexicon, most often: "
     summary += " ".join(word for word, _ in unknown.most_common(8))
     if share > 0.5:
         raise InputError(f"{summary}. Check that it is for this language, or train without one.")
-    if unknown:
-        log.warning("%s. They train the garbage model.", summary)
+    if not unknown:
+        return lexicon
+    guessed = guess(unknown, Dictionary(lexicon)) if g2p else Lexicon({})
+    left = len(unknown) - len(guessed)
+    log.warning(
+        "%s. Of those words, %d get guessed phones, and %d train the garbage model.",
+        summary,
+        len(guessed),
+        left,
+    )
+    return Lexicon({**lexicon, **guessed})

@@ -1,0 +1,1 @@
+"""Finding when the words of known transcripts are spoken."""

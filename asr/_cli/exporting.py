@@ -1,0 +1,161 @@
+"""`asr export`: corpora, features, alignments and graphs for Kaldi and OpenFst."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+import typer
+
+import asr
+from asr._cli import options
+from asr._cli.options import start
+from asr._errors import InputError
+from asr._files import replacing, write_text
+
+if TYPE_CHECKING:
+    from asr._data.dataset import Dataset, Item
+    from asr._hmm.hmms import HmmSet
+
+app = typer.Typer(
+    help="Write corpora, features, alignments and graphs for Kaldi and OpenFst.", no_args_is_help=True
+)
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")]
+
+
+@app.command()
+def data(
+    corpus: options.CorpusPath,
+    out: Out,
+    allow_commands: options.AllowCommands = False,
+    encoding: options.Encoding = None,
+) -> None:
+    """Write a Kaldi data directory: wav.scp, text, utt2spk, spk2utt and, if needed, segments."""
+    from asr._corpus.kaldi_writer import write_kaldi
+
+    write_kaldi(asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding), out)
+
+
+@app.command()
+def features(
+    corpus: options.CorpusPath,
+    out: Out,
+    kind: Annotated[
+        Literal["mfcc", "plp", "fbank"], typer.Option("--type", help="With Kaldi's defaults.")
+    ] = "mfcc",
+    allow_commands: options.AllowCommands = False,
+    encoding: options.Encoding = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write feats.ark and feats.scp, each utterance at its own sample rate."""
+    from asr._data.extraction import report_failures
+    from frontend import AudioError, FeatureOptions, compute_features
+
+    def compute(utterance: asr.Utterance) -> np.ndarray | str:
+        try:
+            samples, rate = utterance.read()
+            return compute_features(samples, FeatureOptions(kind, rate))
+        except (AudioError, ValueError) as error:
+            return str(error)
+
+    loaded = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding)
+    utterances, failures = sorted(loaded, key=lambda utterance: utterance.id), dict[str, str]()
+
+    def readable() -> Iterable[tuple[str, np.ndarray]]:
+        for one, result in zip(
+            utterances, start(jobs, quiet).map(compute, utterances, "Features"), strict=True
+        ):
+            if isinstance(result, str):
+                failures[one.id] = result
+            else:
+                yield one.id, result
+
+    try:
+        _write_table(out / "feats", readable())
+    finally:
+        report_failures(failures, "exported")
+
+
+@app.command()
+def alignments(
+    corpus: options.CorpusPath,
+    out: Out,
+    model: options.DefaultModel = None,
+    allow_commands: options.AllowCommands = False,
+    encoding: options.Encoding = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write each frame's pdf (ali.ark, ali.scp) and phone (phones.ark, phones.scp, phones.txt)."""
+    from asr._data.extraction import report_failures
+    from asr._model.pronouncing import dictionary_of
+    from asr._training.recipe import usable
+    from asr._training.trainer import Trainer
+
+    recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))
+    loaded = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding)
+    hmms, dictionary = recognizer.system.hmms, recognizer.system.dictionary
+    dictionary = dictionary_of({word for u in loaded for word in dictionary.words(u.text)}, dictionary)
+    dataset, failures = usable(recognizer.prepare(loaded), dictionary.lexicon, min_seconds=0.05)
+    by_id, paths = {utterance.id: utterance for utterance in loaded}, {}
+    for part in Trainer.aligned(dataset, replace(recognizer.system, dictionary=dictionary)).alignments:
+        for item, span in part.data.spans():
+            if part.pdf[span.start] < 0:
+                failures[item.id] = "no alignment was found"
+            else:
+                paths[item.id] = _every_frame(dataset, item, by_id[item.id], part.pdf[span], hmms)
+    _write_table(out / "ali", sorted(paths.items()))
+    _write_table(out / "phones", ((name, hmms.pdf_phone[pdf] + 1) for name, pdf in sorted(paths.items())))
+    write_text(out / "phones.txt", _symbol_table(hmms.phones))
+    write_text(out / "pdfs.txt", _pdf_table(hmms))
+    report_failures(failures, "exported")
+
+
+@app.command()
+def graph(out: Out, model: options.DefaultModel = None, quiet: options.Quiet = False) -> None:
+    """Write HCLG.fst, whose input labels are pdfs plus 1, with words.txt and pdfs.txt."""
+    from decoder import to_openfst
+
+    recognizer = asr.Recognizer.load(model, workspace=start(None, quiet))
+    with replacing(out / "HCLG.fst") as draft:
+        draft.write_bytes(to_openfst(recognizer.graph))
+    write_text(out / "words.txt", _symbol_table(recognizer.graph.words[1:]))
+    write_text(out / "pdfs.txt", _pdf_table(recognizer.system.hmms))
+
+
+def _every_frame(
+    dataset: "Dataset", item: "Item", utterance: asr.Utterance, pdf: np.ndarray, hmms: "HmmSet"
+) -> np.ndarray:
+    """With the middle state of silence at the frames of digital silence, which were not aligned."""
+    from frontend._frames import count_frames
+
+    frames = count_frames(sum(map(len, utterance.stream(dataset.options.sample_rate))), dataset.options)
+    whole = np.full(frames, np.flatnonzero((hmms.pdf_phone == 0) & (hmms.pdf_state == 2))[0], np.int32)
+    whole[dataset.position[item.begin : item.end]] = pdf
+    return whole
+
+
+def _write_table(stem: Path, entries: Iterable[tuple[str, np.ndarray]]) -> None:
+    import kaldiio
+
+    archive, lines = stem.with_suffix(".ark").absolute(), []
+    with replacing(archive) as draft, draft.open("wb") as file:
+        for name, array in entries:
+            lines.append(f"{name} {archive}:{file.tell() + len(name.encode()) + 1}\n")
+            kaldiio.save_ark(file, {name: array})
+        if not lines:
+            raise InputError("No utterance could be exported.")
+    write_text(stem.with_suffix(".scp"), "".join(lines))
+
+
+def _symbol_table(symbols: Iterable[str]) -> str:
+    return "".join(f"{symbol} {i}\n" for i, symbol in enumerate(["<eps>", *symbols]))
+
+
+def _pdf_table(hmms: "HmmSet") -> str:
+    """Lines of a pdf, its phone and its state."""
+    rows = enumerate(zip(hmms.pdf_phone, hmms.pdf_state, strict=True))
+    return "".join(f"{pdf} {hmms.phones[phone]} {state}\n" for pdf, (phone, state) in rows)
