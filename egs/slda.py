@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+import typer
 
 import asr
 from asr._cli.options import Jobs, Quiet
@@ -19,7 +20,7 @@ from egs._rescoring import Judge, Mbr, Row, paper_gain, record_claim
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 1.0)
 SNRS = (-6, -3, 0, 3, 6, 9)
 REVERB_TIME = 0.3
-SECONDS = 30  # of each dev and test speaker, at each SNR
+SECONDS = 20  # of each dev and test speaker, at each SNR
 TRAINING_SEARCH = SearchOptions(beam=9.0, max_active=1200, lattice_beam=4.0, acoustic_scale=0.09)
 
 # The paper's average WERs: by b, for LDA and each alpha; and in noise, for LDA and sLDA.
@@ -62,6 +63,9 @@ def slda(
     corpora: Corpora = None,
     corpus: CorpusName = "librispeech",
     half: Literal["clean", "noisy", "both"] = "both",
+    every: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Train on every Nth utterance in noise.")
+    ] = 1,
     cache: Cache = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
@@ -76,11 +80,8 @@ def slda(
         clean(experiment)
     if half != "clean":
         seconds = SECONDS if corpus == "librispeech" else 15
-        noisy(
-            experiment.variant(in_noise(experiment.part(seconds), noise), search=noisy_search),
-            experiment,
-            out,
-        )
+        part = replace(experiment.part(seconds), train=asr.Corpus(task.train.utterances[::every]))
+        noisy(experiment.variant(in_noise(part, noise), search=noisy_search), experiment, out)
     print(experiment.write())
 
 
@@ -102,9 +103,9 @@ def clean(experiment: Experiment) -> None:
             return asr.train_mllt(supervision, system) if mllt else system
 
         lda, rows = judge.add(table, Row(f"LDA{suffix}", train(0, 0))), []
-        for boost in (0, -0.1, 0.1):
+        for boost, paper in papers.items():
             for i, alpha in enumerate(ALPHAS, 1):
-                gain = paper_gain(papers[boost][0], papers[boost][i]) if boost in papers else None
+                gain = paper_gain(paper[0], paper[i])
                 rows.append(
                     judge.add(
                         table, Row(f"sLDA{suffix}, alpha {alpha}, b {boost}", train(alpha, boost)), lda, gain
