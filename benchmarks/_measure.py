@@ -21,8 +21,13 @@ def timed(job: Callable[[], Any]) -> tuple[Cost, Any]:
     """A job's cost, in which CPU seconds are user plus system time, and its result."""
     cpu, wall = time.process_time(), time.perf_counter()
     result = job()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.process_time() - cpu, time.perf_counter() - wall, peak / 1e9), result
+    whole = cost_of(resource.getrusage(resource.RUSAGE_SELF), time.perf_counter() - wall)
+    return whole._replace(cpu=time.process_time() - cpu), result
+
+
+def cost_of(usage: resource.struct_rusage, wall: float) -> Cost:
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(usage.ru_utime + usage.ru_stime, wall, peak / 1e9)
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> Any:

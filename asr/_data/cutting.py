@@ -56,7 +56,7 @@ def cut(stream: Iterable[np.ndarray], options: FeatureOptions, name: str = "audi
         yield finish(_spans(held, options), len(held))
     else:
         spans = _spans(held, options)
-        yield finish([(spans[0][0], spans[-1][1])] if spans else [], len(held), "speaker")
+        yield finish([(spans[0][0], spans[-1][1])] if spans else [], len(held), "the speaker")
 
 
 def _spans(samples: np.ndarray, options: FeatureOptions) -> list[tuple[int, int]]:

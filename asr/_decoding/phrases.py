@@ -13,7 +13,7 @@ from decoder import Graph, SearchOptions
 from decoder._networks import compile_grammar
 from lm import Grammar, read_grammar, tokenize
 
-_BEAM = 40.0  # a sentence that falls behind the filler for a while must survive
+_BEAM, _NO_BEAM = 40.0, 1000.0  # a sentence that falls behind the filler for a while must survive
 _HANDICAPS = 0.8, 0.2  # the filler's, as rejection goes from 0 to 1
 
 
@@ -46,5 +46,5 @@ class Phrases:
         return cls(graph, _HANDICAPS[0] + reject * (_HANDICAPS[1] - _HANDICAPS[0]) if reject else None)
 
     def passes(self, system: System, search: SearchOptions) -> Passes:
-        wide = replace(search, beam=max(search.beam, _BEAM))
+        wide = replace(search, beam=max(search.beam, _BEAM if self.handicap else _NO_BEAM))
         return Passes(system, self.graph, wide, phrases=True, handicap=self.handicap)

@@ -1,12 +1,14 @@
 import io
+import shutil
 import struct
+import subprocess
 
 import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
-from frontend import AudioError, read_audio, resample, sample_rate
+from frontend import AudioError, duration, read_audio, resample, sample_rate, stream_audio
 
 
 def encode(samples, container="WAV", subtype=None, rate=16000):
@@ -151,3 +153,25 @@ def test_errors_name_the_file_and_the_cause(tmp_path, content, arguments, messag
         path.write_bytes(content)
     with pytest.raises(AudioError, match=rf"bad\.wav: .*{message}"):
         read_audio(path, **arguments)
+
+
+def test_a_stream_gives_the_same_samples_in_bounded_blocks():
+    samples = np.random.default_rng(0).uniform(-0.3, 0.3, 44100 * 14).astype(np.float32)
+    content = encode(samples, subtype="FLOAT", rate=44100)
+    blocks = list(stream_audio(content, 16000))
+    assert max(map(len, blocks)) < 16000 * 7 and duration(content) == 14
+    assert_allclose(np.concatenate(blocks), resample(samples, 44100, 16000), atol=1e-5)
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+def test_other_containers_go_through_ffmpeg(sound, tmp_path, monkeypatch):
+    path = tmp_path / "-take: 1.m4a"
+    stereo = encode(np.column_stack([np.zeros_like(sound), sound]))
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", "-", "-c:a", "alac", f"file:{path}"], input=stereo, check=True
+    )
+    for source in path, path.read_bytes():
+        assert_array_equal(read_audio(source, channel=1)[0], sound)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(AudioError, match=r"M4A.*need ffmpeg"):
+        read_audio(path)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import asr
@@ -31,3 +32,19 @@ def stored_wer(command, model, speech, tmp_path):
         ).wer
 
     return measure
+
+
+@pytest.fixture(scope="session")
+def recognizer(model):
+    return asr.Recognizer.load(model)
+
+
+@pytest.fixture(scope="session")
+def talk(speech):
+    """Three unheard voices in turn, in one recording: its samples, and each utterance with its start."""
+    corpus = asr.load_corpus(speech / "test")
+    utterances = [utterance for utterance in corpus if utterance.speaker in ("f3", "gene", "m3")]
+    parts = [utterance.read()[0] for utterance in utterances]
+    parts = [part[: len(part) // 160 * 160] for part in parts]
+    starts = np.cumsum([0, *map(len, parts[:-1])]) / 16000
+    return np.concatenate(parts), list(zip(utterances, starts, strict=True))

@@ -16,11 +16,6 @@ from asr._model import recognizer as recognizer_module
 
 
 @pytest.fixture(scope="module")
-def recognizer(model):
-    return asr.Recognizer.load(model)
-
-
-@pytest.fixture(scope="module")
 def sample(speech):
     """A test file's path, samples and words."""
     path = speech / "test" / "m3" / "m3-00.wav"

@@ -4,6 +4,7 @@ import logging
 import shutil
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import asr
 import lm
 from asr._data.digest import digest
 from asr._training import stages
+from asr._training.choosing import hold_out
 from asr._training.trainer import Trainer
 
 
@@ -34,8 +36,9 @@ def one_speaker(speech, tmp_path):
 
 def test_any_jobs_and_any_order_give_the_same_model(few, lexicon):
     assert len(asr.prepare(few).shards()) > 1
-    one = asr.train(few, lexicon=lexicon, workspace=asr.Workspace(jobs=1))
-    three = asr.train(asr.Corpus(reversed(few.utterances)), lexicon=lexicon, workspace=asr.Workspace(jobs=3))
+    train = partial(asr.train, lexicon=lexicon, tune=False)
+    one = train(few, workspace=asr.Workspace(jobs=1))
+    three = train(asr.Corpus(reversed(few.utterances)), workspace=asr.Workspace(jobs=3))
     assert digest(one.system) == digest(three.system)
 
 
@@ -114,12 +117,34 @@ def test_transcripts_that_do_not_cover_their_audio_are_flagged(few, model):
 def test_unknown_words_train_the_garbage_model(few, lexicon, caplog):
     without = lm.Lexicon({word: said for word, said in lexicon.items() if word != "kitchen"})
     with caplog.at_level(logging.WARNING):
-        system = asr.train(few, lexicon=without, until="mono").system
+        system = asr.train(few, lexicon=without, until="mono", g2p=False).system
     assert "most often: kitchen" in caplog.text
     trainer = Trainer.aligned(asr.prepare(few), system)
     said = sum((part.words_said(system.dictionary) for part in trainer.alignments), Counter())
     assert {word for word, phones, _ in said if phones == ("SPN",)} == {"kitchen"}
     assert said.total() == sum(len(utterance.text.split()) for utterance in few)
+
+
+def test_unknown_words_get_guessed_phones(few, lexicon):
+    without = lm.Lexicon({word: said for word, said in lexicon.items() if word != "kitchen"})
+    recognizer = asr.train(few, lexicon=without, until="mono")
+    assert recognizer.system.dictionary.lexicon["kitchen"][0].phones[0] == lexicon["kitchen"][0].phones[0]
+    assert "kitchen" in recognizer.transcribe(next(u for u in few if "kitchen" in u.text)).split()
+
+
+@pytest.mark.parametrize("speakers", [5, 20])
+def test_no_copy_of_held_out_speech_is_trained_on(speech, speakers):
+    corpus = asr.load_corpus(speech / "train")
+    data = asr.prepare(corpus.filter(lambda u: u.speaker in corpus.speakers[:speakers]), speeds=(0.9, 1))
+    rest, held = ({item.id.partition("@")[0] for item in part} for part in hold_out(data))
+    assert (
+        not rest & held
+        and len(held) == pytest.approx(len(data) / 20, abs=1)
+        and len(rest | held) == len(data) / 2
+    )
+    assert bool({name.split("-")[0] for name in rest} & {name.split("-")[0] for name in held}) == (
+        speakers < 10
+    )
 
 
 def test_alignments_read_back_the_contexts_that_the_graph_used(few, model):
