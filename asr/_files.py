@@ -5,7 +5,8 @@ import re
 import shutil
 import uuid
 import zipfile
-from collections.abc import Iterator
+import zlib
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from asr._errors import InputError
+
+DAMAGE = ValueError, LookupError, TypeError, EOFError, FileNotFoundError, zipfile.BadZipFile, zlib.error
 
 
 @contextmanager
@@ -54,9 +57,14 @@ def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    with path.open("wb") as file:
-        np.savez(file, **arrays)
+def write_arrays(path: Path, arrays: dict[str, Any], *, deflated: Collection[str] = ()) -> None:
+    """An .npz file. Only the arrays named in `deflated` are compressed, since that slows reading."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            entry.compress_type = zipfile.ZIP_DEFLATED if name in deflated else zipfile.ZIP_STORED
+            with archive.open(entry, "w", force_zip64=True) as file:
+                np.save(file, array, allow_pickle=False)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
@@ -110,5 +118,5 @@ class StoredFolder:
             yield
         except InputError:
             raise
-        except (ValueError, LookupError, TypeError, EOFError, FileNotFoundError, zipfile.BadZipFile) as error:
+        except DAMAGE as error:
             raise InputError(f"{path} is damaged ({error}). Copy it again, or make it anew.") from error

@@ -91,7 +91,8 @@ def align(utterances: Sequence[asr.Utterance], scratch: Path) -> None:
         ]
     )
     doubted = sum(bool(one.doubts) for one in apart.values())
-    result = f"{(errors < 0.03001).mean():.1%} of {errors.size} boundaries within 30 ms; apart, {doubted} of {len(apart)} doubted"
+    result = f"{(errors < 0.03001).mean():.1%} of {errors.size} boundaries within 30 ms of those found apart"
+    result += f", where {doubted} of {len(apart)} utterances are doubted"
     row("aligning one file", soundfile.info(path).duration, cost, result)
 
 
@@ -107,9 +108,8 @@ def main() -> None:
         part = asr.Corpus(test.utterances[:: arguments.every])
         short = min(test, key=lambda utterance: abs(soundfile.info(utterance.audio).duration - 5))
         run("transcribe", short.audio)
-        print(
-            "| work | minutes of audio | CPU s | wall s | peak GB | CPU s a second | result |\n|---|--:|--:|--:|--:|--:|---|"
-        )
+        print("| work | minutes of audio | CPU s | wall s | peak GB | CPU s a second | result |")
+        print("|---|--:|--:|--:|--:|--:|---|")
         if "short" in arguments.parts:
             costs = sorted((run("transcribe", short.audio)[0] for _ in range(5)), key=lambda cost: cost.wall)
             row("one short file", seconds(asr.Corpus([short])), costs[2], "the median of five runs")

@@ -18,7 +18,7 @@ NOTE = (
 def demo(
     out: Out = Path("build/demo"), corpora: Corpora = None, jobs: Jobs = None, quiet: Quiet = False
 ) -> None:
-    """Synthesise many voices, train on some, and recognise the others. `--corpora` is not needed."""
+    """Synthesise many voices, train on some, and recognise the others; then try the English model."""
     report = Report("Demo on synthetic speech", out, note=NOTE)
     workspace = start(jobs, quiet, out / "cache")
     train, test = map(asr.load_corpus, synthesise(out / "speech"))
@@ -39,6 +39,17 @@ def demo(
     for utterance in test.utterances[:: len(test) // len(test.speakers)]:
         print(f"{utterance.id} (synthetic)\n  said:  {utterance.text}\n  heard: {hypotheses[utterance.id]}")
     print(f"\n{report.write()}")
+    show_english(test, workspace)
+
+
+def show_english(test: asr.Corpus, workspace: asr.Workspace) -> None:
+    """The model that comes with Latticework has heard only real voices, and none of these sentences."""
+    english = asr.Recognizer.load(workspace=workspace)
+    commands = english.with_grammar(list(test.transcripts().values()))
+    print("The English model, on the same synthetic voices:")
+    for utterance in test.utterances[:: len(test) // len(test.speakers)]:
+        print(f"{utterance.id}\n  said:  {utterance.text}\n  heard: {english.transcribe(utterance)}")
+        print(f"  with the {len(test)} test sentences as a grammar: {commands.transcribe(utterance)}")
 
 
 if __name__ == "__main__":

@@ -82,11 +82,13 @@ def front_end(study: Study, plain: Experiment, warped: asr.System, hlda: asr.Sys
 def choose_classes(study: Study, si: asr.System) -> asr.System:
     """The SI system with the DMT that is best on dev."""
     experiment, supervision, judge = study
-    table = experiment.table("The number of DMT classes", f"{NOTE} Dev chooses.")
-    baseline = judge.add(table, Row("SI, MLLR", Adapted(si)), test=False)
+    table = experiment.table(
+        "The number of DMT classes", f"{NOTE} Dev chooses; test shows what the choice costs."
+    )
+    baseline = judge.add(table, Row("SI, MLLR", Adapted(si)))
     systems = [asr.train_dmt(supervision, si, classes=classes, iterations=3) for classes in CLASSES]
     for classes, system in zip(CLASSES, systems, strict=True):
-        judge.add(table, Row(f"SI, MLLR+DMT, {classes} classes", Adapted(system)), baseline, test=False)
+        judge.add(table, Row(f"SI, MLLR+DMT, {classes} classes", Adapted(system)), baseline)
     experiment.write()
     return min(systems, key=lambda system: judge.dev_errors(Adapted(system)))
 

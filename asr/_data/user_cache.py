@@ -2,7 +2,6 @@
 
 import logging
 import os
-import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from asr._data.workspace import Workspace
-from asr._files import read_arrays, replacing, write_arrays
+from asr._files import DAMAGE, read_arrays, replacing, write_arrays
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +26,7 @@ def kept(
 ) -> T:
     """The result of `make`, which has `to_arrays`. A damaged or unwritable cache costs only time."""
     path = Path(f"{Workspace(user_cache()).folder(name, inputs)}.npz")
-    with suppress(OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
+    with suppress(OSError, *DAMAGE):
         return restore(read_arrays(path))
     result: Any = make()
     try:

@@ -95,9 +95,9 @@ class Recognizer:
             Path(path), {"weighting": asdict(self.weighting), "search": asdict(self.search)}
         ) as draft:
             save_system(self.system, draft)
-            write_arrays(draft / "lm.npz", self.language_model.to_arrays(packed=True))
+            _save_ngrams(self.language_model, draft / "lm.npz")
             if self.rescoring:
-                write_arrays(draft / "rescoring.npz", self.rescoring.to_arrays(packed=True))
+                _save_ngrams(self.rescoring, draft / "rescoring.npz")
             if graph and (self._knows("graph", self._graph_inputs) or can_compile()):
                 _save_graph(self.graph, draft)
             elif graph:
@@ -216,6 +216,10 @@ class Recognizer:
         with steps("Graph", STEPS, quiet=self.workspace.quiet) as advance:
             entries = dictionary.entries(list(dictionary.lexicon), hmms.phones)
             return compile_graph(hmms, entries, self.language_model, advance=advance)
+
+
+def _save_ngrams(model: NgramModel, path: Path) -> None:
+    write_arrays(path, model.to_arrays(packed=True), deflated=("children", "backoff"))  # mostly zeros
 
 
 def _load_ngrams(path: Path) -> NgramModel:

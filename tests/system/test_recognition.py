@@ -108,7 +108,7 @@ def test_a_model_saved_without_pynini_gets_its_graph_later(recognizer, sample, t
 
 
 def test_a_full_disk_leaves_the_old_model(recognizer, model, tmp_path, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise OSError(28, "No space left on device")
 
     copy = shutil.copytree(model, tmp_path / "model")
