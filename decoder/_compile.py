@@ -42,6 +42,10 @@ def compile_graph(
     `advance` is called after each of four steps, for a progress bar.
     """
     spellings = {word: model.vocabulary.find(word) for word in entries if word != UNKNOWN}
+    # Where the lexicon has the model's own spelling, only other cases share it: `Cats` does, not `cats'`.
+    spellings = {
+        w: found for w, found in spellings.items() if found not in entries or str(found).lower() == w.lower()
+    }
     index = {word: i for i, word in enumerate(model.words)}
     known = {word: index[found] for word, found in spellings.items() if found not in (None, "<s>", "</s>")}
     if not known:

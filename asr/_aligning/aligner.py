@@ -24,19 +24,24 @@ from asr._model.recognizer import Recognizer
 from asr._model.system import System
 from decoder._arrays import ranges
 from frontend import AudioError
+from lm import Lexicon
 
 _TOGETHER = 60  # short utterances of a speaker, which share a transform
 
 
-def align(recognizer: Recognizer, corpus: Corpus) -> dict[str, Aligned]:
+def align(recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = None) -> dict[str, Aligned]:
     """Find each word and phone of the transcripts in the audio. A recording may be of any length.
 
-    Words outside the lexicon get guessed pronunciations. Words that were not said, and speech that was not
-    written down, are passed over and named among the doubts. Utterances that fail are left out, and logged.
+    `lexicon` overrides the model's pronunciations, and other unknown words get guessed ones. Words that were
+    not said, and speech that was not written down, are passed over and named among the doubts. Utterances
+    that fail are left out, and logged.
     """
     system, workspace = recognizer.system, recognizer.workspace
-    scripts = {name: _script(text, system.dictionary) for name, text in corpus.transcripts().items()}
-    dictionary = dictionary_of({word for one in scripts.values() for word in one.words}, system.dictionary)
+    own = lexicon or Lexicon({})
+    scripts = {name: _script(text, system.dictionary, own) for name, text in corpus.transcripts().items()}
+    words = {word for one in scripts.values() for word in one.words}
+    dictionary = dictionary_of(words - own.keys(), system.dictionary)
+    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **own}))
     work = partial(_align, replace(system, dictionary=dictionary), scripts)
     batches = list(_batches(corpus.filter(lambda utterance: utterance.id in scripts)))
     results = {name: one for part in workspace.map(work, batches, "Aligning") for name, one in part.items()}
@@ -45,9 +50,13 @@ def align(recognizer: Recognizer, corpus: Corpus) -> dict[str, Aligned]:
     return {name: one for name, one in outcomes.items() if isinstance(one, Aligned)}
 
 
-def _script(text: str, dictionary: Dictionary) -> Script:
+def _script(text: str, dictionary: Dictionary, own: Lexicon) -> Script:
     tokens = text.split()
-    words = [(word, i) for i, token in enumerate(tokens) for word in dictionary.words(token)]
+    words = [
+        (own.vocabulary.find(word) or word, i)
+        for i, token in enumerate(tokens)
+        for word in ([token] if own.vocabulary.find(token) else dictionary.words(token))
+    ]
     return Script(tokens, [word for word, _ in words], [i for _, i in words])
 
 

@@ -141,16 +141,17 @@ def align(
     quiet: options.Quiet = False,
 ) -> None:
     """Find the times of a corpus's words and phones, and list where transcripts and speech seem to differ."""
-    from asr._model.extending import with_pronunciations
     from lm import read_lexicon
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out the name of a folder.")
     recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))
-    if lexicon:
-        own = read_lexicon(lexicon, phones=recognizer.system.hmms.phones, encoding=encoding)
-        recognizer = replace(recognizer, system=with_pronunciations(recognizer.system, own))
-    results = asr.align(recognizer, asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding))
+    phones = recognizer.system.hmms.phones
+    results = asr.align(
+        recognizer,
+        asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding),
+        lexicon=read_lexicon(lexicon, phones=phones, encoding=encoding) if lexicon else None,
+    )
     if not results:
         raise InputError(f"No utterance of {corpus} could be aligned.")
     for name, one in results.items():

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from asr._errors import InputError
+from asr._hmm.dictionary import Dictionary
 from asr._model.pronouncing import guess
 from asr._model.recognizer import Recognizer
-from asr._model.system import System
-from lm import UNKNOWN, Lexicon, NgramModel, tokenize, train_ngram
+from lm import UNKNOWN, Lexicon, NgramModel, Vocabulary, tokenize, train_ngram
 from lm._words import END, START
 
 log = logging.getLogger(__name__)
@@ -36,8 +36,10 @@ def extend(
     """
     if isinstance(words, str) or isinstance(text, str) or not 0 < weight <= 1:
         raise InputError("Give lists of words and of sentences, and a weight above 0 and at most 1.")
-    dictionary = with_pronunciations(recognizer.system, lexicon or Lexicon({})).dictionary
-    vocabulary = dictionary.lexicon.vocabulary
+    dictionary = recognizer.system.dictionary
+    given = {dictionary.lexicon.vocabulary.find(word) or word: said for word, said in (lexicon or {}).items()}
+    Dictionary(Lexicon(given)).entries(list(given), recognizer.system.hmms.phones)  # refuses other phones
+    vocabulary = Vocabulary([*dictionary.lexicon, *given])
     listed = sorted({word for entry in [*words, *(lexicon or ())] for word in tokenize(entry, vocabulary)})
     additions = [(lm, weight)] if lm else []
     if sentences := [sentence for line in text if (sentence := tokenize(line, vocabulary))]:
@@ -61,7 +63,7 @@ def extend(
             model = other if share == 1 else model.mix(other, share)
         return model
 
-    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **guessed}))
+    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **given, **guessed}))
     keeps_rescoring = recognizer.rescoring and additions[0][1] < 1
     return replace(
         recognizer,
@@ -69,12 +71,3 @@ def extend(
         language_model=mixed(recognizer.language_model),
         rescoring=mixed(recognizer.rescoring) if recognizer.rescoring and keeps_rescoring else None,
     )
-
-
-def with_pronunciations(system: System, lexicon: Lexicon) -> System:
-    """The system with these entries in place of its own for the same words, however it spells them."""
-    old = system.dictionary.lexicon
-    own = {old.vocabulary.find(word) or word: said for word, said in lexicon.items()}
-    dictionary = replace(system.dictionary, lexicon=Lexicon({**old, **own})) if own else system.dictionary
-    dictionary.entries(list(own), system.hmms.phones)  # refuses other phones
-    return replace(system, dictionary=dictionary)

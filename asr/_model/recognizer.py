@@ -138,6 +138,9 @@ class Recognizer:
         """
         long = {utterance.id: utterance for utterance in corpus if utterance.lasts_over(LONG)}
         data = self.prepare(corpus.filter(lambda utterance: utterance.id not in long))
+        if data.failures and not (len(data) or long):
+            report_failures(data.failures, "decoded")
+            raise InputError("None of the corpus's audio could be read.")
         transcripts = {one.id: one.transcript(self._reading) for one in keep(self.lattices(data))}
         failures = dict(data.failures)
         for name, utterance in long.items():
@@ -146,8 +149,6 @@ class Recognizer:
             except AudioError as error:
                 failures[name] = str(error)
         report_failures(failures, "decoded")
-        if not transcripts and failures:
-            raise InputError("None of the corpus's audio could be read.")
         return {utterance.id: transcripts.get(utterance.id, Transcript.of()) for utterance in corpus}
 
     def prepare(self, corpus: Corpus) -> Dataset:

@@ -92,3 +92,10 @@ def test_without_pynini_the_message_says_how_to_get_it(monkeypatch):
     assert not can_compile()
     with pytest.raises(GraphError, match="conda-forge"):
         compile_graph(toy.HMMS, toy.ENTRIES, toy.language_model(2))
+
+
+def test_a_spelling_with_other_punctuation_does_not_share_a_word_that_the_lexicon_has():
+    graph = compile_graph(
+        toy.HMMS, dict.fromkeys(["ab", "ab'", "AB", "a."], toy.ENTRIES["ab"]), toy.language_model(2)
+    )
+    assert set(graph.words) == {"", "ab", "AB", "a."}
