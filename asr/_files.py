@@ -1,5 +1,6 @@
 """Writing files and folders so that a killed run or a full disk leaves the old content or the new."""
 
+import io
 import json
 import re
 import shutil
@@ -17,6 +18,7 @@ import numpy as np
 from asr._errors import InputError
 
 DAMAGE = ValueError, LookupError, TypeError, EOFError, FileNotFoundError, zipfile.BadZipFile, zlib.error
+_LARGE = 1 << 20  # bytes
 
 
 @contextmanager
@@ -68,8 +70,26 @@ def write_arrays(path: Path, arrays: dict[str, Any], *, deflated: Collection[str
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        return dict(archive)
+    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+        return {
+            entry.filename.removesuffix(".npy"): _read_array(file, archive, entry)
+            for entry in archive.infolist()
+        }
+
+
+def _read_array(file: io.BufferedReader, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
+    """A large plain array is read straight into place, which is three times as quick as `numpy.load`."""
+    with archive.open(entry) as member:
+        if entry.compress_type != zipfile.ZIP_STORED or entry.file_size < _LARGE:
+            return np.lib.format.read_array(member, allow_pickle=False)
+        content = np.empty(entry.file_size, np.uint8)
+        file.readinto(content.data)  # opening the member has moved the file to its start
+    if zlib.crc32(content.data) != entry.CRC:
+        raise ValueError(f"the checksum of {entry.filename} is wrong")
+    head = io.BytesIO(content[:_LARGE].tobytes())
+    np.lib.format.read_magic(head)
+    shape, fortran, kind = np.lib.format.read_array_header_1_0(head)
+    return content[head.tell() :].view(kind).reshape(shape, order="F" if fortran else "C")
 
 
 @dataclass(frozen=True)

@@ -64,14 +64,14 @@ class Graph:
         return {name: np.asarray(getattr(self, name)) for name in names} | {"words": words}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Graph":
-        """The inverse of `to_arrays`. It checks every index, since the search checks none."""
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], *, trusted: bool = False) -> "Graph":
+        """The inverse of `to_arrays`. Unless `trusted` it checks every index: the search checks none."""
         offsets, arcs, pdf, starts_word, starts = (
             arrays[name] for name in ("offsets", "arcs", "pdf", "starts_word", "starts")
         )
         words = tuple(arrays["words"].tobytes().decode().split("\n"))
         graph = cls(offsets, arcs, pdf, starts_word, starts, int(arrays["final"]), words)
-        if not (
+        if not trusted and not (
             arcs.dtype == GRAPH_ARC
             and len(offsets) == 2 * len(pdf) + 1 == 2 * len(starts_word) + 1
             and offsets[0] == 0

@@ -1,5 +1,7 @@
 """The `asr` command. Each subcommand imports what it needs when it runs, so that help is instant."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -55,6 +57,9 @@ def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> 
     """Run a command line. Exit with 0 on success, 1 for bad input and 2 for bad usage."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Collecting would take half a second of loading the libraries and a model, and as long again at the end.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     show_log()
     try:
         commands(arguments)

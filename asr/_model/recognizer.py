@@ -4,6 +4,7 @@ import logging
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ from asr._corpus import Corpus, Utterance
 from asr._data.dataset import Dataset
 from asr._data.extraction import prepare, report_failures
 from asr._data.user_cache import kept
-from asr._data.workspace import Workspace
+from asr._data.workspace import Workspace, one_blas_thread
 from asr._decoding.passes import Passes
 from asr._decoding.phrases import Phrases
 from asr._decoding.recordings import LONG, samples_of, transcribe_stream
@@ -127,7 +128,8 @@ class Recognizer:
         A long recording is cut at pauses, and adapted to each voice. Each segment gets `nbest` alternatives.
         """
         stream = samples_of(audio, rate, channel, self.system.pipeline.options.sample_rate)
-        return transcribe_stream(stream, self._passes, self._reading, self.workspace, nbest)
+        with one_blas_thread():
+            return transcribe_stream(stream, self._passes, self._reading, self.workspace, nbest)
 
     def decode(
         self, corpus: Corpus, *, keep: Callable[[Iterator[Decoded]], Iterable[Decoded]] = iter
@@ -166,7 +168,9 @@ class Recognizer:
 
         def find() -> Graph:
             if self._shipped is self.language_model:
-                return kept("graph", self._graph_inputs, self._compile, Graph.from_arrays)
+                return kept(
+                    "graph", self._graph_inputs, self._compile, partial(Graph.from_arrays, trusted=True)
+                )
             return self.workspace.cached("graph", self._graph_inputs, self._compile, _save_graph, _load_graph)
 
         return self._phrases.graph if self._phrases else self._once("graph", self._graph_inputs, find)

@@ -6,10 +6,9 @@ that to a correction for each of several groups of neighbouring frames.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from asr._gmm import covariances as cov
 from asr._gmm.model import Gmm
@@ -98,8 +97,10 @@ class OffsetGmm:
         return result
 
 
-def _spreading(frames: int) -> sparse.csc_array:
+def _spreading(frames: int) -> Any:
     """The map from a correction for each frame and context group, to one for each frame."""
+    from scipy import sparse  # slow to import, and only this model needs it
+
     shift = np.concatenate(CONTEXTS)
     share = np.concatenate([np.full(len(group), 1 / len(group), np.float32) for group in CONTEXTS])
     target = np.arange(frames)[:, None] + shift
