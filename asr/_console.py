@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -42,7 +42,15 @@ def steps(label: str, total: int, *, quiet: bool) -> Iterator[Callable[[], None]
 
 
 class _Handler(logging.Handler):
+    """Of the records with the same `extra={"once": ...}`, only the first is shown."""
+
+    said: ClassVar[set[object]] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if once := getattr(record, "once", None):
+            if once in self.said:
+                return
+            self.said.add(once)
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         _console().print(prefix + record.getMessage())
 
@@ -52,6 +60,7 @@ _HANDLER = _Handler()
 
 def show_log(*, quiet: bool = False) -> None:
     """Print our warnings and, unless `quiet`, a line for each step."""
+    _HANDLER.said.clear()
     for package in ("asr", "decoder", "egs", "frontend", "lm"):
         logging.getLogger(package).addHandler(_HANDLER)
         logging.getLogger(package).setLevel(logging.WARNING if quiet else logging.INFO)

@@ -25,6 +25,7 @@ class Choice(NamedTuple):
     stage: str
     recognizer: Recognizer
     score: Score
+    summary: str = ""
 
 
 def hold_out(data: Dataset) -> tuple[Dataset, Dataset] | None:
@@ -61,10 +62,10 @@ def choose(stages: Iterable[tuple[str, System]], language_model: NgramModel, hel
     unknown = sum(
         not vocabulary.find(word) for text in references.values() for word in tokenize(text, vocabulary)
     )
-    log.info(
-        "Chose %s, with LM weight %g and penalty %g: WER %.2f%% on %d held-out utterances, "
-        "%.1f%% of whose words are not in the language model",
-        *(best.stage, best.recognizer.weighting.lm_weight, best.recognizer.weighting.penalty),
-        *(best.score.wer, len(held), 100 * unknown / best.score.words),
+    weighting = best.recognizer.weighting
+    summary = (
+        f"Chose {best.stage}, with LM weight {weighting.lm_weight:g} and penalty {weighting.penalty:g}: "
+        f"WER {best.score.wer:.2f}% on {len(held)} held-out utterances, "
+        f"{unknown / best.score.words:.1%} of whose words are not in the language model"
     )
-    return best
+    return best._replace(summary=summary)

@@ -94,31 +94,33 @@ def train(
         corpus = Corpus([*corpus, *copy])
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
     data, left_out = usable(data, lexicon)
-    choice = None
+    choice, system = None, None
     if can_compile() and (until is None if tune is None else tune):
         if parts := hold_out(data):
             rest, held = parts
             stages = list(train_stages(rest, lexicon, last))
-            first = -1 if until else 2 * (rest.frames > _EARLY_FRAMES)
+            candidates = stages[-1:] if until else stages[2:] if rest.frames > _EARLY_FRAMES else stages
             choice = choose(
-                stages[first:], lm or _trigram([i.text or "" for i in rest], lexicon, own_words), held
+                candidates, lm or _trigram([i.text or "" for i in rest], lexicon, own_words), held
             )
-            last = choice.stage
+            if rest.frames > (1 - _NEGLIGIBLE) * data.frames:
+                system = choice.recognizer.system
+            else:
+                last = choice.stage
+                log.info("Training up to %s again, with the held-out speech too", last)
         else:
             log.info("The corpus is too small to hold speech out, so the model gets the default weights")
-    if choice and parts and parts[0].frames > (1 - _NEGLIGIBLE) * data.frames:
-        system = choice.recognizer.system
-    else:
-        if choice:
-            log.info("Training again, with the held-out speech too")
-        *_, (_, system) = train_stages(data, lexicon, last)
+    system = system or dict(train_stages(data, lexicon, last))[last]
     if doubts := Trainer.aligned(data, replace(system, acoustics=None)).doubts():
         lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
         log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
     report_failures(left_out, "used for training")
     system = system if system.acoustics else train_prior(data, system)
     recognizer = Recognizer(system, lm or _trigram(texts, lexicon, own_words), workspace=data.workspace)
-    return replace(recognizer, weighting=choice.recognizer.weighting) if choice else recognizer
+    if not choice:
+        return recognizer
+    log.info("%s", choice.summary)
+    return replace(recognizer, weighting=choice.recognizer.weighting)
 
 
 def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterator[tuple[str, System]]:

@@ -61,6 +61,7 @@ def estimate_fmllr(
                 "Too little varied speech for a full fMLLR transform; backed off to %s for %s",
                 structure,
                 names,
+                extra={"once": f"fMLLR {structure}"},
             )
     return transforms
 
