@@ -18,6 +18,7 @@ def test_the_demo_reports_synthetic_speech(tmp_path):
     rows = {row["name"]: row["splits"]["test"]["wer"] for row in results["tables"][0]["rows"]}
     assert list(rows) == ["monophones", "triphones", "LDA+MLLT", "SAT"] and rows["SAT"] < 5
     assert "heard:" in printed and "synthetic" in results["note"] and results["note"] in printed
+    assert "The English model" in printed
 
 
 def test_a_recipe_says_what_is_missing(tmp_path):
