@@ -11,7 +11,8 @@ from frontend import FeatureOptions, compute_features, find_speech
 from frontend._speech import levels
 
 # In seconds.
-WHOLE = 40  # a recording up to this long is one piece, less the pauses at its ends
+WHOLE = 40  # a recording up to this long has one voice, and is cut only where over _BRIDGED would be dropped
+_BRIDGED = 1.5
 _BLOCK = 300
 _SHORTEST, _LONGEST = 1.5, 25
 _PAUSE = 0.15
@@ -39,7 +40,7 @@ def cut(stream: Iterable[np.ndarray], options: FeatureOptions, name: str = "audi
     rate, held, start, block = options.sample_rate, np.zeros(0, np.float32), 0, 0
 
     def finish(spans: list[tuple[int, int]], end: int, voice: str = "") -> Block:
-        voiced = _with_voices(held, spans, options) if len(spans) > 1 else [(*span, 0) for span in spans]
+        voiced = _with_voices(held, spans, options) if spans and not voice else [(*span, 0) for span in spans]
         pieces = [Piece(name, start + a, held[a:b], voice or f"voice-{block}-{n}") for a, b, n in voiced]
         return Block(pieces, (start + end) / rate)
 
@@ -55,8 +56,10 @@ def cut(stream: Iterable[np.ndarray], options: FeatureOptions, name: str = "audi
     if start or len(held) > WHOLE * rate:
         yield finish(_spans(held, options), len(held))
     else:
-        spans = _spans(held, options)
-        yield finish([(spans[0][0], spans[-1][1])] if spans else [], len(held), "the speaker")
+        spans = []
+        for begin, end in _spans(held, options):
+            spans.append((spans.pop()[0] if spans and begin - spans[-1][1] < _BRIDGED * rate else begin, end))
+        yield finish(spans, len(held), "the speaker")
 
 
 def _spans(samples: np.ndarray, options: FeatureOptions) -> list[tuple[int, int]]:

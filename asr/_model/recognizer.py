@@ -1,20 +1,15 @@
 """A system with a language model: all that turns audio into words."""
 
 import logging
-import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
-from asr._console import steps
 from asr._corpus import Corpus, Utterance
 from asr._data.dataset import Dataset
 from asr._data.extraction import prepare, report_failures
-from asr._data.user_cache import kept
 from asr._data.workspace import Workspace, one_blas_thread
 from asr._decoding.passes import Passes
 from asr._decoding.phrases import Phrases
@@ -22,16 +17,14 @@ from asr._decoding.recordings import LONG, samples_of, transcribe_stream
 from asr._decoding.transcripts import Decoded, Transcript, Weighting
 from asr._errors import InputError
 from asr._files import StoredFolder, read_arrays, write_arrays
+from asr._model.compiled import Compiled, load_graph, save_graph
 from asr._model.storage import load_system, save_system
 from asr._model.system import System
-from decoder import Graph, Rescorer, SearchOptions, can_compile, compile_graph
-from decoder._compile import STEPS
+from decoder import Graph, SearchOptions, can_compile
 from frontend import AudioError
 from lm import Grammar, NgramModel
 
 log = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 FOLDER = StoredFolder(
     "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=1
@@ -56,14 +49,11 @@ class Recognizer:
     workspace: Workspace = field(default_factory=lambda: Workspace(quiet=True))
     rescoring: NgramModel | None = None
     _phrases: Phrases | None = field(default=None, repr=False)
-    _compiled: dict[str, tuple[tuple[Any, ...], Any]] = field(default_factory=dict, repr=False)
-    _shipped: NgramModel | None = field(
-        default=None, repr=False
-    )  # what is compiled with it is the user's to keep
+    _compiled: Compiled = field(default_factory=Compiled, repr=False)
 
     def __post_init__(self) -> None:
         weight = self.system.scorer().lm_weight
-        object.__setattr__(self, "_compiled", dict(self._compiled))
+        object.__setattr__(self, "_compiled", self._compiled.copy())
         if self.weighting is _WEIGHTING:
             object.__setattr__(self, "weighting", replace(_WEIGHTING, lm_weight=weight))
         if self.search is _SEARCH:
@@ -82,10 +72,10 @@ class Recognizer:
                 SearchOptions(**header["search"]),
                 workspace or Workspace(quiet=True),
                 _load_ngrams(larger) if larger.exists() else None,
-                _shipped=language_model if path is None else None,
+                _compiled=Compiled(language_model if path is None else None),
             )
             if (folder / "graph.npz").exists():
-                recognizer._once("graph", recognizer._graph_inputs, lambda: _load_graph(folder))
+                recognizer._compiled.adopt_graph(load_graph(folder), recognizer.system, language_model)
         return recognizer
 
     def save(self, path: str | Path, *, graph: bool = True) -> None:
@@ -99,8 +89,8 @@ class Recognizer:
             _save_ngrams(self.language_model, draft / "lm.npz")
             if self.rescoring:
                 _save_ngrams(self.rescoring, draft / "rescoring.npz")
-            if graph and (self._knows("graph", self._graph_inputs) or can_compile()):
-                _save_graph(self.graph, draft)
+            if graph and (self._compiled.has_graph(self.system, self.language_model) or can_compile()):
+                save_graph(self.graph, draft)
             elif graph:
                 log.warning(
                     "The model has no graph, as pynini is missing: `conda install -c conda-forge pynini`."
@@ -165,62 +155,22 @@ class Recognizer:
     @property
     def graph(self) -> Graph:
         """HCLG: from the model folder, from a cache, or compiled now."""
-
-        def find() -> Graph:
-            if self._shipped is self.language_model:
-                return kept(
-                    "graph", self._graph_inputs, self._compile, partial(Graph.from_arrays, trusted=True)
-                )
-            return self.workspace.cached("graph", self._graph_inputs, self._compile, _save_graph, _load_graph)
-
-        return self._phrases.graph if self._phrases else self._once("graph", self._graph_inputs, find)
+        if self._phrases:
+            return self._phrases.graph
+        return self._compiled.graph(self.system, self.language_model, self.workspace)
 
     @property
     def _passes(self) -> Passes:
         if self._phrases:
             return self._phrases.passes(self.system, self.search)
-        rescorer = self._rescorer(self.rescoring) if self.rescoring else None
+        larger = self.rescoring
+        rescorer = self._compiled.rescorer(self.graph.words, self.language_model, larger) if larger else None
         return Passes(self.system, self.graph, self.search, rescorer)
 
     @property
     def _reading(self) -> Weighting:
         """The words of least risk need not be a sentence of a grammar."""
         return replace(self.weighting, mbr=False) if self._phrases else self.weighting
-
-    @property
-    def _graph_inputs(self) -> tuple[Any, ...]:
-        return self.system.hmms, self.system.dictionary, self.language_model
-
-    def _rescorer(self, rescoring: NgramModel) -> Rescorer:
-        inputs = self.graph.words, self.language_model, rescoring
-
-        def find() -> Rescorer:
-            if self._shipped is self.language_model:
-                return kept(
-                    "rescorer",
-                    ("\n".join(inputs[0]), inputs[1:]),
-                    lambda: Rescorer(*inputs),
-                    Rescorer._of_arrays,
-                )
-            return Rescorer(*inputs)
-
-        return self._once("rescorer", inputs, find)
-
-    def _knows(self, name: str, inputs: tuple[Any, ...]) -> bool:
-        """Whether a part was made, and `replace` has not since changed what it was made from."""
-        return name in self._compiled and all(map(operator.is_, self._compiled[name][0], inputs))
-
-    def _once(self, name: str, inputs: tuple[Any, ...], make: Callable[[], T]) -> T:
-        if not self._knows(name, inputs):
-            self._compiled[name] = inputs, make()
-        return self._compiled[name][1]
-
-    def _compile(self) -> Graph:
-        log.info("Compiling the decoding graph")
-        hmms, dictionary = self.system.hmms, self.system.dictionary
-        with steps("Graph", STEPS, quiet=self.workspace.quiet) as advance:
-            entries = dictionary.entries(list(dictionary.lexicon), hmms.phones)
-            return compile_graph(hmms, entries, self.language_model, advance=advance)
 
 
 def _save_ngrams(model: NgramModel, path: Path) -> None:
@@ -229,11 +179,3 @@ def _save_ngrams(model: NgramModel, path: Path) -> None:
 
 def _load_ngrams(path: Path) -> NgramModel:
     return NgramModel.from_arrays(read_arrays(path))
-
-
-def _save_graph(graph: Graph, folder: Path) -> None:
-    write_arrays(folder / "graph.npz", graph.to_arrays())
-
-
-def _load_graph(folder: Path) -> Graph:
-    return Graph.from_arrays(read_arrays(folder / "graph.npz"))

@@ -84,16 +84,14 @@ def train(
     elif not isinstance(lexicon, Lexicon):
         lexicon = read_lexicon(lexicon)
     lexicon = _covering(lexicon, texts, g2p)
-    if too_long := [utterance.id for utterance in corpus if utterance.lasts_over(LONGEST_UTTERANCE)]:
-        raise InputError(
-            f"Utterances of over {LONGEST_UTTERANCE // 60} minutes cannot be trained on, such as "
-            f"{too_long[0]}. Cut them into sentences, in files or in a manifest with start and end times."
-        )
+    excess = f"it lasts over {LONGEST_UTTERANCE // 60} minutes. Cut it into sentences"
+    too_long = {utterance.id: excess for utterance in corpus if utterance.lasts_over(LONGEST_UTTERANCE)}
+    corpus = corpus.filter(lambda utterance: utterance.id not in too_long)
     if reverb or noise:
         copy = augment(corpus, noise=noise) if reverb else augment(corpus, noise=noise, reverb_times=(0,))
         corpus = Corpus([*corpus, *copy])
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
-    data, left_out = usable(data, lexicon)
+    data, left_out = usable(replace(data, failures={**data.failures, **too_long}), lexicon)
     choice, system = None, None
     if can_compile() and (until is None if tune is None else tune):
         if parts := hold_out(data):

@@ -37,7 +37,7 @@ def test_real_speech_is_transcribed_and_aligned(english, dev):
 def test_noise_alone_gives_no_words_and_the_graph_is_compiled_once(english, monkeypatch):
     hiss = np.random.default_rng(0).normal(0, 0.01, 48000)
     assert english.transcribe(hiss) == ""
-    monkeypatch.delattr(recognizer_module, "compile_graph")
+    monkeypatch.delattr("asr._model.compiled.compile_graph")
     assert asr.Recognizer.load().graph.words == english.graph.words
 
 
