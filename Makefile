@@ -10,7 +10,7 @@ test: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
-	.venv-test/bin/python -m pytest -q -rs
+	.venv-test/bin/python -m pytest -q -rs -n 2 --dist loadfile
 
 # One environment for each extra. Tests skip without kenlm, an oracle that needs a C++ compiler, or without torch.
 .venv-%/installed: pyproject.toml

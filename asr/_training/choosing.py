@@ -31,8 +31,8 @@ class Choice(NamedTuple):
 def hold_out(data: Dataset) -> tuple[Dataset, Dataset] | None:
     """The part to train on, and a tenth or a quarter of an hour of others. None if that is too little."""
     share = min(_SHARE, _MOST_FRAMES / data.frames)
-    unit = "speaker" if len(data.speakers) >= _MANY_SPEAKERS else "id"
     # Copies of an utterance, at other speeds or in other rooms, must be on one side.
+    unit = "speaker" if len({name.partition("@")[0] for name in data.speakers}) >= _MANY_SPEAKERS else "id"
     origin = {item.id: getattr(item, unit).partition("@")[0] for item in data}
     names = sorted(set(origin.values()))
     count = max(1, round(share * len(names)))

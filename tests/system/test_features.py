@@ -149,4 +149,4 @@ def test_a_copy_in_loud_noise_trains_on_the_alignments_of_the_original(supervisi
     assert labels(supervision.trainer).items() <= labels(Trainer.aligned(copy, system)).items()
     assert asr.train_lda_mllt(copy, system, leaves="keep", iterations=3).hmms.tree_key == system.hmms.tree_key
     with pytest.raises(asr.InputError, match="not a copy"):
-        asr.with_alignments(original, original, system)
+        asr.with_alignments(original, original.sample(1000), system)

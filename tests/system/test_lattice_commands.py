@@ -9,14 +9,20 @@ import soundfile
 import asr
 from asr._decoding.archive import Archive
 
+in_loud_noise = pytest.mark.parametrize("decoded", [0.03], indirect=True)
+
 
 @pytest.fixture
-def decoded(command, speech, model, tmp_path):
+def decoded(command, speech, model, tmp_path, request):
     """A folder of rich lattices, the corpus, and the hypotheses that decoding printed."""
     corpus = shutil.copytree(speech / "test" / "quincy", tmp_path / "corpus" / "quincy").parent
     for path in sorted(corpus.rglob("*.wav")):  # noise makes words compete
         samples, rate = soundfile.read(path)
-        soundfile.write(path, samples + np.random.default_rng(0).normal(0, 0.01, len(samples)), rate)
+        soundfile.write(
+            path,
+            samples + np.random.default_rng(0).normal(0, getattr(request, "param", 0.01), len(samples)),
+            rate,
+        )
     options = "--lattices", tmp_path / "lattices", "--beam", 25, "--lattice-beam", 20, "--no-mbr"
     return tmp_path / "lattices", corpus, command("decode", corpus, "--model", model, *options)[1]
 
@@ -61,6 +67,7 @@ def test_exports(command, decoded, tmp_path):
     ]
 
 
+@in_loud_noise
 def test_language_model_rescoring_counts_missing_words(command, decoded, tmp_path):
     lattices, _, hypotheses = decoded
     (tmp_path / "text").write_text("call my doctor\n")
@@ -104,6 +111,7 @@ def test_damaged_lattices_give_a_message(command, decoded):
     assert status == 1 and "is damaged" in log
 
 
+@in_loud_noise
 def test_weights_and_confidences_follow_the_references(decoded):
     lattices = list(Archive.open(decoded[0]))
     terse = asr.Weighting(lm_weight=36, penalty=2)
