@@ -12,7 +12,8 @@ from decoder._networks import FILLER, FIRST_WORD, JUMP_COST, compile_loosely
 
 _WINDOW, _UNSETTLED = 4500, 800  # frames; the last of a window are searched again with the next
 _FRAMES_A_WORD, _SPARE_WORDS = 15, 300  # a window's words: for the fastest speech, and for a jump
-_SEARCH = SearchOptions(beam=1.5 * JUMP_COST, max_active=20_000, lattice_beam=0.01, acoustic_scale=1.0)
+# Under a narrower beam, a chance match far ahead can prune the path that waits through untranscribed speech.
+_SEARCH = SearchOptions(beam=2.5 * JUMP_COST, max_active=20_000, lattice_beam=0.01, acoustic_scale=1.0)
 
 
 class Stretch(NamedTuple):
