@@ -139,7 +139,10 @@ def _every_frame(
 
 
 def _write_table(stem: Path, entries: Iterable[tuple[str, np.ndarray]]) -> None:
-    import kaldiio
+    try:
+        import kaldiio
+    except ImportError:
+        raise InputError("Writing Kaldi archives needs kaldiio: `pip install kaldiio`.") from None
 
     archive, lines = stem.with_suffix(".ark").absolute(), []
     with replacing(archive) as draft, draft.open("wb") as file:
