@@ -78,7 +78,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
 
 
 def _read_array(file: io.BufferedReader, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
-    """A large plain array is read straight into place, which is three times as quick as `numpy.load`."""
+    """A large plain array is read straight into place, without the copies that `numpy.load` makes."""
     with archive.open(entry) as member:
         if entry.compress_type != zipfile.ZIP_STORED or entry.file_size < _LARGE:
             return np.lib.format.read_array(member, allow_pickle=False)

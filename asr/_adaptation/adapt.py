@@ -55,9 +55,7 @@ def adapt(
             data, system, list(recognizer.lattices(data)), recognizer.weighting, confidences=True
         )
     elif method in CONTESTED:
-        examples = contested(
-            data, system, list(recognizer.lattices(data)), recognizer.rescoring or recognizer.language_model
-        )
+        examples = contested(data, system, list(recognizer.lattices(data)), recognizer._lattice_model)
     else:
         examples = transcribed(data, system)
     if not any(system.hmms.is_speech[one.aligned.owner].any() for one in examples):

@@ -57,7 +57,7 @@ def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> 
     """Run a command line. Exit with 0 on success, 1 for bad input and 2 for bad usage."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    # Collecting would take half a second of loading the libraries and a model, and as long again at the end.
+    # Collecting garbage is a large part of loading the libraries and a model, and of exiting.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     show_log()

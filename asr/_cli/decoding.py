@@ -59,7 +59,7 @@ def decode(
     )
 
     def store(decoded: Iterator[asr.Decoded]) -> Iterable[asr.Decoded]:
-        costs, tree = recognizer.rescoring or recognizer.language_model, recognizer.system.hmms.tree_key
+        costs, tree = recognizer._lattice_model, recognizer.system.hmms.tree_key
         return write_archive(lattices, decoded, costs, tree, recognizer.weighting) if lattices else decoded
 
     texts = dict(sorted(recognizer.decode(utterances, keep=store).items()))

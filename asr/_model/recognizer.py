@@ -168,6 +168,11 @@ class Recognizer:
         return Passes(self.system, self.graph, self.search, rescorer)
 
     @property
+    def _lattice_model(self) -> NgramModel:
+        """The model whose costs the lattices hold."""
+        return self.rescoring or self.language_model
+
+    @property
     def _reading(self) -> Weighting:
         """The words of least risk need not be a sentence of a grammar."""
         return replace(self.weighting, mbr=False) if self._phrases else self.weighting

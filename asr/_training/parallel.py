@@ -14,7 +14,7 @@ from asr._training.trainer import Trainer
 def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset:
     """An augmented dataset on which every stage uses the system's alignments of the original.
 
-    Loud noise leaves too little to align by.
+    Loud noise leaves too little to align by. An utterance that is no copy is its own original.
     """
     found = {
         item.id: (item, (part.pdf[span], part.starts_word[span], float(cost)))
