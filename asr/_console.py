@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+PACKAGES = ("asr", "decoder", "egs", "frontend", "lm")
+
 
 @cache
 def _console() -> "Console":
@@ -61,6 +63,6 @@ _HANDLER = _Handler()
 def show_log(*, quiet: bool = False) -> None:
     """Print our warnings and, unless `quiet`, a line for each step."""
     _HANDLER.said.clear()
-    for package in ("asr", "decoder", "egs", "frontend", "lm"):
+    for package in PACKAGES:
         logging.getLogger(package).addHandler(_HANDLER)
         logging.getLogger(package).setLevel(logging.WARNING if quiet else logging.INFO)

@@ -22,13 +22,14 @@ _LARGE = 1 << 20  # bytes
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, *, parents: bool = True) -> Iterator[Path]:
     """Yield an unused path; the file or folder made there takes the place of `path` on success."""
     path = path.resolve()
     if path.exists() and not (path.is_file() or path.is_dir()):
         yield path  # a pipe or a device can only be written in place
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
+    if parents:
+        path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     old = draft.with_suffix(".old")
     try:

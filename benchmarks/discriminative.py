@@ -7,7 +7,7 @@ from pathlib import Path
 
 import asr
 import lm
-from asr._data.workspace import one_blas_thread
+from asr._data.threads import one_blas_thread
 from benchmarks._measure import alone, timed
 from egs._corpora import librispeech
 from egs.dllt_dsat import MMI, PLP, train_baseline

@@ -10,6 +10,8 @@ from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_REORDERING = {"reassoc", "contract", "nsz", "arcp"}
+
 
 def kernel(function: F) -> F:
     """Compile on first use, keep the machine code on disk, and release the GIL while it runs."""
@@ -18,13 +20,15 @@ def kernel(function: F) -> F:
 
 def vectorised(function: F) -> F:
     """A kernel that may reorder sums and fuse products, as SIMD instructions need."""
-    flags = {"reassoc", "contract", "nsz", "arcp"}
-    return numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=flags)(function)  # type: ignore[return-value]
+    return numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=_REORDERING)(function)  # type: ignore[return-value]
 
 
 def inlined(function: F) -> F:
-    """A step of an inner loop, compiled into each kernel that calls it."""
-    return numba.njit(inline="always")(function)  # type: ignore[return-value]
+    """A step of an inner loop, compiled into each kernel that calls it. It may not make or return arrays.
+
+    Numba would otherwise count references to its arguments, by atomic instructions that threads contend for.
+    """
+    return numba.njit(forceinline=True, _nrt=False, error_model="numpy", fastmath=_REORDERING)(function)  # type: ignore
 
 
 def _prefetch(context: Any, array: Any, index: Any) -> Any:

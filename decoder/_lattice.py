@@ -198,12 +198,14 @@ class Lattice:
         return {name: getattr(self, name) for name in _ARRAYS} | runs
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray], symbols: Symbols) -> "Lattice":
-        """The inverse of `to_arrays`. It checks every index, since the kernels check none."""
+    def from_arrays(
+        cls, arrays: Mapping[str, np.ndarray], symbols: Symbols, *, trusted: bool = False
+    ) -> "Lattice":
+        """The inverse of `to_arrays`. Unless `trusted` it checks every index: the kernels check none."""
         runs = Segments(*(arrays[f"segments_{field.name}"] for field in fields(Segments)))
         lattice = cls(symbols, segments=runs, **{name: arrays[name] for name in _ARRAYS})
         frame, source, target, segment = lattice.frame, lattice.source, lattice.target, lattice.segment
-        if not (
+        if not trusted and not (
             len({len(a) for a in (source, target, lattice.word, lattice.graph_cost, segment)}) == 1
             and len(runs.start) == len(runs.offsets) - 1 == len(lattice.acoustic_cost)
             and within(np.append(source, target), 0, len(frame))

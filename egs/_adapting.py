@@ -128,5 +128,5 @@ def _rescore(
             for one in [decoded[example.id]]
         ]
 
-    parts = judge.experiment.workspace.map(rescore, speakers(judge, split, source), "Adapting")
+    parts = judge.experiment.workspace.local.map(rescore, speakers(judge, split, source), "Adapting")
     return [one for part in parts for one in part]

@@ -9,7 +9,6 @@ from typing import Any
 
 import asr
 import lm
-from asr._cli.options import start
 from asr._data.extraction import report_failures
 from asr._decoding.archive import cached_lattices
 from asr._training.recipe import usable
@@ -60,15 +59,13 @@ class Experiment:
         title: str,
         task: Task,
         out: Path,
-        cache: Path | None,
-        jobs: int | None,
-        quiet: bool,
+        workspace: asr.Workspace,
         *,
         features: FeatureOptions | None = None,
         tests: tuple[str, ...] | None = None,
     ) -> None:
         self.report = Report(title, out, note=task.note)
-        self.workspace = start(jobs, quiet, cache or out / "cache")
+        self.workspace = workspace
         self.lexicon, self.language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
         self._task, self._tests = task, tests
         self._search: Search = replace

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from asr._corpus import Corpus
-from asr._data.workspace import cores
+from asr._data.threads import cores
 from asr._files import read_json, write_json, write_text
 from asr._scoring import Comparison, Score, score
 

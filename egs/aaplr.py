@@ -8,7 +8,7 @@ import numpy as np
 
 import asr
 from asr._adaptation.methods import Adaptation, Adapter, Method
-from asr._cli.options import Jobs, Quiet
+from asr._cli.options import Jobs, Quiet, Scheduler, start
 from egs import _corpora
 from egs._adapting import CrossValidated, folds, quietly, speakers
 from egs._command import Cache, Corpora, CorpusName, Out, run
@@ -39,13 +39,15 @@ def aaplr(
     corpora: Corpora = None,
     corpus: CorpusName = "librispeech",
     cache: Cache = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Rerun Tables 1 and 2, and compare the methods of `asr adapt` on a speaker-adaptive model."""
     task = getattr(_corpora, corpus)(corpora)
     tests = (list(task.tests)[-1],)  # LibriSpeech's test-other is the new task
-    experiment = Experiment(f"AAPLR on {corpus}", task, out, cache, jobs, quiet, features=MFCC, tests=tests)
+    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
+    experiment = Experiment(f"AAPLR on {corpus}", task, out, workspace, features=MFCC, tests=tests)
     data, amounts = experiment.without_dev, [n for n in PAPER if corpus == "librispeech" or n <= 10]
     system = asr.train_triphones(
         data.sample(700_000), asr.train_monophones(data, experiment.lexicon, deltas=1)
@@ -53,17 +55,17 @@ def aaplr(
     system = asr.train_prior(data, asr.train_triphones(data, system, gaussians=data.frames // 130))
     experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
 
-    start = CrossValidated(system, task=TASK)
+    seed = CrossValidated(system, task=TASK)
     judge = Judge.of(experiment, system)
-    judge = judge.with_weighting_of(replace(start, adaptation=Adaptation("maplr"), utterances=10))
-    settings = choose_settings(judge, start)
-    table_1(judge, start, settings, amounts, out)
-    table_2(judge, start, settings, amounts)
+    judge = judge.with_weighting_of(replace(seed, adaptation=Adaptation("maplr"), utterances=10))
+    settings = choose_settings(judge, seed)
+    table_1(judge, seed, settings, amounts, out)
+    table_2(judge, seed, settings, amounts)
     for_users(experiment.variant(features="mfcc"), (10, 60) if corpus == "librispeech" else (10,))
     print(experiment.write())
 
 
-def choose_settings(judge: Judge, start: CrossValidated) -> list[Adaptation]:
+def choose_settings(judge: Judge, seed: CrossValidated) -> list[Adaptation]:
     table = judge.experiment.table(
         "MCELR's rate and AAPLR's weight of competitors", "Dev chooses, on ten utterances."
     )
@@ -75,7 +77,7 @@ def choose_settings(judge: Judge, start: CrossValidated) -> list[Adaptation]:
     for method in METHODS:
         grid = grids.get(method, {"": Adaptation(method, CLASSES)})
         rows = [
-            Row(f"{method.upper()} {name}".strip(), replace(start, adaptation=one, utterances=10))
+            Row(f"{method.upper()} {name}".strip(), replace(seed, adaptation=one, utterances=10))
             for name, one in grid.items()
         ]
         for row in rows:
@@ -94,13 +96,13 @@ def heard(judge: Judge, utterances: int) -> dict[str, float]:
 
 
 def table_1(
-    judge: Judge, start: CrossValidated, settings: list[Adaptation], amounts: list[int], out: Path
+    judge: Judge, seed: CrossValidated, settings: list[Adaptation], amounts: list[int], out: Path
 ) -> None:
     experiment = judge.experiment
     note = f"{NOTE} Task adaptation is MAP on {TASK} utterances of the other speakers."
     table = experiment.table("Table 1: errors by the amount of speech", note)
     unadapted = judge.add(table, Row("unadapted", judge.system), dev=False)
-    task = judge.add(table, Row("MAP to the task", start), unadapted, paper_gain(53.3, 41.6), dev=False)
+    task = judge.add(table, Row("MAP to the task", seed), unadapted, paper_gain(53.3, 41.6), dev=False)
     judge.claim("Claim: task adaptation helps", unadapted, task)
     oracle = asr.oracle_wer(judge.lattices[judge.test], experiment.corpora[judge.test].transcripts())
     experiment.report.record("Oracle WER of the lattices, below which no row can go", oracle)
@@ -109,7 +111,7 @@ def table_1(
         rows, wers = [task], (41.6, *PAPER[count])
         for i, one in enumerate(settings):
             name = one.method.upper()
-            row = Row(f"{name}, {count} utterances", replace(start, adaptation=one, utterances=count))
+            row = Row(f"{name}, {count} utterances", replace(seed, adaptation=one, utterances=count))
             gain, amount = paper_gain(wers[i], wers[i + 1]), heard(judge, count)
             rows.append(judge.add(table, row, rows[-1], gain, dev=False, details=amount))
             lines.setdefault(name, []).append((amount["seconds"], judge.score(row.system, judge.test).wer))
@@ -122,11 +124,11 @@ def table_1(
     plot_lines(out / "errors.png", lines, title, "seconds of speech", "WER (%)", log_x=True)
 
 
-def table_2(judge: Judge, start: CrossValidated, settings: list[Adaptation], amounts: list[int]) -> None:
+def table_2(judge: Judge, seed: CrossValidated, settings: list[Adaptation], amounts: list[int]) -> None:
     def seconds(adaptation: Adaptation, utterances: int) -> float:
-        adapter, spent = Adapter(start.system, adaptation), []
+        adapter, spent = Adapter(seed.system, adaptation), []
         for own in speakers(judge, judge.test, "reference"):
-            gmm, (examples, _) = start.start(judge, judge.test, own[0].speaker), next(folds(own, utterances))
+            gmm, (examples, _) = seed.start(judge, judge.test, own[0].speaker), next(folds(own, utterances))
             begun = time.thread_time()
             adapter(examples, gmm)
             spent.append(time.thread_time() - begun)
@@ -140,7 +142,7 @@ def table_2(judge: Judge, start: CrossValidated, settings: list[Adaptation], amo
 
     judge.experiment.report.grid(
         "Table 2: CPU seconds for a speaker's four transforms",
-        judge.experiment.workspace.cached_json("timing", (judge.key, start, settings, amounts), measure),
+        judge.experiment.workspace.cached_json("timing", (judge.key, seed, settings, amounts), measure),
         note="The mean over the speakers' first folds, without decoding and alignment.",
     )
 

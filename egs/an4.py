@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 import asr
-from asr._cli.options import Jobs, Quiet
+from asr._cli.options import Jobs, Quiet, Scheduler, start
 from egs import _corpora
 from egs._command import Cache, Corpora, Out, run
 from egs._experiment import TITLES, Experiment
@@ -20,11 +20,13 @@ def an4(
     corpora: Corpora = None,
     corpus: Literal["an4"] = "an4",
     cache: Cache = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Train monophones, triphones, LDA+MLLT, SAT and an SGMM on AN4, and decode with an4.dic and an4.lm."""
-    experiment = Experiment("AN4", _corpora.an4(corpora), out, cache, jobs, quiet)
+    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
+    experiment = Experiment("AN4", _corpora.an4(corpora), out, workspace)
     table = experiment.table("Systems", NOTE)
     previous = None
     for (stage, system), (_, held_out) in zip(

@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import asr
-from asr._cli.options import Jobs, Quiet
+from asr._cli.options import Jobs, Quiet, Scheduler, start
 from egs import _corpora
 from egs._command import Cache, Corpora, CorpusName, Out, run
 from egs._experiment import Experiment
@@ -46,14 +46,14 @@ def dllt_dsat(
     corpora: Corpora = None,
     corpus: CorpusName = "librispeech",
     cache: Cache = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Rerun Tables I to IV and the transform-only experiment, and try the two methods together."""
     task = getattr(_corpora, corpus)(corpora)
-    experiment = Experiment(
-        f"DLLT and DSAT on {corpus}", task, out, cache, jobs, quiet, features=PLP, tests=("test",)
-    )
+    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
+    experiment = Experiment(f"DLLT and DSAT on {corpus}", task, out, workspace, features=PLP, tests=("test",))
     data = experiment.without_dev
     system = train_baseline(data, experiment.lexicon)
     experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})

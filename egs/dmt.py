@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import asr
-from asr._cli.options import Jobs, Quiet
+from asr._cli.options import Jobs, Quiet, Scheduler, start
 from egs import _corpora
 from egs._adapting import Adapted
 from egs._command import Cache, Corpora, CorpusName, Out, run
@@ -33,12 +33,14 @@ def dmt(
     corpora: Corpora = None,
     corpus: CorpusName = "librispeech",
     cache: Cache = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Rerun Tables 1 to 3, and try confidences, and a DMT on MAPLR for a few seconds of speech."""
     task = getattr(_corpora, corpus)(corpora)
-    plain = Experiment(f"DMT on {corpus}", task, out, cache, jobs, quiet, features=PLP, tests=("test",))
+    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
+    plain = Experiment(f"DMT on {corpus}", task, out, workspace, features=PLP, tests=("test",))
     experiment = plain.variant(vtln=True)
     data = experiment.without_dev
     warped = train_baseline(data, experiment.lexicon)

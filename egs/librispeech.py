@@ -12,7 +12,7 @@ import numpy as np
 
 import asr
 import lm
-from asr._cli.options import Jobs, Quiet
+from asr._cli.options import Jobs, Quiet, Scheduler, start
 from asr._decoding.formats import hypothesis_lines
 from asr._files import read_arrays, write_arrays, write_text
 from egs import _corpora
@@ -32,6 +32,7 @@ def librispeech(
     corpus: Literal["librispeech"] = "librispeech",
     half: Literal["mixtures", "other", "both"] = "both",
     cache: Cache = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
@@ -40,7 +41,8 @@ def librispeech(
     One half has the Gaussian mixtures up to boosted MMI; the other has f-bMMI, the SGMM and the network.
     """
     task, tests = _corpora.librispeech(corpora), ("test",) if half == "other" else None
-    experiment = Experiment("LibriSpeech, five hours", task, out, cache, jobs, quiet, tests=tests)
+    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
+    experiment = Experiment("LibriSpeech, five hours", task, out, workspace, tests=tests)
     large = four_gram(experiment, task.lm_text) if task.lm_text else None
     if half != "other":
         mixtures(experiment, large, out)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import asr
-from asr._cli.options import Jobs, Quiet
+from asr._cli.options import Jobs, Quiet, Scheduler, start
 from asr._subspace.model import Parameters, Subspace
 from decoder._phones import INSIDE
 from egs import _corpora
@@ -92,12 +92,14 @@ def phone_cat(
     corpora: Corpora = None,
     corpus: CorpusName = "librispeech",
     cache: Cache = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Rerun Table 4.1 on AN4 or Table 4.2 on LibriSpeech, and try speaker CAT and the future work."""
     task, setting = getattr(_corpora, corpus)(corpora), SETTINGS[corpus]
-    experiment = Experiment(f"Phone CAT on {corpus}", task, out, cache, jobs, quiet, tests=("test",))
+    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
+    experiment = Experiment(f"Phone CAT on {corpus}", task, out, workspace, tests=("test",))
     data = experiment.without_dev
     early = dict(asr.train_stages(data, experiment.lexicon))
     base = asr.train_triphones(data, early["tri"], iterations=20)

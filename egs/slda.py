@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 import asr
-from asr._cli.options import Jobs, Quiet
+from asr._cli.options import Jobs, Quiet, Scheduler, start
 from asr._network.stages import require_torch
 from decoder import SearchOptions
 from egs import _corpora
@@ -67,6 +67,7 @@ def slda(
         int, typer.Option(min=1, metavar="N", help="Train on every Nth utterance in noise.")
     ] = 1,
     cache: Cache = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
@@ -75,7 +76,8 @@ def slda(
         require_torch()
         noise = _corpora.noise(corpora)
     task = getattr(_corpora, corpus)(corpora)
-    experiment = Experiment(f"Sequential LDA on {corpus}", task, out, cache, jobs, quiet, tests=("test",))
+    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
+    experiment = Experiment(f"Sequential LDA on {corpus}", task, out, workspace, tests=("test",))
     if half != "noisy":
         clean(experiment)
     if half != "clean":

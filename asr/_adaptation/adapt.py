@@ -1,5 +1,6 @@
 """A new system for one speaker or one setting, from a little of its speech."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from asr._adaptation.methods import CONTESTED, Adaptation, Adapter, Method
 from asr._corpus import Corpus
 from asr._data.dataset import Dataset
 from asr._data.extraction import report_failures
-from asr._data.workspace import one_blas_thread
+from asr._data.threads import one_blas_thread
 from asr._discriminative.examples import Example, Voice
 from asr._errors import InputError
 from asr._gmm.statistics import share_out
@@ -18,6 +19,10 @@ from asr._network.model import Network
 from asr._training.recipe import usable
 from asr._transforms.fmllr import estimate_fmllr, fmllr_stats
 from asr._transforms.rows import Structure
+
+log = logging.getLogger(__name__)
+
+_MOST_FRAMES = 1_080_000  # three hours; the features and lattices are held in memory
 
 
 def adapt(
@@ -30,7 +35,7 @@ def adapt(
     structure: Structure = "full",
     prior: float = 10.0,
 ) -> Recognizer:
-    """Fit a recogniser to all the speech of a corpus.
+    """Fit a recogniser to the speech of a corpus, or to three hours of a larger one.
 
     Args:
         method: "map" moves each mean by itself. "mllr" and "maplr" transform classes of means, and
@@ -50,6 +55,9 @@ def adapt(
     if unsupervised:
         data = replace(data, items=tuple(item._replace(text="") for item in data))
     data, left_out = usable(data, system.dictionary.lexicon, min_seconds=0.5)
+    if data.frames > _MOST_FRAMES:
+        data = data.sample(_MOST_FRAMES)
+        log.info("Adapting to %d utterances, spread evenly over the corpus", len(data))
     if unsupervised:
         examples = recognised(
             data, system, list(recognizer.lattices(data)), recognizer.weighting, confidences=True
@@ -91,7 +99,7 @@ def _fix_transform(system: System, data: Dataset, examples: Sequence[Example]) -
     voice = Voice.of(system.gmm, examples)
     speech = voice.aligned.where(system.hmms.is_speech[voice.aligned.owner])
     stats = fmllr_stats(system.gmm, system.pipeline(data), share_out(system.gmm, voice.features, speech)[0])
-    transform = estimate_fmllr({"the corpus": stats})["the corpus"]
+    transform = estimate_fmllr([("the corpus", stats)])["the corpus"]
     gmm = replace(system.gmm, means=system.gmm.means - transform[:, -1])
     network = system.acoustics.shifted(transform[:, -1]) if isinstance(system.acoustics, Network) else None
     pipeline = system.pipeline.then(transform[:, :-1])

@@ -35,16 +35,9 @@ def contested(
     references, examples = References(words, language_model, trainer.scorer), []
     for part in trainer.alignments:
         features = trainer.features(part.data)
-        contests = {
-            item.id: contest
-            for index, item in enumerate(part.data)
-            if (lattice := lattices.get(item.id))
-            and (
-                contest := references.contest(
-                    lattice, system.dictionary.words(item.text), part, features, index
-                )
-            )
-        }
+        contests = references.contests(
+            lattices, lambda item: system.dictionary.words(item.text), part, features
+        )
         examples += examples_of(part, features, contests)
     return examples
 
@@ -69,7 +62,7 @@ def recognised(
     def of_batch(batch: Dataset) -> list[Example]:
         return [example(item.id, item.speaker, features) for item, _, features in fitted.utterances(batch)]
 
-    return [one for part in data.workspace.map(of_batch, data.split(BATCH)) for one in part]
+    return [one for part in data.workspace.local.map(of_batch, data.split(BATCH)) for one in part]
 
 
 def beginning(examples: Iterable[Example], frames: int) -> list[Example]:

@@ -69,7 +69,10 @@ class Fitted:
             return speaker_stats(system.gmm, batch, system.pipeline(batch), shared)
 
         return replace(
-            self, features=estimate_fmllr(heard[0][0].workspace.sum(statistics, heard), self.features)
+            self,
+            features=estimate_fmllr(
+                heard[0][0].workspace.local.sum(statistics, heard).items(), self.features
+            ),
         )
 
     def _refit_means(self, heard: Heard) -> "Fitted":
@@ -87,7 +90,7 @@ class Fitted:
             return system.speakers.estimate(system.gmm, reduce(add, parts))
 
         speakers = list(dict.fromkeys(name for batch, _ in heard for name in batch.speakers))
-        matrices, hows = zip(*heard[0][0].workspace.map(fit, speakers), strict=True)
+        matrices, hows = zip(*heard[0][0].workspace.local.map(fit, speakers), strict=True)
         if not self.means:
             report_back_offs(sum(hows, Counter()))
         return replace(self, means=dict(zip(speakers, matrices, strict=True)))

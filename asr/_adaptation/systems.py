@@ -55,7 +55,7 @@ def train_prior(data: Dataset, system: System) -> System:
     steady = TransformPrior.of_model(gmm, pdf_class, _STEADYING)
     matrices = [
         steady.solve(list(rows))
-        for rows in Trainer.aligned(data, system).gather(statistics).values()
+        for _, rows in Trainer.aligned(data, system).by_speaker(statistics)
         if sum(own.count for own in rows) >= MIN_FRAMES["full"]
     ]
     if len(matrices) < _LEAST_SPEAKERS:

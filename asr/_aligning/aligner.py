@@ -36,6 +36,14 @@ def align(recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = N
     not said, and speech that was not written down, are passed over and named among the doubts. Utterances
     that fail are left out, and logged.
     """
+    found = dict(align_each(recognizer, corpus, lexicon=lexicon))
+    return {utterance.id: found[utterance.id] for utterance in corpus if utterance.id in found}
+
+
+def align_each(
+    recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = None
+) -> Iterator[tuple[str, Aligned]]:
+    """`align`, an utterance at a time."""
     system, workspace = recognizer.system, recognizer.workspace
     own = lexicon or Lexicon({})
     scripts = {name: _script(text, system.dictionary, own) for name, text in corpus.transcripts().items()}
@@ -44,10 +52,14 @@ def align(recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = N
     dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **own}))
     work = partial(_align, replace(system, dictionary=dictionary), scripts)
     batches = list(_batches(corpus.filter(lambda utterance: utterance.id in scripts)))
-    results = {name: one for part in workspace.map(work, batches, "Aligning") for name, one in part.items()}
-    outcomes = {u.id: results.get(u.id, "it has no transcript") for u in corpus}
-    report_failures({name: one for name, one in outcomes.items() if isinstance(one, str)}, "aligned")
-    return {name: one for name, one in outcomes.items() if isinstance(one, Aligned)}
+    failures = {utterance.id: "it has no transcript" for utterance in corpus if utterance.id not in scripts}
+    for part in workspace.map(work, batches, "Aligning"):
+        for name, outcome in part.items():
+            if isinstance(outcome, str):
+                failures[name] = outcome
+            else:
+                yield name, outcome
+    report_failures(failures, "aligned")
 
 
 def _script(text: str, dictionary: Dictionary, own: Lexicon) -> Script:

@@ -1,7 +1,6 @@
 """`asr decode`."""
 
 import logging
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -33,6 +32,8 @@ def decode(
     ] = None,
     allow_commands: options.AllowCommands = False,
     encoding: options.Encoding = None,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -40,14 +41,14 @@ def decode(
 
     If the corpus has transcripts, they serve only to print the WER afterwards.
     """
-    from asr._decoding.archive import FOLDER, write_archive
+    from asr._decoding.archive import FOLDER
     from lm import read_arpa
 
     if out and out.is_dir():
         raise InputError(f"{out} is a folder. Give --out the name of a file.")
     if lattices:
         FOLDER.check_replaceable(lattices)
-    workspace = start(jobs, quiet)
+    workspace = start(jobs, quiet, cache, scheduler)
     utterances = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding)
     recognizer = asr.Recognizer.load(model, workspace=workspace)
     recognizer = replace(
@@ -58,11 +59,7 @@ def decode(
         weighting=overridden(recognizer.weighting, lm_weight=lm_weight, penalty=penalty, mbr=mbr),
     )
 
-    def store(decoded: Iterator[asr.Decoded]) -> Iterable[asr.Decoded]:
-        costs, tree = recognizer._lattice_model, recognizer.system.hmms.tree_key
-        return write_archive(lattices, decoded, costs, tree, recognizer.weighting) if lattices else decoded
-
-    texts = dict(sorted(recognizer.decode(utterances, keep=store).items()))
+    texts = dict(sorted(recognizer.decode(utterances, lattices=lattices).items()))
     emit(hypothesis_lines(texts), out)
     if references := utterances.transcripts():
         result = asr.score(references, {name: texts[name] for name in references})

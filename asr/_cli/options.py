@@ -58,6 +58,18 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.
 Jobs = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Threads.", show_default="one for each core")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Work on this Dask scheduler's workers, which must see the audio and the cache.",
+        show_default="threads",
+    ),
+]
+Cache = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep features and graphs here.", show_default="keep nothing"),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 Beam = Annotated[
     float | None, _setting("B", "A wider search is slower and more accurate.", callback=_positive)
@@ -72,12 +84,14 @@ Mbr = Annotated[
 ]
 
 
-def start(jobs: int | None, quiet: bool, cache: Path | None = None) -> "Workspace":
+def start(
+    jobs: int | None, quiet: bool, cache: Path | None = None, scheduler: str | None = None
+) -> "Workspace":
     """Set how much is logged, and return the workspace of a long command."""
     from asr._data.workspace import Workspace
 
     show_log(quiet=quiet)
-    return Workspace(cache, jobs, quiet)
+    return Workspace(cache, jobs, quiet, scheduler)
 
 
 def overridden(settings: T, **given: Any) -> T:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 import asr
-from asr._cli.options import AllowCommands, CorpusPath, DefaultModel, Encoding, Jobs, Quiet, start
+from asr._cli.options import AllowCommands, CorpusPath, DefaultModel, Encoding, Jobs, Quiet, Scheduler, start
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +63,7 @@ def train(
     ] = None,
     allow_commands: AllowCommands = False,
     encoding: Encoding = None,
+    scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
@@ -75,7 +76,7 @@ def train(
 
     FOLDER.check_replaceable(out)
     scratch = out.resolve().with_name(f".{out.resolve().name}.latticework-cache")
-    workspace = start(jobs, quiet, cache or scratch)
+    workspace = start(jobs, quiet, cache or scratch, scheduler)
     recognizer = asr.train(
         asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding),
         lexicon=read_lexicon(lexicon, encoding=encoding) if lexicon else None,

@@ -137,27 +137,31 @@ def align(
     ] = None,
     allow_commands: options.AllowCommands = False,
     encoding: options.Encoding = None,
+    scheduler: options.Scheduler = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Find the times of a corpus's words and phones, and list where transcripts and speech seem to differ."""
+    from asr._aligning.aligner import align_each
     from lm import read_lexicon
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out the name of a folder.")
-    recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))
+    recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet, None, scheduler))
     phones = recognizer.system.hmms.phones
-    results = asr.align(
+    results = align_each(
         recognizer,
         asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding),
         lexicon=read_lexicon(lexicon, phones=phones, encoding=encoding) if lexicon else None,
     )
-    if not results:
-        raise InputError(f"No utterance of {corpus} could be aligned.")
-    for name, one in results.items():
+    judged = {}
+    for name, one in results:
         details = {"score": round(one.score, 3), "doubts": one.doubts}
         write_text(out / file_name(name, form), document(name, one.transcript, form, details))
-    _report(results, out / "scores.tsv")
+        judged[name] = replace(one, transcript=asr.Transcript.of())
+    if not judged:
+        raise InputError(f"No utterance of {corpus} could be aligned.")
+    _report(judged, out / "scores.tsv")
 
 
 def _report(results: Mapping[str, "Aligned"], table: Path) -> None:

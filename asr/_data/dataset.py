@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asr._data.digest import digest
+from asr._data.shelf import Shelf
 from asr._data.vtln import Vtln
 from asr._data.workspace import Workspace
 from asr._hmm.hmms import HmmSet
@@ -17,6 +18,9 @@ from frontend import Cmvn, FeatureOptions
 
 _SHARDS = 16
 _SHARD_FRAMES = 20_000, 150_000  # enough to outweigh adding the shard's statistics; few enough to hold
+_GROUP_FRAMES = 200_000
+
+LABEL = np.dtype([("pdf", "<i4"), ("starts_word", "?"), ("utterance_cost", "<f8")])
 
 
 class Item(NamedTuple):
@@ -35,10 +39,10 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Alignments under a tree. By id: each frame's pdf, whether it starts a word, and the graph cost."""
+    """Alignments under a tree, as a mapped `LABEL` for each row of a dataset's features."""
 
     hmms: HmmSet
-    paths: Mapping[str, tuple[np.ndarray, np.ndarray, float]]
+    rows: np.ndarray
     content_key: str
 
 
@@ -72,6 +76,12 @@ class Dataset:
     def __repr__(self) -> str:
         minutes = self.frames * self.options.frame_shift / 60
         return f"<Dataset: {len(self)} utterances, {len(self.speakers)} speakers, {minutes:.1f} minutes>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A shard travels without the other speakers."""
+        cmvn = {speaker: self.cmvn[speaker] for speaker in self.speakers}
+        warps = {speaker: self.warps[speaker] for speaker in cmvn if speaker in self.warps}
+        return vars(self) | {"cmvn": cmvn, "warps": warps}
 
     @cached_property
     def content_key(self) -> str:
@@ -126,6 +136,41 @@ class Dataset:
         edges = [*np.flatnonzero(np.diff(begins // frames, prepend=-1)), len(self)]
         return [replace(self, items=self.items[a:b]) for a, b in pairwise(edges)]
 
+    def groups(self) -> list["Dataset"]:
+        """Parts of about half an hour, of whole speakers. One who speaks for over twice that is parted."""
+        groups = []
+        for group in self.split(_GROUP_FRAMES, whole_speakers=True):
+            last = group.by_speaker()[-1]
+            if last.frames <= 2 * _GROUP_FRAMES:
+                groups.append(group)
+            else:
+                groups += [replace(group, items=group.items[: -len(last)])] * (len(last) < len(group))
+                groups += last.split(last.frames / (last.frames // _GROUP_FRAMES))
+        return groups
+
+    @cached_property
     def shards(self) -> list["Dataset"]:
         """The parts over which statistics are gathered. They depend on the utterances alone."""
         return self.split(np.clip(self.frames / _SHARDS, *_SHARD_FRAMES))
+
+    @property
+    def name(self) -> str:
+        """What a shard's arrays are called on a shelf."""
+        return self.items[0].id
+
+    def shelve(
+        self,
+        make: Callable[["Dataset"], Mapping[str, np.ndarray]],
+        shelf: Shelf | None = None,
+        label: str = "",
+    ) -> Shelf:
+        """Have the workers make each shard's arrays, and keep them on a shelf; by default a scratch one."""
+        kept = shelf or self.workspace.shelf()
+        for _ in self.workspace.map(lambda shard: kept.write(shard.name, make(shard)), self.shards, label):
+            pass
+        return kept
+
+    def joined(self, make: Callable[["Dataset"], np.ndarray], row: np.dtype) -> np.ndarray:
+        """Have the workers make each shard's rows, and join them in one mapped array."""
+        shelf = self.shelve(lambda shard: {"rows": make(shard)})
+        return shelf.join("rows", (shelf.take(shard.name)["rows"] for shard in self.shards), row)

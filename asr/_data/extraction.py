@@ -2,15 +2,14 @@
 
 import hashlib
 import logging
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
-from itertools import groupby
+from functools import partial
+from itertools import chain, groupby
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,15 +17,19 @@ from asr._corpus import Command, Corpus, Utterance
 from asr._data.cutting import Piece
 from asr._data.dataset import Dataset, Item
 from asr._data.digest import digest
+from asr._data.shelf import Shelf
 from asr._data.vtln import Vtln, candidates
 from asr._data.workspace import Workspace
 from asr._errors import InputError
-from asr._files import read_json, replacing, write_json
+from asr._files import read_json, write_json
 from frontend import AudioError, Cmvn, FeatureOptions, compute_features, dead_frames, resample
 from frontend._options import Kind
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
+_BATCH = 64
 _WIDEBAND = 16000
 _PROBES = 15  # recordings whose sample rate is looked at
 _VTLN_SPEAKERS = 100
@@ -47,8 +50,7 @@ class _Take(NamedTuple):
         return self.utterance.speaker + self.suffix
 
     def samples(self, rate: int) -> np.ndarray:
-        samples, _ = self.utterance.read(rate)
-        return samples if self.speed == 1 else resample(samples, rate * self.speed, rate)
+        return _played(self.utterance.read(rate)[0], self.speed, rate)
 
 
 def prepare(
@@ -68,13 +70,17 @@ def prepare(
     """
     workspace = workspace or Workspace()
     options = features if isinstance(features, FeatureOptions) else _options_for(corpus, features)
+    if not (len(set(speeds)) == len(speeds) > 0 and all(0.5 <= speed <= 2 for speed in speeds)):
+        raise InputError(f"Give distinct speeds from 0.5 to 2, such as (0.9, 1, 1.1), not {speeds}.")
     takes = [_Take(utterance, float(speed)) for speed in speeds for utterance in corpus]
-    key, warps = digest((options, _sources(takes))), {}
+    key, warps = digest((options, _sources(takes, workspace))), {}
     if vtln:
         warps = workspace.cached_json("warps", (key, vtln), lambda: _warps(takes, options, vtln, workspace))
         key = digest((key, warps))
-    results = workspace.map(partial(_extract, options, warps), takes, "Features")
-    index, rows = _stored(results, options, workspace.folder("features", key))
+    shelf = workspace.cached_shelf(
+        "features", key, partial(_extract, corpus, speeds, options, warps, workspace)
+    )
+    index, rows = read_json(shelf.path / "index.json"), shelf.rows("rows", _row_type(options))
     items, failures, end = [], {}, 0
     for take, outcome in zip(takes, index, strict=True):
         if isinstance(outcome, str):
@@ -101,7 +107,7 @@ def prepare_pieces(
                     Item(f"{piece.recording} {piece.start}", voice, None, end, end := end + len(parts[-1]))
                 )
     rows = np.concatenate(parts)
-    data = _dataset([item for item in items if item.frames], rows, options, digest(rows), workspace)
+    data = _dataset([item for item in items if item.frames], rows, options, digest(rows), workspace.local)
     return replace(data, vtln=vtln)
 
 
@@ -120,12 +126,14 @@ def train_vtln(
 
     def train() -> Vtln:
         speakers = list(_by_speaker(takes).values())[:: len(corpus.speakers) // _VTLN_SPEAKERS + 1]
-        found = workspace.map(lambda own: candidates(_readable(own, options), options), speakers, "Warps")
+        found = workspace.local.map(
+            lambda own: candidates(_readable(own, options), options), speakers, "Warps"
+        )
         if not (usable := [own for own in found if own is not None]):
             raise InputError("No speaker has a second of sound, so VTLN cannot be trained. Add recordings.")
-        return Vtln.train(usable, workspace)
+        return Vtln.train(usable, workspace.local)
 
-    return workspace.cached_arrays("vtln", (options, _sources(takes)), train, Vtln)
+    return workspace.cached_arrays("vtln", (options, _sources(takes, workspace)), train, Vtln)
 
 
 def report_failures(failures: Mapping[str, str], action: str) -> None:
@@ -158,9 +166,12 @@ def _options_for(corpus: Corpus, kind: Kind) -> FeatureOptions:
         raise InputError(f"These features cannot be computed: {error}.") from error
 
 
-def _sources(takes: list[_Take]) -> list[tuple]:
+def _sources(takes: list[_Take], workspace: Workspace) -> list[tuple]:
     """All that decides the samples of each take, and its names."""
-    fingerprint = cache(_fingerprint)
+    noises = (u.room.noise for u, _ in takes if u.room and u.room.noise)
+    audio = list(dict.fromkeys([*(u.audio for u, _ in takes), *noises]))
+    found = workspace.map(lambda batch: list(map(_fingerprint, batch)), _batches(audio))
+    fingerprint = dict(zip(audio, chain.from_iterable(found), strict=True)).__getitem__
     return [
         (u.id, u.speaker, fingerprint(u.audio), u.start, u.end, u.channel, speed)
         + (
@@ -200,11 +211,52 @@ def _warps(takes: list[_Take], options: FeatureOptions, vtln: Vtln, workspace: W
     return dict(zip(speakers, warps, strict=True))
 
 
-def _extract(options: FeatureOptions, warps: Mapping[str, float], take: _Take) -> np.ndarray | str:
-    try:
-        return _rows(take.samples(options.sample_rate), options, warps.get(take.speaker, 1.0))
-    except AudioError as error:
-        return str(error)
+def _batches(things: list[T]) -> list[list[T]]:
+    """Enough to keep the workers busy, and each worth a task."""
+    size = min(len(things) // _BATCH + 1, _BATCH)
+    return [things[i : i + size] for i in range(0, len(things), size)]
+
+
+def _extract(
+    corpus: Corpus,
+    speeds: Sequence[float],
+    options: FeatureOptions,
+    warps: Mapping[str, float],
+    workspace: Workspace,
+    shelf: Shelf,
+) -> None:
+    """Write the `rows` of each speed in turn, and an index of each take's count of them or its failure."""
+    row, rate = _row_type(options), options.sample_rate
+
+    def at_each_speed(utterance: Utterance) -> list[np.ndarray | str]:
+        try:
+            samples, _ = utterance.read(rate)
+        except AudioError as error:
+            return [str(error)] * len(speeds)
+        return [
+            _rows(_played(samples, speed, rate), options, warps.get(_Take(utterance, speed).speaker, 1.0))
+            for speed in speeds
+        ]
+
+    def extract(batch: list[Utterance]) -> list[list[int | str]]:
+        by_speed = list(zip(*map(at_each_speed, batch), strict=True))
+        for i, own in enumerate(by_speed):
+            rows = np.concatenate([np.empty(0, row), *(one for one in own if not isinstance(one, str))])
+            shelf.write(f"{batch[0].id} {i}", {"rows": rows})
+        return [[one if isinstance(one, str) else len(one) for one in own] for own in by_speed]
+
+    batches = _batches(list(corpus))
+    outcomes = list(workspace.map(extract, batches, "Features"))
+    shelf.join(
+        "rows", (shelf.take(f"{b[0].id} {i}")["rows"] for i in range(len(speeds)) for b in batches), row
+    )
+    write_json(
+        shelf.path / "index.json", [one for i in range(len(speeds)) for own in outcomes for one in own[i]]
+    )
+
+
+def _played(samples: np.ndarray, speed: float, rate: int) -> np.ndarray:
+    return samples if speed == 1 else resample(samples, rate * speed, rate)
 
 
 def _row_type(options: FeatureOptions) -> np.dtype:
@@ -216,36 +268,3 @@ def _rows(samples: np.ndarray, options: FeatureOptions, warp: float) -> np.ndarr
     rows = np.empty(len(live), _row_type(options))
     rows["features"], rows["position"] = compute_features(samples, options, warp=warp)[live], live
     return rows
-
-
-def _stored(
-    results: Iterable[np.ndarray | str], options: FeatureOptions, folder: Path | None
-) -> tuple[list[Any], np.ndarray]:
-    """The index and the rows in `folder`, or in a temporary file. `results` is read only if it is needed."""
-    if folder is None:
-        with tempfile.TemporaryFile() as file:
-            return _write(results, file), _map(file, options)
-    if not folder.is_dir():
-        with replacing(folder) as draft:
-            draft.mkdir()
-            with (draft / "rows").open("wb") as output:
-                write_json(draft / "index.json", _write(results, output))
-    with (folder / "rows").open("rb") as stored:
-        return read_json(folder / "index.json"), _map(stored, options)
-
-
-def _write(results: Iterable[np.ndarray | str], file: IO[bytes]) -> list[Any]:
-    """Write the rows, and return each utterance's count of them, or why it failed."""
-    index: list[int | str] = []
-    for result in results:
-        if not isinstance(result, str):
-            file.write(result.tobytes())
-        index.append(result if isinstance(result, str) else len(result))
-    file.flush()
-    return index
-
-
-def _map(file: IO[bytes], options: FeatureOptions) -> np.ndarray:
-    if not file.seek(0, 2):
-        return np.empty(0, _row_type(options))
-    return np.asarray(np.memmap(file, _row_type(options), "r"))

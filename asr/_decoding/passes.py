@@ -4,8 +4,11 @@ A speaker-adaptive system takes three: a narrow search of a minute or two of eac
 transform; the full search; and a rescoring of its lattices with a transform estimated from them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +25,6 @@ from decoder import Graph, Lattice, Rescorer, SearchOptions, determinize, search
 _FIRST_FRAMES = 9000  # of each speaker
 _FIRST_BEAM, _FIRST_ACTIVE = 0.75, 0.3  # as shares of the full search's
 _FIRST_LATTICE_BEAM = 2.0
-_HELD_FRAMES = 200_000  # whole speakers are decoded in groups of about this size, which bounds memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,34 +38,41 @@ class Passes:
     phrases: bool = False
     handicap: float | None = None
 
-    def run(self, data: Dataset) -> Iterator[Decoded]:
-        system = self.system
-        if system.first_pass is None:
-            yield from self.lattices(data, Fitted(system))
-            return
-        for group in data.split(_HELD_FRAMES, whole_speakers=True):
+    def run(self, data: Dataset, read: Callable[[Decoded], Any] = lambda one: one) -> Iterator[Any]:
+        """What `read` makes of each utterance's lattice.
+
+        Groups of speakers bound the memory. Threads share a group's batches; a cluster's task is a group.
+        """
+        workspace, of_group = data.workspace, partial(self._of_group, read)
+        if workspace.scheduler is None:
+            return chain.from_iterable(map(of_group, data.groups()))
+        return chain.from_iterable(workspace.map(of_group, data.groups(), "Decoding"))
+
+    def lattices(self, batch: Dataset, fitted: Fitted) -> list[Decoded]:
+        """One search of each utterance, in this thread."""
+        return [
+            Decoded(
+                item.id,
+                self._lattice(scorer, features),
+                batch.position[item.begin : item.end],
+                batch.options.frame_period,
+            )
+            for item, scorer, features in fitted.utterances(batch)
+        ]
+
+    def _of_group(self, read: Callable[[Decoded], Any], group: Dataset) -> list[Any]:
+        workspace, fitted = group.workspace, Fitted(self.system)
+        if self.system.first_pass:
             batches = [
                 batch for own in group.by_speaker() for batch in own.sample(_FIRST_FRAMES).split(BATCH)
             ]
-            fitted = Fitted(system).refit(list(data.workspace.map(self._listen, batches, "First pass")))
-            decoded = list(self.lattices(group, fitted))
+            fitted = fitted.refit(list(workspace.map(self._listen, batches, "First pass")))
+        parts = workspace.map(partial(self.lattices, fitted=fitted), group.split(BATCH), "Decoding")
+        decoded = list(chain.from_iterable(parts))
+        if self.system.first_pass:
             heard = hear_lattices(decoded, group, 1 / self.options.acoustic_scale)
-            yield from rescore_fitted(decoded, group, fitted.refit(heard), self._filled)
-
-    def lattices(self, data: Dataset, fitted: Fitted) -> Iterator[Decoded]:
-        def decode(batch: Dataset) -> list[Decoded]:
-            return [
-                Decoded(
-                    item.id,
-                    self._lattice(scorer, features),
-                    data.position[item.begin : item.end],
-                    data.options.frame_period,
-                )
-                for item, scorer, features in fitted.utterances(batch)
-            ]
-
-        for results in data.workspace.map(decode, data.split(BATCH), "Decoding"):
-            yield from results
+            decoded = rescore_fitted(decoded, group, fitted.refit(heard), self._filled)
+        return list(workspace.map(read, decoded))
 
     def _lattice(self, scorer: Scorer, features: np.ndarray) -> Lattice | None:
         options, symbols = self.options, self.system.hmms.symbols(self.graph.words)

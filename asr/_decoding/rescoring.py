@@ -82,7 +82,7 @@ def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -
         parts = (frame_weights(lattice, lattice.posteriors(lm_weight)) for lattice in own)
         return batch, Weights.joined(parts, batch.offsets)
 
-    return list(data.workspace.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
+    return list(data.workspace.local.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
 
 
 def rescore_fitted(
@@ -100,7 +100,9 @@ def rescore_fitted(
         }
 
     batches = data.filter(lambda item: item.id in lattices).split(BATCH)
-    rescored = {name: new for part in data.workspace.map(rescore, batches) for name, new in part.items()}
+    rescored = {
+        name: new for part in data.workspace.local.map(rescore, batches) for name, new in part.items()
+    }
     return [replace(one, lattice=rescored.get(one.id)) for one in decoded]
 
 

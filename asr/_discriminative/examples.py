@@ -1,11 +1,12 @@
 """Utterances as training sees them: features, a reference, and competitors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from asr._data.dataset import Item
 from asr._discriminative.criteria import Contest, Criterion
 from asr._discriminative.smoothing import ContestStats
 from asr._gmm.model import Gmm
@@ -84,13 +85,27 @@ class References:
         self._number = {word: i for i, word in enumerate(words)}
         self._language_model, self._scorer = language_model, scorer
 
-    def contest(
-        self, lattice: Lattice, said: Sequence[str], part: Alignment, features: np.ndarray, index: int
-    ) -> Contest | None:
-        """For utterance `index` of an aligned shard. None if it has no words or no alignment.
+    def contests(
+        self,
+        lattices: Mapping[str, Lattice],
+        said: Callable[[Item], list[str]],
+        part: Alignment,
+        features: np.ndarray,
+    ) -> dict[str, Contest]:
+        """For the utterances of an aligned shard that have a lattice, words and an alignment.
 
         A reference that the search lost becomes a path of its own, in which an unknown word is word 0.
         """
+        found = {
+            item.id: self._contest(lattices[item.id], said(item), part, features, index)
+            for index, item in enumerate(part.data)
+            if item.id in lattices
+        }
+        return {name: contest for name, contest in found.items() if contest}
+
+    def _contest(
+        self, lattice: Lattice, said: Sequence[str], part: Alignment, features: np.ndarray, index: int
+    ) -> Contest | None:
         span = slice(*part.data.offsets[index : index + 2])
         if not (said and part.pdf[span.start] >= 0):
             return None

@@ -5,12 +5,11 @@ and a variance is scaled as its estimate is. The gradient is that of the criteri
 directly, and indirectly through the Gaussians. Steps of extended Baum-Welch come between.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from asr._data.shelf import Shelf
 from asr._discriminative.criteria import Criterion
 from asr._discriminative.examples import Example, Voice
 from asr._discriminative.smoothing import ContestStats, Smoothing, update_smoothed
@@ -22,36 +21,27 @@ from asr._gmm.statistics import GaussianStats, share_out
 from asr._model.system import System
 from asr._training.background import train_ubm
 from asr._training.caching import stage
-from asr._training.frames import scratch
 from asr._transforms.fmllr import mix_rows
 from asr._transforms.offsets import OffsetGmm
-
-R = TypeVar("R")
 
 _PRIOR = 20.0  # frames' worth of a Gaussian itself in its maximum-likelihood estimates
 
 
-class Corrections:
-    """Training data whose corrected features are kept, since each iteration needs them five times.
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """A model, and a shelf for the features that its projection gives: an iteration needs them five times."""
 
-    `sum` adds up statistics over the utterances, which have the `spans` among all frames.
-    """
+    model: OffsetGmm
+    shelf: Shelf
 
-    def __init__(self, sum: Callable[..., Any], spans: Mapping[str, slice], dim: int) -> None:
-        self._sum, self._spans, self._made_by = sum, spans, dict[str, np.ndarray]()
-        self._kept = scratch((max(span.stop for span in spans.values()), dim), np.float32)
+    def voice(self, examples: list[Example], criterion: Criterion | None = None) -> Voice:
+        if examples[0].id not in self.shelf:
+            self.shelf.write(examples[0].id, {one.id: self.model.corrected(one.features) for one in examples})
+        kept = self.shelf.read(examples[0].id)
+        return Voice.of(self.model.gmm, [one._replace(features=kept[one.id]) for one in examples], criterion)
 
-    def sum(self, statistics: Callable[[list[Example]], R]) -> R:
-        return self._sum(statistics)
-
-    def voice(self, model: OffsetGmm, examples: list[Example], criterion: Criterion | None = None) -> Voice:
-        for one in examples:
-            if self._made_by.get(one.id) is not model.projection:
-                self._kept[self._spans[one.id]] = model.corrected(one.features)
-                self._made_by[one.id] = model.projection
-        return Voice.of(
-            model.gmm, [one._replace(features=self._kept[self._spans[one.id]]) for one in examples], criterion
-        )
+    def with_gmm(self, gmm: Gmm) -> "Corrected":
+        return replace(self, model=replace(self.model, gmm=gmm))
 
 
 @stage
@@ -85,46 +75,44 @@ def train_fmmi(
     else:
         size = gaussians or max(1, round(0.1 * supervision.data.frames**0.5))
         model = OffsetGmm.plain(train_ubm(supervision.trainer, size), system.gmm)
-    data = Corrections(
-        supervision.sum, {item.id: span for item, span in supervision.data.spans()}, model.gmm.dim
-    )
+    state = Corrected(model, supervision.workspace.shelf())
     for _ in supervision.workspace.count(iterations, "f-bMMI"):
-        model = _iterate(data, model, criterion, smoothing, rate, indirect)
-    return replace(system, acoustics=model)
+        state = _iterate(supervision, state, criterion, smoothing, rate, indirect)
+    return replace(system, acoustics=state.model)
 
 
 def _iterate(
-    data: Corrections,
-    model: OffsetGmm,
+    data: Supervision,
+    state: Corrected,
     criterion: Criterion,
     smoothing: Smoothing,
     rate: float,
     indirect: bool,
-) -> OffsetGmm:
-    stats = contest_stats(data, model, criterion) if indirect else None
-    slope, size = gradient(data, model, criterion, stats)
+) -> Corrected:
+    model, stats = state.model, contest_stats(data, state, criterion) if indirect else None
+    slope, size = gradient(data, state, criterion, stats)
     deviations = np.tile(
         np.sqrt(model.gmm.weights @ model.gmm.variances / model.gmm.pdfs), slope.shape[2] // model.gmm.dim
     )
     step = rate * deviations * slope / np.maximum(size, 1e-10)
-    model = moved(data, model, (model.projection + step).astype(np.float32), stats)
-    stats = contest_stats(data, model, criterion)
-    return replace(model, gmm=update_smoothed(model.gmm, smoothing(model.gmm, stats)))
+    state = moved(data, state, (model.projection + step).astype(np.float32), stats)
+    gmm = state.model.gmm
+    return state.with_gmm(update_smoothed(gmm, smoothing(gmm, contest_stats(data, state, criterion))))
 
 
-def contest_stats(data: Corrections, model: OffsetGmm, criterion: Criterion) -> ContestStats:
-    return data.sum(lambda examples: data.voice(model, examples, criterion).contest_stats())
+def contest_stats(data: Supervision, state: Corrected, criterion: Criterion) -> ContestStats:
+    return data.sum(lambda examples: state.voice(examples, criterion).contest_stats())
 
 
 def gradient(
-    data: Corrections, model: OffsetGmm, criterion: Criterion, stats: ContestStats | None
+    data: Supervision, state: Corrected, criterion: Criterion, stats: ContestStats | None
 ) -> np.ndarray:
     """`OffsetGmm.gradient` of the criterion over its acoustic scale. `stats` add the indirect part."""
-    gmm = model.gmm
+    model, gmm = state.model, state.model.gmm
     through_gaussians = None if stats is None else _indirect_slopes(gmm, stats)
 
     def of_shard(examples: list[Example]) -> np.ndarray:
-        voice = data.voice(model, examples, criterion)
+        voice = state.voice(examples, criterion)
         features = voice.features
         slopes = mix_rows(gmm.parameters[1], *share_out(gmm, features, voice.contested)[0], len(features))
         if through_gaussians is not None:
@@ -137,25 +125,22 @@ def gradient(
 
 
 def moved(
-    data: Corrections, model: OffsetGmm, projection: np.ndarray, stats: ContestStats | None
-) -> OffsetGmm:
+    data: Supervision, state: Corrected, projection: np.ndarray, stats: ContestStats | None
+) -> Corrected:
     """With a new projection. Given the old `stats`, the Gaussians follow, with their old posteriors."""
-    new, gmm = replace(model, projection=projection), model.gmm
+    new, gmm = Corrected(replace(state.model, projection=projection), data.workspace.shelf()), state.model.gmm
     if stats is None:
         return new
 
     def of_shard(examples: list[Example]) -> GaussianStats:
-        voice = data.voice(model, examples)
+        voice = state.voice(examples)
         weights, _ = share_out(gmm, voice.features, voice.aligned)
-        return GaussianStats.of(data.voice(new, examples).features, weights, gmm.size)
+        return GaussianStats.of(new.voice(examples).features, weights, gmm.size)
 
     _, old_means, old_variances = _estimates(gmm, stats.reference)
     _, means, variances = _estimates(gmm, data.sum(of_shard))
-    return replace(
-        new,
-        gmm=replace(
-            gmm, means=gmm.means + means - old_means, variances=gmm.variances * variances / old_variances
-        ),
+    return new.with_gmm(
+        replace(gmm, means=gmm.means + means - old_means, variances=gmm.variances * variances / old_variances)
     )
 
 

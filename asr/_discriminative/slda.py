@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from asr._data.dataset import Dataset
 from asr._discriminative.criteria import Criterion
 from asr._discriminative.examples import Example
 from asr._discriminative.supervision import Supervision
@@ -52,9 +53,7 @@ def slda_stats(supervision: Supervision, boost: float, context: int) -> SldaStat
     system, scorer = supervision.system, supervision.trainer.scorer
     spliced, criterion = system.pipeline.spliced(context), Criterion("mmi", boost)
 
-    def statistics(examples: list[Example]) -> SldaStats:
-        names = {one.id for one in examples}
-        shard = supervision.data.filter(lambda item: item.id in names)
+    def statistics(shard: Dataset, examples: list[Example]) -> SldaStats:
         aligned = Weights.joined((one.aligned for one in examples), shard.offsets)
         den = np.concatenate([agreement(one, scorer, criterion) for one in examples]).astype(np.float32)
         features, speech = spliced(shard), system.hmms.is_speech[aligned.owner]
@@ -62,7 +61,10 @@ def slda_stats(supervision: Supervision, boost: float, context: int) -> SldaStat
         return SldaStats(*(LdaStats.gather(features, one.where(speech), system.hmms.size) for one in both))
 
     return supervision.workspace.cached_arrays(
-        "slda-statistics", (supervision, boost, context), lambda: supervision.sum(statistics), SldaStats
+        "slda-statistics",
+        (supervision, boost, context),
+        lambda: supervision.sum_shards(statistics),
+        SldaStats,
     )
 
 
@@ -104,6 +106,6 @@ def train_mllt(supervision: Supervision, system: System, *, iterations: int = 4)
     if system.first_pass or supervision.system.hmms.pdfs_in(system.hmms) is None:
         raise InputError("MLLT needs a system with the supervision's tree that does not adapt to speakers.")
     trainer = Trainer(supervision.data, system)
-    trainer.alignments = [part.retied(system.hmms) for part in supervision.trainer.alignments]
+    trainer.alignments = supervision.trainer.alignments.retied(system.hmms)
     refine(trainer, "MLLT", 0, iterations, {Trainer.update_mllt: range(iterations - 1)})
     return trainer.system

@@ -1,27 +1,30 @@
 """Training data with fixed alignments and fixed competitors, over which later stages gather statistics."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import groupby
 from typing import TypeVar
+
+import numpy as np
 
 from asr._adaptation.fitted import Fitted
 from asr._data.dataset import Dataset, Item
 from asr._data.digest import digest
+from asr._data.shelf import Shelf
 from asr._data.workspace import Workspace
-from asr._decoding.archive import cached_lattices
 from asr._decoding.passes import Passes
-from asr._decoding.transcripts import Decoded
+from asr._discriminative.contests import Contests, to_arrays
 from asr._discriminative.criteria import Contest, Criterion
 from asr._discriminative.examples import Example, References, Voice, examples_of
 from asr._errors import InputError
+from asr._files import read_json, write_json
 from asr._gmm.statistics import BySpeaker
+from asr._hmm.dictionary import Dictionary
 from asr._model.system import System
-from asr._training.alignment import Alignment
 from asr._training.trainer import Trainer
 from decoder import SearchOptions, compile_graph
-from lm import UNKNOWN, NgramModel, train_ngram
+from lm import UNKNOWN, train_ngram
 
 R = TypeVar("R")
 
@@ -68,12 +71,16 @@ class Supervision:
 
     def sum(self, statistics: Callable[[list[Example]], R], *, contested: bool = True) -> R:
         """Add up the statistics of each shard's utterances. Unless `contested`, no lattices are needed."""
-        contests, trainer = self.contests if contested else {}, self.trainer
+        return self.sum_shards(lambda _, examples: statistics(examples), contested=contested)
 
-        def of_shard(part: Alignment) -> R:
-            return statistics(examples_of(part, trainer.features(part.data), contests))
-
-        return self.workspace.sum(of_shard, trainer.alignments)
+    def sum_shards(self, statistics: Callable[[Dataset, list[Example]], R], *, contested: bool = True) -> R:
+        """The same, for statistics that need the shard too."""
+        contests = self.contests.reader if contested else None
+        return self.trainer.gather(
+            lambda part, x: statistics(
+                part.data, examples_of(part, x, contests(part.data) if contests else {})
+            )
+        )
 
     def gather(
         self, system: System, statistics: Callable[[Voice], R], criterion: Criterion | None = None
@@ -100,58 +107,49 @@ class Supervision:
                 total = self.sum(lambda own: sum(one.contested(system.scorer(), criterion)[1] for one in own))
             else:
                 total = sum(self.gather(system, lambda voice: voice.objective, criterion).values())
+            return total / self.sum(lambda own: sum(size(one.contest) for one in own if one.contest))
+
+        def size(contest: Contest) -> float:
             if criterion.kind != "mpe":
-                return total / sum(int(one.lattice.frame[-1]) for one in self.contests.values())
-            return total / sum(
-                one.accuracies()[one.lattice.segment[one.reference]].sum() for one in self.contests.values()
-            )
+                return int(contest.lattice.frame[-1])
+            return contest.accuracies()[contest.lattice.segment[contest.reference]].sum()
 
         return self.workspace.cached_json("objective", (self, system, criterion), lambda: float(measure()))
 
     @cached_property
-    def contests(self) -> dict[str, Contest]:
+    def contests(self) -> Contests:
         """By utterance, for those that have words and could be aligned."""
         if self.lattices_of:
             return self.lattices_of.contests
-        decoded = cached_lattices(self.workspace, (self,), self._decode, self.system, lambda: self._unigram)
-        lattices = {one.id: one.lattice for one in decoded if one.lattice}
-        if not lattices:
+        shelf = self.workspace.cached_shelf("contests", (self,), self._decode)
+        symbols = self.system.hmms.symbols(tuple(read_json(shelf.path / "words.json")))
+        if not (contests := Contests(self.data, symbols, shelf)):
             raise InputError("No utterance gave a lattice. Check that the transcripts belong to the audio.")
-        number = {word: i for i, word in enumerate(next(iter(lattices.values())).symbols.words)}
-        return {
-            item.id: Contest(lattice, path)
-            for item in self.data
-            if (lattice := lattices.get(item.id))
-            and (path := lattice.find([number[word] for word in self._words(item)])) is not None
-        }
+        return contests
 
     @cached_property
     def trainer(self) -> Trainer:
         return Trainer.aligned(self.data, self.system)
 
-    @cached_property
-    def _unigram(self) -> NgramModel:
-        return train_ngram(filter(None, map(self._words, self.data)), order=1)
+    def _decode(self, shelf: Shelf) -> None:
+        system, trainer, words_of = self.system, self.trainer, partial(_words, self.system.dictionary)
+        unigram = train_ngram(filter(None, map(words_of, self.data)), order=1)
+        words = sorted({word for item in self.data for word in words_of(item)})
+        graph = compile_graph(system.hmms, system.dictionary.entries(words, system.hmms.phones), unigram)
+        passes, fitted = Passes(system, graph, self.search), Fitted(system, trainer.transforms)
+        references = References(graph.words, unigram, trainer.scorer)
+        read, features_of = trainer.alignments.reader, trainer.features
 
-    def _words(self, item: Item) -> list[str]:
-        dictionary = self.system.dictionary
-        return [
-            word if word in dictionary.lexicon and word != UNKNOWN else _UNSPELLED
-            for word in dictionary.words(item.text)
-        ]
+        def decode(shard: Dataset) -> dict[str, np.ndarray]:
+            lattices = {one.id: one.lattice for one in passes.lattices(shard, fitted) if one.lattice}
+            return to_arrays(references.contests(lattices, words_of, read(shard), features_of(shard)))
 
-    def _decode(self) -> Iterator[Decoded]:
-        system, trainer = self.system, self.trainer
-        words = sorted({word for item in self.data for word in self._words(item)})
-        graph = compile_graph(
-            system.hmms, system.dictionary.entries(words, system.hmms.phones), self._unigram
-        )
-        references = References(graph.words, self._unigram, trainer.scorer)
-        decoded = Passes(system, graph, self.search).lattices(self.data, Fitted(system, trainer.transforms))
-        for part in trainer.alignments:
-            features = trainer.features(part.data)
-            for (index, item), one in zip(enumerate(part.data), decoded, strict=False):
-                if one.lattice and (
-                    contest := references.contest(one.lattice, self._words(item), part, features, index)
-                ):
-                    yield replace(one, lattice=contest.lattice)
+        write_json(shelf.path / "words.json", graph.words)
+        self.data.shelve(decode, shelf, "Lattices")
+
+
+def _words(dictionary: Dictionary, item: Item) -> list[str]:
+    return [
+        word if word in dictionary.lexicon and word != UNKNOWN else _UNSPELLED
+        for word in dictionary.words(item.text)
+    ]

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from asr._gmm.lanes import to_blocks
 from asr._gmm.scoring import score_cells, score_frames
 from decoder._arrays import within
 
@@ -105,10 +106,10 @@ class Gmm:
             else self.pdf_view._replace(classes=self.pdf_view.classes[self.pdf])
         )
 
-    @property
+    @cached_property
     def mixtures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For kernels: the offsets, constants and slopes."""
-        return self.offsets, *self.parameters
+        """For kernels: the offsets, and the parameters in blocks."""
+        return self.offsets, *to_blocks(self.offsets, *self.parameters)
 
     def moments(self) -> np.ndarray:
         """Each Gaussian's expected `[1, x, x^2]`."""

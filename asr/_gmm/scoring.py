@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from asr._gmm.lanes import LANES, block_densities
 from decoder._arrays import inlined, offsets_of, ranges, vectorised, within
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def check_cells(frame: np.ndarray, pdf: np.ndarray, frames: int, pdfs: int) -> N
 def _score_cells(
     mixtures: tuple, view: View, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray
 ) -> np.ndarray:
-    scores, shares = np.empty(len(frame), np.float32), np.empty(len(mixtures[1]), np.float32)
+    scores, shares = np.empty(len(frame), np.float32), room_for_shares(mixtures)
     powers, loaded = np.empty(2 * features.shape[1], np.float32), -1
     for i in range(len(frame)):
         loaded = load_powers(view, features, frame[i], pdf[i], powers, loaded)
@@ -142,6 +143,11 @@ def load_powers(view: View, features: np.ndarray, t: int, owner: int, powers: np
     return mark
 
 
+@vectorised
+def room_for_shares(mixtures: tuple) -> np.ndarray:
+    return np.empty(LANES * len(mixtures[2]), np.float32)
+
+
 @inlined
 def score_pdf(
     mixtures: tuple, pdf: int, powers: np.ndarray, shares: np.ndarray
@@ -151,16 +157,13 @@ def score_pdf(
     Its Gaussians' posteriors are proportional to those.
     For use in vectorised kernels.
     """
-    offsets, constants, slopes = mixtures
-    first, count = np.uint64(offsets[pdf]), np.uint64(offsets[pdf + 1] - offsets[pdf])
-    peak, total = np.float32(-np.inf), np.float32(0)
+    _, first, blocks = mixtures
+    for block in range(first[pdf], first[pdf + 1]):
+        block_densities(blocks, block, powers, shares, LANES * (block - first[pdf]))
+    count, peak, total = np.uint64(LANES * (first[pdf + 1] - first[pdf])), np.float32(-np.inf), np.float32(0)
     for g in range(count):
-        density = np.float32(0)
-        for d in range(np.uint64(len(powers))):
-            density += slopes[first + g, d] * powers[d]
-        shares[g] = density + constants[first + g]
         peak = max(peak, shares[g])
     for g in range(count):
-        shares[g] = quick_exp(shares[g] - peak) if shares[g] - peak > _NEGLIGIBLE else np.float32(0)
+        shares[g] = quick_exp(shares[g] - peak) * np.float32(shares[g] - peak > _NEGLIGIBLE)
         total += shares[g]
     return peak + quick_log(total), total

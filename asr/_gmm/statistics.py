@@ -8,11 +8,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from asr._gmm.model import PLAIN, Gmm, View
-from asr._gmm.scoring import load_powers, score_pdf
-from decoder._arrays import vectorised
+from asr._gmm.scoring import load_powers, room_for_shares, score_pdf
+from decoder._arrays import prefetch, vectorised
 
 S = TypeVar("S")
 
+_AHEAD = 6
 _FLOOR = 1e-3  # of the overall variance
 _SMALLEST_VARIANCE = 1e-8
 
@@ -139,7 +140,7 @@ def _share_out(
     out_weight: np.ndarray,
 ) -> tuple[int, float]:
     offsets = mixtures[0]
-    powers, shares = np.empty(2 * features.shape[1], np.float32), np.empty(offsets[-1], np.float32)
+    powers, shares = np.empty(2 * features.shape[1], np.float32), room_for_shares(mixtures)
     count, log_likelihood, loaded = 0, 0.0, -1
     for i in range(len(frame)):
         loaded = load_powers(view, features, frame[i], pdf[i], powers, loaded)
@@ -162,8 +163,11 @@ def _accumulate(
     moments: np.ndarray,
 ) -> None:
     powers = np.empty(2 * features.shape[1])
-    loaded = -1
+    loaded, flat, width = -1, moments.reshape(-1), moments.shape[1]
     for i in range(len(frame)):
+        ahead = owner[min(i + _AHEAD, len(frame) - 1)] * width  # the moments are larger than the caches
+        for d in range(0, width, 8):
+            prefetch(flat, ahead + d)
         loaded = load_powers(view, features, frame[i], owner[i], powers, loaded)
         row, share = np.uint64(owner[i]), np.float64(weight[i])
         moments[row, 0] += share

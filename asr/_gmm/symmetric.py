@@ -40,8 +40,9 @@ def weighted_scatter(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """`sum_t weights[t, i] * outer(vectors[t], vectors[t])` for each i, as one product over the triangle."""
     width = vectors.shape[1]
     packed = np.zeros((width * (width + 1) // 2, weights.shape[1]))
-    for t in range(0, len(vectors), _CHUNK):
-        packed += outer_products(vectors[t : t + _CHUNK]).T @ weights[t : t + _CHUNK]
+    used = np.flatnonzero(weights.any(axis=1))  # pauses have no weight
+    for t in range(0, len(used), _CHUNK):
+        packed += outer_products(vectors[used[t : t + _CHUNK]]).T @ weights[used[t : t + _CHUNK]]
     return unpack(packed.T)
 
 

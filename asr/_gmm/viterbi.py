@@ -7,7 +7,7 @@ visited, and a second search finds its best path among those.
 import numpy as np
 
 from asr._gmm.model import Gmm
-from asr._gmm.scoring import load_powers, score_pdf
+from asr._gmm.scoring import load_powers, room_for_shares, score_pdf
 from asr._hmm.scorer import Scorer
 from decoder import Graph
 from decoder._arrays import vectorised
@@ -83,7 +83,7 @@ def _align(
     state, pdf, back = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
     cost, score = np.empty(room, np.float64), np.empty(room, np.float32)
     scored_at, score_of = np.full(len(mixtures[0]), -1, np.int32), np.empty(len(mixtures[0]), np.float32)
-    powers, shares = np.empty(2 * features.shape[1], np.float32), np.empty(len(mixtures[1]), np.float32)
+    powers, shares = np.empty(2 * features.shape[1], np.float32), room_for_shares(mixtures)
     state[0], cost[0] = start, 0
     first, end, best, loaded = 0, 1, 0.0, -1
     for t in range(len(features)):

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from asr._data.digest import digest
@@ -73,6 +73,10 @@ class Dictionary:
             pauses[word] = (paused[word] + _PAUSE_PRIOR * overall) / (spoken[word] + _PAUSE_PRIOR)
         return Dictionary(Lexicon(entries), overall, pauses)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Every task's system holds a dictionary, and its JSON travels far faster than its objects."""
+        return _received, (self.json,)
+
     @cached_property
     def content_key(self) -> str:
         return digest(self.json)
@@ -90,6 +94,11 @@ class Dictionary:
         dictionary = cls(_StoredLexicon(stored["words"]), stored["pause"], stored["pauses"])
         vars(dictionary)["json"] = text
         return dictionary
+
+
+@lru_cache(maxsize=2)
+def _received(text: str) -> Dictionary:
+    return Dictionary.from_json(text)
 
 
 class _StoredLexicon(Lexicon):

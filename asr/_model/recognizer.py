@@ -1,7 +1,8 @@
 """A system with a language model: all that turns audio into words."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import numpy as np
 from asr._corpus import Corpus, Utterance
 from asr._data.dataset import Dataset
 from asr._data.extraction import prepare, report_failures
-from asr._data.workspace import Workspace, one_blas_thread
+from asr._data.threads import one_blas_thread
+from asr._data.workspace import Workspace
+from asr._decoding.archive import write_archive
 from asr._decoding.passes import Passes
 from asr._decoding.phrases import Phrases
 from asr._decoding.recordings import LONG, samples_of, transcribe_stream
@@ -121,20 +124,31 @@ class Recognizer:
         with one_blas_thread():
             return transcribe_stream(stream, self._passes, self._reading, self.workspace, nbest)
 
-    def decode(
-        self, corpus: Corpus, *, keep: Callable[[Iterator[Decoded]], Iterable[Decoded]] = iter
-    ) -> dict[str, Transcript]:
+    def decode(self, corpus: Corpus, *, lattices: str | Path | None = None) -> dict[str, Transcript]:
         """The words of each utterance, adapting to each speaker. Unreadable ones are empty, and logged.
 
-        The lattices pass through `keep`. An utterance of over two minutes has none, and goes to `transcribe`.
+        `lattices` names a folder to keep those in. An utterance of over two minutes has none, and goes
+        to `transcribe`.
         """
         long = {utterance.id: utterance for utterance in corpus if utterance.lasts_over(LONG)}
         data = self.prepare(corpus.filter(lambda utterance: utterance.id not in long))
         if data.failures and not (len(data) or long):
             report_failures(data.failures, "decoded")
             raise InputError("None of the corpus's audio could be read.")
-        transcripts = {one.id: one.transcript(self._reading) for one in keep(self.lattices(data))}
-        failures = dict(data.failures)
+        reading, transcripts, failures = self._reading, dict[str, Transcript](), dict(data.failures)
+        results = self._passes.run(data, lambda one: (one.id, one.transcript(reading), lattices and one))
+
+        def decoded() -> Iterator[Decoded]:
+            for name, transcript, one in results:
+                transcripts[name] = transcript
+                yield one
+
+        if lattices:
+            write_archive(
+                Path(lattices), decoded(), self._lattice_model, self.system.hmms.tree_key, self.weighting
+            )
+        else:
+            deque(decoded(), maxlen=0)
         for name, utterance in long.items():
             try:
                 transcripts[name] = self.transcribe(utterance)

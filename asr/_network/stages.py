@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from asr._data.dataset import Dataset
+from asr._data.mapped import blocks, count_values
 from asr._decoding.rescoring import frame_weights
 from asr._discriminative.criteria import Contest, Criterion
 from asr._discriminative.supervision import Supervision
@@ -72,7 +73,12 @@ def train_network(
             "Give taps, three positive layer sizes, positive epochs, and a dropout from 0 to below 1."
         )
     frames, rng = Frames.of(Trainer.aligned(data, system)), np.random.default_rng(seed)
-    labelled, (mean, deviation) = np.flatnonzero(frames.pdf >= 0), _normalisation(frames)
+    found = (span.start + np.flatnonzero(frames.pdf[span] >= 0) for span in blocks(data.frames))
+    labelled, (mean, deviation) = (
+        data.workspace.shelf().join("rows", found, np.dtype(int)),
+        _normalisation(frames),
+    )
+    order = data.workspace.zeros(len(labelled), labelled.dtype)
     network = _random_network(frames, system.hmms.size, np.array(taps), hidden, rng)
     batches = math.ceil(len(labelled) / _BATCH)
     epochs = max(epochs, min(4 * epochs, _LEAST_STEPS // batches))
@@ -80,7 +86,9 @@ def train_network(
     with one_thread():
         learner = Learner(network, mean, deviation, rng, dropout=dropout, decay=decay)
         for epoch in data.workspace.count(epochs, "Network"):
-            for i, batch in enumerate(np.array_split(rng.permutation(labelled), batches)):
+            order[:] = labelled
+            rng.shuffle(order)
+            for i, batch in enumerate(np.array_split(order, batches)):
                 outputs = learner.forward(varied.of_frames(frames, batch, network.taps))
                 slopes = learner.cross_entropy_slopes(outputs, np.arange(len(batch)), frames.pdf[batch])
                 learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / batches) / epochs))
@@ -110,14 +118,14 @@ def train_network_mmi(
     if not isinstance(system.acoustics, Network):
         raise InputError("This system has no network. Give it one with train_network.")
     frames, rng, contests = Frames.of(supervision.trainer), np.random.default_rng(seed), supervision.contests
-    spans = [(span, contests[item.id]) for item, span in supervision.data.spans() if item.id in contests]
+    spans = [(span, item.id) for item, span in supervision.data.spans() if item.id in contests]
     with one_thread():
         learner = Learner(system.acoustics, *_normalisation(frames), rng, dropout=dropout, decay=0)
         for epoch in supervision.workspace.count(epochs, "Sequence training"):
             for i, number in enumerate(rng.permutation(len(spans))):
-                span, contest = spans[number]
+                span, name = spans[number]
                 spliced = system.acoustics.inputs(frames.features[span])
-                slopes = sequence_slopes(learner, spliced, contest, criterion, cross_entropy)
+                slopes = sequence_slopes(learner, spliced, contests[name], criterion, cross_entropy)
                 learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / len(spans)) / epochs))
     return replace(system, acoustics=learner.network())
 
@@ -146,7 +154,7 @@ def _random_network(
 ) -> Network:
     """He's initialisation, for normalised inputs. The outputs start at the prior."""
     mean, deviation = (np.tile(a, len(taps)) for a in _normalisation(frames))
-    counts = np.bincount(frames.pdf[frames.pdf >= 0], minlength=pdfs) + 1
+    counts = count_values(frames.pdf, pdfs) + 1
     log_prior = np.log(counts / counts.sum()).astype(np.float32)
     layers = [
         np.pad(rng.standard_normal((outputs, inputs)) * (2 / inputs) ** 0.5, ((0, 0), (0, 1))).astype(

@@ -6,30 +6,44 @@ product, and a frame costs no more than under a plain mixture of its selected Ga
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from asr._data.mapped import blocks, count_values
 from asr._data.workspace import Workspace
 from asr._gmm import covariances as cov
 from asr._subspace.model import Subspace
 from asr._subspace.scoring import dot, load_squares, to_shares
 from asr._subspace.statistics import PairStats
-from decoder._arrays import vectorised
+from decoder._arrays import kernel, offsets_of, vectorised
 
 _PAIRS = 40_000  # of a vector and a Gaussian, in a shard
 _NEGLIGIBLE = 0.01
 
 
+class ByPdf(NamedTuple):
+    """The aligned frames in order of pdf, mapped. Pdf j has `order[first[j]:first[j + 1]]`."""
+
+    pdf: np.ndarray
+    order: np.ndarray
+    first: np.ndarray
+
+    @classmethod
+    def of(cls, pdf: np.ndarray, pdfs: int, workspace: Workspace) -> "ByPdf":
+        """From each frame's pdf, or -1."""
+        first = offsets_of(count_values(pdf, pdfs))
+        order = workspace.zeros(first[-1], first.dtype)
+        _sort(pdf, first.copy(), order)
+        return cls(pdf, order, first)
+
+
 def gather(
-    model: Subspace, features: np.ndarray, gaussian: np.ndarray, pdf: np.ndarray, workspace: Workspace
+    model: Subspace, features: np.ndarray, gaussian: np.ndarray, aligned: ByPdf, workspace: Workspace
 ) -> PairStats:
-    """From each frame's features, its selected Gaussians, and its pdf or -1."""
-    tables, (size, dim) = model.tables, model.ubm.means.shape
-    order = np.argsort((pdf + 1).astype(np.min_scalar_type(model.pdfs)), kind="stable")
-    first_frame, bases = (
-        np.searchsorted(pdf[order], np.arange(model.pdfs + 1)),
-        tables.scaled_bases.reshape(size * dim, -1),
-    )
+    """From each frame's features and its selected Gaussians."""
+    tables, (size, dim), (pdf, order, first_frame) = model.tables, model.ubm.means.shape, aligned
+    bases = tables.scaled_bases.reshape(size * dim, -1)
 
     def of_pdfs(edges: tuple[int, int]) -> PairStats:
         own, frames = slice(*tables.offsets[list(edges)]), order[slice(*first_frame[list(edges)])]
@@ -42,12 +56,23 @@ def gather(
             scaled_means.reshape(-1, dim),
             tables.slopes,
         )
-        total = _accumulate(expanded, features[frames], gaussian[frames], pdf[frames], counts, sums, scatter)
+        total = sum(
+            _accumulate(expanded, features[some], gaussian[some], pdf[some], counts, sums, scatter)
+            for some in (frames[span] for span in blocks(len(frames)))
+        )
         return PairStats.of(counts, sums, scatter, total)
 
     starts = np.flatnonzero(np.diff(tables.offsets[:-1] * size // _PAIRS, prepend=-1))
     stats = PairStats.joined(workspace.map(of_pdfs, list(pairwise([*starts, model.pdfs]))))
     return replace(stats, scatter=cov.from_squares(stats.scatter, full=model.full))
+
+
+@kernel
+def _sort(pdf: np.ndarray, place: np.ndarray, order: np.ndarray) -> None:
+    for t in range(len(pdf)):
+        if pdf[t] >= 0:
+            order[place[pdf[t]]] = t
+            place[pdf[t]] += 1
 
 
 @vectorised

@@ -9,19 +9,18 @@ import numpy as np
 from asr._data.dataset import Dataset
 from asr._errors import InputError
 from asr._model.system import System
-from asr._subspace.gathering import gather
+from asr._subspace.gathering import ByPdf, gather
 from asr._subspace.model import Subspace
 from asr._subspace.starts import WeightKind, new_phone_cat, new_sgmm
 from asr._subspace.updates import Priors, split_substates, update_shared, update_vectors, update_weights
 from asr._training.background import train_ubm
 from asr._training.caching import stage
-from asr._training.frames import Frames, scratch
+from asr._training.frames import Frames
 from asr._training.trainer import Trainer
 
 log = logging.getLogger(__name__)
 
 PRIORS = Priors()
-_BLOCK = 50_000
 
 
 @stage
@@ -111,20 +110,18 @@ def _train(
         trainer.system.hmms.pdf_monophone,
     )
     ubm, count = model.ubm, min(model.selected, model.ubm.size)
-    gaussian, starts = scratch((len(frames.pdf), count), np.int16), range(0, len(frames.pdf), _BLOCK)
-    for t, part in zip(
-        starts,
-        workspace.map(lambda t: ubm.select(frames.features[t : t + _BLOCK], count)[0], starts),
-        strict=True,
-    ):
-        gaussian[t : t + _BLOCK] = part
-    pdf, splits = frames.pdf, [round(share * iterations) for share in (0.3, 0.45, 0.6)]
+    features_of, row = trainer.features, np.dtype((np.int16, (count,)))
+    gaussian = trainer.data.joined(lambda shard: ubm.select(features_of(shard), count)[0], row)
+    aligned, splits = (
+        ByPdf.of(frames.pdf, model.pdfs, workspace),
+        [round(share * iterations) for share in (0.3, 0.45, 0.6)],
+    )
     for i in workspace.count(iterations, "Subspace model"):
         if i == round(0.6 * iterations):
             trainer.system = replace(trainer.system, acoustics=model)
             trainer.align()
-            pdf = np.concatenate([part.pdf for part in trainer.alignments])
-        stats = gather(model, frames.features, gaussian, pdf, workspace)
+            aligned = ByPdf.of(trainer.alignments.joined("pdf"), model.pdfs, workspace)
+        stats = gather(model, frames.features, gaussian, aligned, workspace)
         log.debug(
             "Iteration %d: log-likelihood %.3f a frame", i + 1, stats.log_likelihood / stats.counts.sum()
         )

@@ -96,11 +96,12 @@ class Alignment:
 
     @classmethod
     def labelled(cls, data: Dataset, labels: Labels) -> "Alignment":
-        pdf, starts_word, costs = zip(*(labels.paths[item.id] for item in data), strict=True)
-        untried = np.zeros(len(data), int), np.zeros(len(data))
-        return cls(
-            data, labels.hmms, np.concatenate(pdf), np.concatenate(starts_word), *untried, np.array(costs)
+        rows = np.concatenate([labels.rows[item.begin : item.end] for item in data])
+        untried, costs = (
+            (np.zeros(len(data), int), np.zeros(len(data))),
+            rows["utterance_cost"][data.offsets[:-1]],
         )
+        return cls(data, labels.hmms, rows["pdf"].copy(), rows["starts_word"].copy(), *untried, costs)
 
     @classmethod
     def evenly(cls, data: Dataset, dictionary: Dictionary, hmms: HmmSet) -> "Alignment":

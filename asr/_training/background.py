@@ -26,8 +26,8 @@ def train_ubm(trainer: Trainer, size: int, *, full: bool = False) -> Ubm:
         if full:
             ubm = train_ubm(trainer, size).with_full_covariances()
         else:
-            ubm = _merged(system, workspace.sum(Alignment.durations, trainer.alignments)[1], size)
-        shards = data.sample(_FRAMES_EACH * size).shards()
+            ubm = _merged(system, trainer.alignments.sum(Alignment.durations)[1], size)
+        shards = data.sample(_FRAMES_EACH * size).shards
         for _ in workspace.count(_ITERATIONS, "Background model"):
             ubm = _step(ubm, trainer, shards)
         return ubm
@@ -36,9 +36,8 @@ def train_ubm(trainer: Trainer, size: int, *, full: bool = False) -> Ubm:
 
 
 def _step(ubm: Ubm, trainer: Trainer, shards: list[Dataset]) -> Ubm:
-    return ubm.reestimate(
-        trainer.data.workspace.sum(lambda shard: ubm.gather(trainer.features(shard)), shards)
-    )
+    features = trainer.features
+    return ubm.reestimate(trainer.data.workspace.sum(lambda shard: ubm.gather(features(shard)), shards))
 
 
 def _merged(system: System, pdf_frames: np.ndarray, size: int) -> Ubm:

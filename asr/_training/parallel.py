@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from asr._data.dataset import Dataset, Labels
+from asr._data.dataset import LABEL, Dataset, Labels
 from asr._data.digest import digest
 from asr._errors import InputError
 from asr._model.system import System
@@ -16,20 +16,29 @@ def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset
 
     Loud noise leaves too little to align by. An utterance that is no copy is its own original.
     """
-    found = {
-        item.id: (item, (part.pdf[span], part.starts_word[span], float(cost)))
-        for part in Trainer.aligned(original, system).alignments
-        for (item, span), cost in zip(part.data.spans(), part.graph_cost, strict=True)
-    }
-    paths = {}
+    alignments = Trainer.aligned(original, system).alignments
+    pdf, starts_word, costs = map(alignments.joined, ("pdf", "starts_word", "graph_cost"))
+    found = {item.id: (item, span, cost) for (item, span), cost in zip(original.spans(), costs, strict=True)}
+    rows = copy.workspace.zeros(len(copy.position), LABEL)
     for item in copy:
-        source, path = found.get(item.id.rpartition("@")[0] or item.id, (None, None))
-        if source is None or path is None:
+        if not (name := next((name for name in _origins(item.id) if name in found), None)):
             raise InputError(
                 f"{item.id} is not a copy of an utterance of the original. Make it with augment."
             )
+        source, span, cost = found[name]
         # Noise fills digital silence, which the original leaves out. Those frames get the label before them.
         own, theirs = copy.position[item.begin : item.end], original.position[source.begin : source.end]
-        nearest = np.maximum(np.searchsorted(theirs, own, "right") - 1, 0)
-        paths[item.id] = path[0][nearest], path[1][nearest], path[2]
-    return replace(copy, labels=Labels(system.hmms, paths, digest((original, system))))
+        nearest = span.start + np.maximum(np.searchsorted(theirs, own, "right") - 1, 0)
+        labels = rows[item.begin : item.end]
+        labels["pdf"], labels["starts_word"], labels["utterance_cost"] = (
+            pdf[nearest],
+            starts_word[nearest],
+            cost,
+        )
+    return replace(copy, labels=Labels(system.hmms, rows, digest((original, system))))
+
+
+def _origins(name: str) -> list[str]:
+    """The id itself, and the id without one of its marks: `a@room@0.9` is a copy of `a@0.9`."""
+    parts = name.split("@")
+    return [name, *("@".join(parts[:i] + parts[i + 1 :]) for i in range(1, len(parts)))]

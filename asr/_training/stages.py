@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,12 @@ from asr._hmm.dictionary import Dictionary
 from asr._hmm.hmms import HmmSet
 from asr._model.system import System
 from asr._training.alignment import Alignment, occupancies
+from asr._training.alignments import Alignments
 from asr._training.caching import stage
 from asr._training.trainer import Leaves, Trainer
 from asr._transforms.classes import FullStats
 from asr._transforms.hlda import estimate_hlda
 from asr._transforms.lda import LdaStats, estimate_lda
-from decoder import Graph
 from lm import Lexicon
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ def train_monophones(
     dictionary, hmms = Dictionary(lexicon), HmmSet.monophones(lexicon.phones)
     unit = Gmm.flat(hmms.size, np.zeros(pipeline.dim), np.ones(pipeline.dim))
     trainer = Trainer(data, System(pipeline, dictionary, hmms, unit))
-    trainer.alignments = [Alignment.evenly(shard, dictionary, hmms) for shard in trainer.shards]
+    trainer.alignments = Alignments.of(data, hmms, lambda shard: Alignment.evenly(shard, dictionary, hmms))
     stats = trainer.gather(lambda part, features: GaussianStats.of(features, part.weights(), hmms.size))
     trainer.system = replace(trainer.system, gmm=Gmm.flat(hmms.size, *stats.overall()))
     realign = [i for i in range(1, iterations) if i < iterations / 3 or i % 2]
@@ -161,10 +162,10 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
         raise InputError("This system transforms its means. Train it with train_ml_sat.")
     system.require_gaussians("Baum-Welch")
     trainer = Trainer.aligned(data, system) if system.first_pass else Trainer(data, system)
+    graphs, features_of = trainer.graphs, trainer.features
 
-    def statistics(part: tuple[Dataset, Graph]) -> GaussianStats:
-        shard, graph = part
-        gmm, features = trainer.system.gmm, trainer.features(shard)
+    def statistics(gmm: Gmm, shard: Dataset) -> GaussianStats:
+        graph, features = graphs(shard), features_of(shard)
         parts = (
             occupancies(graph, i, gmm.score_frames(features[span]))
             for i, (_, span) in enumerate(shard.spans())
@@ -172,7 +173,7 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
         return GaussianStats.gather(gmm, features, Weights.joined(parts, shard.offsets))
 
     for _ in data.workspace.count(iterations, "Baum-Welch"):
-        stats = data.workspace.sum(statistics, list(zip(trainer.shards, trainer.graphs, strict=True)))
+        stats = data.workspace.sum(partial(statistics, trainer.system.gmm), data.shards)
         trainer.system = replace(system, gmm=reestimate(trainer.system.gmm, stats, min_count=0))
     return trainer.system
 

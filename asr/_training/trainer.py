@@ -1,13 +1,16 @@
 """The steps from which training stages are made."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, reduce
+from itertools import groupby
+from operator import add, itemgetter
 from typing import Literal, TypeVar
 
 import numpy as np
 
 from asr._data.dataset import Dataset
+from asr._data.shelf import Shelf
 from asr._errors import InputError
 from asr._gmm.model import Gmm
 from asr._gmm.statistics import BySpeaker, GaussianStats, share_out
@@ -17,6 +20,8 @@ from asr._hmm.scorer import Scorer
 from asr._hmm.tying import tie_states
 from asr._model.system import System
 from asr._training.alignment import BEAMS, Alignment, transcript_graph
+from asr._training.alignments import Alignments
+from asr._training.features import Features
 from asr._transforms.fmllr import estimate_fmllr, speaker_stats
 from asr._transforms.mllt import MlltStats, estimate_mllt
 from decoder import Graph
@@ -24,63 +29,43 @@ from decoder import Graph
 R = TypeVar("R")
 Leaves = int | Literal["keep"] | None
 
+_TRANSFORMS = "the transforms"  # no shard's name has a space
 _CONTEXTS_A_LEAF = 18
 _LOOP_PRIOR = 5.0  # visits' worth of the average duration
 _DOUBT = 5.0  # robust standard deviations by which a doubtful utterance fits worse than the median
 
 
-@dataclass(frozen=True, eq=False)
-class _Start:
-    """What `Trainer.aligned` finds: the arrays of an `Alignment` of all the data, and the transforms."""
-
-    pdf: np.ndarray
-    starts_word: np.ndarray
-    failed_beams: np.ndarray
-    worst_fit: np.ndarray
-    graph_cost: np.ndarray
-    speakers: np.ndarray
-    transforms: np.ndarray
-
-
 class Trainer:
-    """A system under training, with the alignment of each shard and the speakers' transforms.
+    """A system under training, with the alignments and the speakers' transforms.
 
-    Each step gathers statistics over the shards, and replaces one of the three.
+    Each step gathers statistics over the shards, and replaces one of the three. A function that goes to
+    the workers must not refer to the trainer, or the whole dataset would go with it.
     """
+
+    alignments: Alignments
 
     def __init__(self, data: Dataset, system: System) -> None:
         self.data, self.system, self.seed = data, system, 0
-        self.shards = data.shards()
-        self.alignments: list[Alignment] = []
         self.transforms: dict[str, np.ndarray] = {}
+        self._kept: dict[bool, Features] = {}
 
     @classmethod
     def aligned(cls, data: Dataset, system: System) -> "Trainer":
         """Start from a trained system's own alignments, adapting to each speaker if it needs that."""
         trainer = cls(data, system)
-        start = data.workspace.cached_arrays("alignments", (data, system), trainer._start, _Start)
-        trainer.transforms = dict(zip(start.speakers.tolist(), start.transforms, strict=True))
-        frames = np.cumsum([shard.frames for shard in trainer.shards])[:-1]
-        items = np.cumsum([len(shard) for shard in trainer.shards])[:-1]
-        parts = [np.split(array, frames) for array in (start.pdf, start.starts_word)]
-        parts += [np.split(array, items) for array in (start.failed_beams, start.worst_fit, start.graph_cost)]
-        trainer.alignments = [
-            Alignment(shard, system.hmms, *own) for shard, *own in zip(trainer.shards, *parts, strict=True)
-        ]
-        return trainer
 
-    def _start(self) -> _Start:
-        self.align()
-        if self.system.takes_fmllr:
-            self.adapt()
-            self.adapt()
-            self.align()
-        names = ("pdf", "starts_word", "failed_beams", "worst_fit", "graph_cost")
-        return _Start(
-            **{name: np.concatenate([getattr(part, name) for part in self.alignments]) for name in names},
-            speakers=np.array(list(self.transforms), str),
-            transforms=np.array(list(self.transforms.values())),
-        )
+        def fill(shelf: Shelf) -> None:
+            if system.takes_fmllr:
+                trainer.align()
+                trainer.adapt()
+                trainer.adapt()
+            trainer.align(shelf)
+            shelf.write(_TRANSFORMS, trainer.transforms)
+
+        shelf = data.workspace.cached_shelf("aligned", (data, system), fill)
+        trainer.transforms = {name: own.copy() for name, own in shelf.read(_TRANSFORMS).items()}
+        trainer.alignments = Alignments(data, system.hmms, shelf)
+        return trainer
 
     @property
     def gmm(self) -> Gmm:
@@ -92,36 +77,52 @@ class Trainer:
         return self.system.scorer(adapted=bool(self.transforms))
 
     @cached_property
-    def graphs(self) -> list[Graph]:
-        """Each shard's transcripts, under the current tree."""
+    def graphs(self) -> Callable[[Dataset], Graph]:
+        """From a shard to the graph of its transcripts, under the current tree."""
         dictionary, hmms = self.system.dictionary, self.system.hmms
-        return list(
-            self.data.workspace.map(lambda shard: transcript_graph(shard, dictionary, hmms), self.shards)
-        )
+        shelf = self.data.shelve(lambda shard: transcript_graph(shard, dictionary, hmms).to_arrays())
+        return lambda shard: Graph.from_arrays(shelf.read(shard.name), trusted=True)
 
-    def features(self, shard: Dataset) -> np.ndarray:
-        return self.system.pipeline(shard, self.transforms)
+    @property
+    def features(self) -> Features:
+        """From a shard to its features, as they now are."""
+        return self._features(self.transforms or None)
+
+    def _features(self, transforms: dict[str, np.ndarray] | None) -> Features:
+        kept, pipeline = self._kept.get(bool(transforms)), self.system.pipeline
+        if not (kept and kept.pipeline is pipeline and kept.transforms is transforms):
+            kept = self._kept[bool(transforms)] = Features.of(self.data, pipeline, transforms)
+        return kept
 
     def gather(self, statistics: Callable[[Alignment, np.ndarray], R]) -> R:
         """Sum `statistics(alignment, features)` over the shards."""
-        return self.data.workspace.sum(
-            lambda part: statistics(part, self.features(part.data)), self.alignments
+        features = self.features
+        return self.alignments.sum(lambda part: statistics(part, features(part.data)))
+
+    def by_speaker(
+        self, statistics: Callable[[Alignment, np.ndarray], BySpeaker[R]]
+    ) -> Iterator[tuple[str, R]]:
+        """Like `gather`, but one speaker at a time, so that the statistics of all are never held at once."""
+        features, read = self.features, self.alignments.reader
+        parts = self.data.workspace.map(
+            lambda shard: statistics(read(shard), features(shard)), self.data.shards
         )
+        for name, own in groupby((pair for part in parts for pair in part.items()), itemgetter(0)):
+            yield name, reduce(add, map(itemgetter(1), own))
 
-    def align(self) -> None:
+    def align(self, shelf: Shelf | None = None) -> None:
+        hmms, gmm, features = self.system.hmms, self.gmm, self.features
         if labels := self.data.labels:
-            self.alignments = [
-                Alignment.labelled(shard, labels).retied(self.system.hmms) for shard in self.shards
-            ]
+            self.alignments = Alignments.of(
+                self.data, hmms, lambda shard: Alignment.labelled(shard, labels).retied(hmms), shelf
+            )
             return
-        other = None if self.scorer is self.gmm else self.scorer
-
-        def align_shard(part: tuple[Dataset, Graph]) -> Alignment:
-            shard, graph = part
-            return Alignment.viterbi(shard, self.system.hmms, graph, self.gmm, self.features(shard), other)
-
-        self.alignments = list(
-            self.data.workspace.map(align_shard, list(zip(self.shards, self.graphs, strict=True)))
+        graphs, other = self.graphs, None if self.scorer is gmm else self.scorer
+        self.alignments = Alignments.of(
+            self.data,
+            hmms,
+            lambda shard: Alignment.viterbi(shard, hmms, graphs(shard), gmm, features(shard), other),
+            shelf,
         )
         if all((part.pdf < 0).all() for part in self.alignments):
             raise InputError(
@@ -142,7 +143,7 @@ class Trainer:
 
     def restart(self, hmms: HmmSet, stats: GaussianStats | None = None) -> None:
         """Give each leaf of this tree one Gaussian: that of `stats`, by default of all aligned frames."""
-        self.alignments = list(self.data.workspace.map(lambda part: part.retied(hmms), self.alignments))
+        self.alignments = self.alignments.retied(hmms)
         stats = stats or self.gather(lambda part, x: GaussianStats.of(x, part.weights(), hmms.size))
         self.system = System(
             self.system.pipeline, self.system.dictionary, hmms, Gmm.flat(hmms.size, *stats.overall())
@@ -150,7 +151,7 @@ class Trainer:
         self.update_transitions()
 
     def update_transitions(self) -> None:
-        visits, frames = self.data.workspace.sum(Alignment.durations, self.alignments)
+        visits, frames = self.alignments.sum(Alignment.durations)
         stay = (frames + _LOOP_PRIOR * frames.sum() / visits.sum()) / (visits + _LOOP_PRIOR)
         hmms = replace(self.system.hmms, loop_probability=np.clip(1 - 1 / stay, 0.05, 0.99))
         self.system = replace(self.system, hmms=hmms)
@@ -177,33 +178,33 @@ class Trainer:
 
     def adapt(self) -> None:
         """Estimate each speaker's fMLLR transform, with Gaussian posteriors from the current ones."""
+        current, gmm, unadapted = self.gmm, self.system.gmm, self._features(None)
 
         def statistics(part: Alignment, features: np.ndarray) -> BySpeaker:
-            weights, _ = share_out(self.gmm, features, part.weights(speech_only=True))
-            return speaker_stats(self.system.gmm, part.data, self.system.pipeline(part.data), weights)
+            weights, _ = share_out(current, features, part.weights(speech_only=True))
+            return speaker_stats(gmm, part.data, unadapted(part.data), weights)
 
-        self.transforms = estimate_fmllr(self.gather(statistics), self.transforms)
+        self.transforms = estimate_fmllr(self.by_speaker(statistics), self.transforms)
 
     def update_first_pass(self) -> None:
         """Fit the same Gaussians, with their posteriors on adapted features, to the unadapted ones."""
-        gmm = self.system.gmm
+        gmm, unadapted = self.system.gmm, self._features(None)
 
         def statistics(part: Alignment, features: np.ndarray) -> GaussianStats:
             weights, _ = share_out(gmm, features, part.weights())
-            return GaussianStats.of(self.system.pipeline(part.data), weights, gmm.size)
+            return GaussianStats.of(unadapted(part.data), weights, gmm.size)
 
         self.system = replace(self.system, first_pass=reestimate(gmm, self.gather(statistics), min_count=0))
 
     def update_dictionary(self) -> None:
         dictionary = self.system.dictionary
-        said = self.data.workspace.sum(lambda part: part.words_said(dictionary), self.alignments)
+        said = self.alignments.sum(lambda part: part.words_said(dictionary))
         self.system = replace(self.system, dictionary=dictionary.learn(said))
         self.__dict__.pop("graphs", None)
 
     def doubts(self) -> dict[str, str]:
         """The utterances whose transcripts may be wrong, with the reason for each."""
-        failed = np.concatenate([part.failed_beams for part in self.alignments])
-        fit = np.concatenate([part.worst_fit for part in self.alignments])
+        failed, fit = self.alignments.joined("failed_beams"), self.alignments.joined("worst_fit")
         usual = np.median(fit[failed < len(BEAMS)])
         limit = usual - _DOUBT * 1.4826 * np.median(np.abs(fit[failed < len(BEAMS)] - usual))
         doubts = {}

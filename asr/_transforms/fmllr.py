@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -41,19 +41,15 @@ def speaker_stats(gmm: Gmm, data: Dataset, features: np.ndarray, weights: Weight
 
 
 def estimate_fmllr(
-    stats: Mapping[str, RowStats], previous: Mapping[str, np.ndarray] | None = None
+    stats: Iterable[tuple[str, RowStats]], previous: Mapping[str, np.ndarray] | None = None
 ) -> dict[str, np.ndarray]:
     """Each speaker's `[A b]`. One with few frames, or frames all alike, gets a simpler form."""
-    transforms, simpler, gain = {}, defaultdict(list), 0.0
-    for speaker, own in stats.items():
+    transforms, simpler = {}, defaultdict(list)
+    for speaker, own in stats:
         start = (previous or {}).get(speaker)
         transforms[speaker], structure = solve_backing_off(own, MIN_FRAMES, jacobian=True, start=start)
-        gain += own.objective(transforms[speaker], jacobian=True) - own.objective(
-            own.identity(), jacobian=True
-        )
         if structure != "full":
             simpler[structure].append(speaker)
-    log.debug("fMLLR gains %.3f a frame", gain / max(sum(own.count for own in stats.values()), 1))
     if not previous:
         for structure, speakers in simpler.items():
             names = ", ".join(speakers[:5]) + (f" and {len(speakers) - 5} more" if len(speakers) > 5 else "")

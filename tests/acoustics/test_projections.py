@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import linalg
 
+from asr import Workspace
 from asr._discriminative import fmmi
 from asr._discriminative.criteria import Criterion
 from asr._discriminative.examples import Voice
@@ -96,16 +98,16 @@ def test_corrections_are_the_plain_sum_over_gaussians_and_neighbours(model):
 def test_the_gradient_of_fmmi_is_the_numerical_one(model, indirect):
     examples = lattice_examples(CLOSE, count=20)
 
-    spans = {one.id: slice(14 * i, 14 * i + 14) for i, one in enumerate(examples)}
-    over = fmmi.Corrections(lambda statistics: statistics(examples[:7]) + statistics(examples[7:]), spans, 6)
+    over = SimpleNamespace(sum=lambda of: of(examples[:7]) + of(examples[7:]), workspace=Workspace())
+    state = fmmi.Corrected(model, over.workspace.shelf())
 
     def objective(projection):
-        moved = fmmi.moved(over, model, projection.astype(np.float32), stats)
+        moved = fmmi.moved(over, state, projection.astype(np.float32), stats).model
         corrected = [one._replace(features=moved.corrected(one.features)) for one in examples]
         return Voice.of(moved.gmm, corrected, CRITERION).objective / CRITERION.acoustic_scale
 
-    stats = fmmi.contest_stats(over, model, CRITERION) if indirect else None
-    slope, size = fmmi.gradient(over, model, CRITERION, stats)
+    stats = fmmi.contest_stats(over, state, CRITERION) if indirect else None
+    slope, size = fmmi.gradient(over, state, CRITERION, stats)
     directions = np.random.default_rng(1).standard_normal((4, *slope.shape))
     expected = [
         (objective(model.projection + 5e-4 * one) - objective(model.projection - 5e-4 * one)) / 1e-3
@@ -116,5 +118,5 @@ def test_the_gradient_of_fmmi_is_the_numerical_one(model, indirect):
     )
     assert (size >= np.abs(slope) - 1e-4).all()
     if indirect:
-        direct = np.tensordot(directions, fmmi.gradient(over, model, CRITERION, None)[0], 3)
+        direct = np.tensordot(directions, fmmi.gradient(over, state, CRITERION, None)[0], 3)
         assert np.abs(direct - expected).max() > 0.03 * np.abs(expected).max()

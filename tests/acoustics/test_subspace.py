@@ -12,7 +12,7 @@ from asr._gmm.ubm import Ubm
 from asr._hmm.clustering import agglomerate, cluster, log_likelihood
 from asr._subspace import updates
 from asr._subspace.bases import Evidence, FreeBases
-from asr._subspace.gathering import gather
+from asr._subspace.gathering import ByPdf, gather
 from asr._subspace.speakers import new_clusters, update_clusters
 from asr._subspace.starts import new_phone_cat, new_sgmm
 from asr._transforms.mllr import transform_means
@@ -54,7 +54,8 @@ def expanded(model, features):
 
 
 def statistics(model, pdf=ALIGNED.owner, jobs=1):
-    return gather(model, FEATURES, model.ubm.select(FEATURES, model.selected)[0], pdf, Workspace(jobs=jobs))
+    workspace, gaussian = Workspace(jobs=jobs), model.ubm.select(FEATURES, model.selected)[0]
+    return gather(model, FEATURES, gaussian, ByPdf.of(pdf, model.pdfs, workspace), workspace)
 
 
 def trained(model, iterations=2):

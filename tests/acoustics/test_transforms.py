@@ -51,11 +51,11 @@ def test_an_indefinite_system_has_no_solution():
 def test_fmllr_recovers_a_known_transform_and_then_gains_nothing():
     features, _, gaussians = draw(GMM, 40_000)
     distorted = undo(random_affine(2), features)
-    found = estimate_fmllr({"s": fmllr_stats(GMM, distorted, gaussians)})["s"]
+    found = estimate_fmllr([("s", fmllr_stats(GMM, distorted, gaussians))])["s"]
     np.testing.assert_allclose(found, random_affine(2), atol=0.03)
     adapted = (extend(distorted) @ found.T).astype(np.float32)
     np.testing.assert_allclose(
-        estimate_fmllr({"s": fmllr_stats(GMM, adapted, gaussians)})["s"], np.eye(6, 7), atol=1e-3
+        estimate_fmllr([("s", fmllr_stats(GMM, adapted, gaussians))])["s"], np.eye(6, 7), atol=1e-3
     )
 
 
@@ -75,7 +75,7 @@ def test_fmllr_backs_off_and_says_so(frames, identical, form, changed, caplog):
     if identical:
         features[:] = features[0]
     with caplog.at_level(logging.INFO, "asr"):
-        found = estimate_fmllr({"ann": fmllr_stats(GMM, features, gaussians)})["ann"]
+        found = estimate_fmllr([("ann", fmllr_stats(GMM, features, gaussians))])["ann"]
     assert np.isfinite(found).all() and (found != np.eye(6, 7)).sum() == changed
     assert f"backed off to {form} for ann" in caplog.text
 

@@ -55,7 +55,8 @@ def test_it_aligns_much_as_the_gaussians_do(other, speech):
     recognizer = asr.Recognizer.load(other)
     data, system = recognizer.prepare(asr.load_corpus(speech / "test" / "m3")), recognizer.system
     own, theirs = (
-        Trainer.aligned(data, one).alignments[0].pdf for one in (system, replace(system, acoustics=None))
+        Trainer.aligned(data, one).alignments.joined("pdf")
+        for one in (system, replace(system, acoustics=None))
     )
     assert (own >= 0).all() and (own != theirs).any()
     assert (system.hmms.pdf_phone[own] == system.hmms.pdf_phone[theirs]).mean() > 0.9

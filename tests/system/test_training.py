@@ -35,7 +35,7 @@ def one_speaker(speech, tmp_path):
 
 
 def test_any_jobs_and_any_order_give_the_same_model(few, lexicon):
-    assert len(asr.prepare(few).shards()) > 1
+    assert len(asr.prepare(few).shards) > 1
     train = partial(asr.train, lexicon=lexicon, tune=False)
     one = train(few, workspace=asr.Workspace(jobs=1))
     three = train(asr.Corpus(reversed(few.utterances)), workspace=asr.Workspace(jobs=3))
@@ -49,7 +49,7 @@ def test_a_killed_run_resumes(few, lexicon, tmp_path, monkeypatch):
         patch.setattr(stages, "estimate_lda", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         asr.train(few, lexicon=lexicon, until="lda-mllt", workspace=workspace)
     assert sorted({path.name.split("-")[0] for path in tmp_path.glob("*/")}) == [
-        "alignments",
+        "aligned",
         "features",
         "monophones",
         "triphones",

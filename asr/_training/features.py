@@ -1,0 +1,34 @@
+"""Shards' features as a model sees them, kept between the passes of training."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from asr._data.dataset import Dataset
+from asr._data.pipeline import Pipeline
+from asr._data.shelf import Shelf
+
+_MOST_KEPT = 36_000_000  # frames: 100 hours, or 6 GB
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """From a shard to its features. Reading them back is quicker than making them, from the page cache."""
+
+    pipeline: Pipeline
+    transforms: Mapping[str, np.ndarray] | None
+    shelf: Shelf | None
+
+    @classmethod
+    def of(cls, data: Dataset, pipeline: Pipeline, transforms: Mapping[str, np.ndarray] | None) -> "Features":
+        near = data.workspace.scheduler is None and data.frames <= _MOST_KEPT
+        return cls(pipeline, transforms, data.workspace.shelf() if near else None)
+
+    def __call__(self, shard: Dataset) -> np.ndarray:
+        if self.shelf and shard.content_key in self.shelf:
+            return self.shelf.read(shard.content_key)["features"]
+        features = self.pipeline(shard, self.transforms)
+        if self.shelf:
+            self.shelf.write(shard.content_key, {"features": features})
+        return features
