@@ -24,7 +24,7 @@ _HOMES = {
     "_data.extraction": ["prepare", "train_vtln"],
     "_data.workspace": ["Workspace"],
     "_decoding.rescoring": ["rescore_acoustics", "rescore_language"],
-    "_decoding.transcripts": ["Decoded", "Transcript", "Weighting", "Word"],
+    "_decoding.transcripts": ["Decoded", "Transcript", "Weighting", "Word", "combine"],
     "_decoding.tuning": ["calibrate", "choose_weighting", "oracle_wer"],
     "_discriminative.criteria": ["Criterion"],
     "_discriminative.dmt": ["train_dlt", "train_dmt"],

@@ -20,6 +20,7 @@ from asr._decoding.transcripts import Decoded as Decoded
 from asr._decoding.transcripts import Transcript as Transcript
 from asr._decoding.transcripts import Weighting as Weighting
 from asr._decoding.transcripts import Word as Word
+from asr._decoding.transcripts import combine as combine
 from asr._decoding.tuning import calibrate as calibrate
 from asr._decoding.tuning import choose_weighting as choose_weighting
 from asr._decoding.tuning import oracle_wer as oracle_wer

@@ -7,7 +7,7 @@ import shutil
 import uuid
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,10 @@ import numpy as np
 
 from asr._errors import InputError
 
-DAMAGE = ValueError, LookupError, TypeError, EOFError, FileNotFoundError, zipfile.BadZipFile, zlib.error
+DAMAGE = (
+    *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError),
+    *(EOFError, FileNotFoundError, zipfile.BadZipFile, zlib.error),
+)
 _LARGE = 1 << 20  # bytes
 
 
@@ -47,9 +50,9 @@ def replacing(path: Path, *, parents: bool = True) -> Iterator[Path]:
                 leftover.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="\n")
+def write_text(path: Path, text: str | Iterable[str]) -> None:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines([text] if isinstance(text, str) else text)
 
 
 def write_json(path: Path, value: Any, *, indent: int | None = None) -> None:
@@ -126,6 +129,8 @@ class StoredFolder:
             raise InputError(f"{path} is not {self.kind}: it has no {self.header}. Check the path.")
         with self.checking(path):
             header = read_json(path / self.header)
+            if not header["version"] >= 1:
+                raise ValueError("it has no format version")
             if header["version"] > self.version:
                 raise InputError(
                     f"{path} has format version {header['version']}, and this Latticework reads up to "

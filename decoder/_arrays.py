@@ -89,6 +89,16 @@ def within(values: np.ndarray, low: int, high: int) -> bool:
     )
 
 
+def moderate(values: np.ndarray, limit: float = 1e9) -> bool:
+    """Whether all values are floats that can be added up without overflow, and so are not NaN either."""
+    return values.dtype in (np.float32, np.float64) and bool(np.abs(values).max(initial=0) < limit)
+
+
+def are_vectors(*kinds: tuple[np.ndarray, Any]) -> bool:
+    """Whether each array has one dimension and its type, which is what kernels are compiled for."""
+    return all(array.ndim == 1 and array.dtype == kind for array, kind in kinds)
+
+
 @kernel
 def stir(digest: int, value: int) -> int:
     """Mix a value into a 64-bit digest (the finaliser of SplitMix64)."""

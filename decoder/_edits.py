@@ -27,6 +27,15 @@ class TimedWord(NamedTuple):
     posterior: float
 
 
+class Voter(NamedTuple):
+    """A lattice, the weights that turn its costs into probabilities, and its share in a combination."""
+
+    lattice: Lattice
+    lm_weight: float
+    penalty: float = 0.0
+    share: float = 1.0
+
+
 def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
     """The fewest word errors of any path."""
     number = {lattice.symbols.words[word]: word for word in np.unique(lattice.word)}
@@ -38,29 +47,50 @@ def timed_words(
     lattice: Lattice, lm_weight: float, penalty: float = 0.0, *, mbr: bool = False
 ) -> list[TimedWord]:
     """The best path's words or, with `mbr`, the sequence with the fewest expected word errors."""
-    cost, nodes = lattice.costs(lm_weight, penalty), len(lattice.frame)
-    forward = sweep(lattice.source, lattice.target, cost, nodes, True)[0]
-    share = np.exp(forward[lattice.target] - forward[lattice.source] - cost)
-    path = lattice.best_path(lm_weight, penalty)
-    path = path[lattice.word[path] > 0]
-    present, local = np.unique(np.append(0, lattice.word), return_inverse=True)
-    word, spans = local[1:].astype(np.int32), lattice.word_spans()
-    chosen = word[path]
+    return _decide([Voter(lattice, lm_weight, penalty)], mbr)
+
+
+def combined_words(voters: Sequence[Voter]) -> list[TimedWord]:
+    """The sequence with the fewest expected word errors, averaged over several lattices of one utterance.
+
+    They may come from any models. Words are matched without case; spellings and frames are the first's.
+    """
+    return _decide(voters, True)
+
+
+def _decide(voters: Sequence[Voter], mbr: bool) -> list[TimedWord]:
+    """Start from the first lattice's best path, and let the votes change it until they agree with it."""
+    (first, lm_weight, penalty, _), names, ballots = voters[0], {"": 0}, []
+    for voter in voters:
+        lattice = voter.lattice
+        folded = {} if voter is voters[0] else {name.lower(): name for name in names} | {n: n for n in names}
+        present, local = np.unique(lattice.word, return_inverse=True)
+        own = (folded.get(w) or folded.get(w.lower(), w) for w in (lattice.symbols.words[i] for i in present))
+        word = np.array([names.setdefault(name, len(names)) for name in own], np.int32)[local]
+        cost, nodes = lattice.costs(voter.lm_weight, voter.penalty), len(lattice.frame)
+        forward = sweep(lattice.source, lattice.target, cost, nodes, True)[0]
+        share = np.exp(forward[lattice.target] - forward[lattice.source] - cost)
+        spans = lattice.word_spans() * (first.frame[-1] / lattice.frame[-1])
+        ballots.append((lattice.source, lattice.target, word, share, spans, nodes))
+    shares = np.array([voter.share for voter in voters]) / sum(voter.share for voter in voters)
+    path = first.best_path(lm_weight, penalty)
+    path = path[ballots[0][2][path] > 0]
+    chosen = ballots[0][2][path]
     for _ in range(_ROUNDS):
         slots = np.zeros(
             2 * len(chosen) + 1, np.int32
         )  # the words, with an empty slot on either side of each
         slots[1::2] = chosen
-        votes = _vote(lattice.source, lattice.target, word, share, spans, slots, nodes, len(present))
+        votes = np.tensordot(shares, [_vote(*ballot, slots, len(names)) for ballot in ballots], 1)
         winners = votes[:, :, 0].argmax(axis=1) if mbr else slots
         if np.array_equal(winners, slots):
             break
         chosen = winners[winners > 0]
-    filled = np.flatnonzero(winners)
+    filled, spellings = np.flatnonzero(winners), list(names)
     tally = votes[filled, winners[filled]]
-    times = _in_order(tally[:, 1:] / tally[:, :1]) if mbr else spans[path]
+    times = _in_order(tally[:, 1:] / tally[:, :1]) if mbr else ballots[0][4][path]
     return [
-        TimedWord(lattice.symbols.words[present[w]], int(start), int(end), min(float(posterior), 1.0))
+        TimedWord(spellings[w], int(start), int(end), min(float(posterior), 1.0))
         for w, (start, end), posterior in zip(winners[filled], times, tally[:, 0], strict=True)
     ]
 
@@ -129,8 +159,8 @@ def _vote(
     word: np.ndarray,
     share: np.ndarray,
     spans: np.ndarray,
-    slots: np.ndarray,
     nodes: int,
+    slots: np.ndarray,
     words: int,
 ) -> np.ndarray:
     """For each slot and word: the probability that the word aligns there, and that times its start and end.

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decoder._arrays import group_offsets, within
+from decoder._arrays import are_vectors, group_offsets, moderate, within
 from decoder._fst import Fst, GraphError, renumber
 
 # The target's pdf is repeated on the arc, so that the search prunes an arc without visiting its target.
@@ -72,7 +72,8 @@ class Graph:
         words = tuple(arrays["words"].tobytes().decode().split("\n"))
         graph = cls(offsets, arcs, pdf, starts_word, starts, int(arrays["final"]), words)
         if not trusted and not (
-            arcs.dtype == GRAPH_ARC
+            are_vectors((arcs, GRAPH_ARC), (offsets, np.int32), (pdf, np.int32), (starts_word, bool))
+            and starts.shape == (max(starts.size, 1),)
             and len(offsets) == 2 * len(pdf) + 1 == 2 * len(starts_word) + 1
             and offsets[0] == 0
             and offsets[-1] == len(arcs)
@@ -80,8 +81,10 @@ class Graph:
             and within(np.append(starts, graph.final), 0, len(pdf))
             and within(arcs["target"], 0, len(pdf))
             and within(arcs["word"], 0, len(words))
-            and within(arcs["pdf"], -1, graph.pdfs)
-            and np.isfinite(arcs["cost"]).all()
+            and pdf.min() == -1
+            and (arcs["pdf"] == pdf[arcs["target"]]).all()
+            and not starts_word[pdf < 0].any()
+            and moderate(arcs["cost"], 1e5)
             and graph._epsilon_arcs_in_order()
         ):
             raise GraphError("the graph's arrays do not fit together")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._arrays import group_offsets, within
+from decoder._arrays import are_vectors, group_offsets, moderate, within
 from decoder._paths import cheapest_path, excess, sweep
 from decoder._phones import SILENCE
 from decoder._segments import Segments
@@ -206,7 +206,14 @@ class Lattice:
         lattice = cls(symbols, segments=runs, **{name: arrays[name] for name in _ARRAYS})
         frame, source, target, segment = lattice.frame, lattice.source, lattice.target, lattice.segment
         if not trusted and not (
-            len({len(a) for a in (source, target, lattice.word, lattice.graph_cost, segment)}) == 1
+            are_vectors(*((a, np.int32) for a in (frame, source, target, lattice.word, segment)))
+            and are_vectors((runs.start, np.int32), (runs.offsets, np.int64), (runs.pdf, np.int32))
+            and are_vectors(
+                (runs.length, np.int32), (lattice.graph_cost, np.float32), (lattice.acoustic_cost, np.float64)
+            )
+            and moderate(lattice.graph_cost)
+            and moderate(lattice.acoustic_cost, 1e12)
+            and len({len(a) for a in (source, target, lattice.word, lattice.graph_cost, segment)}) == 1
             and len(runs.start) == len(runs.offsets) - 1 == len(lattice.acoustic_cost)
             and within(np.append(source, target), 0, len(frame))
             and within(lattice.word, 0, len(symbols.words))
@@ -220,8 +227,9 @@ class Lattice:
             and (source < target).all()
             and (runs.start[segment] == frame[source]).all()
             and (runs.total(runs.length)[segment] == frame[target] - frame[source]).all()
-            and np.isfinite(lattice.costs(1.0)).all()
-            and len(lattice.best_path(1.0))
+            and (runs.start + runs.total(runs.length) <= frame[-1]).all()
+            and frame[0] == 0
+            and len(np.unique(source)) == len(np.unique(target)) == len(frame) - 1 > 0  # no dead ends
         ):
             raise ValueError("the lattice's arrays do not fit together")
         return lattice

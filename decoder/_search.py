@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder._arrays import inlined, kernel, prefetch
+from decoder._arrays import inlined, kernel, moderate, prefetch
 from decoder._fst import GraphError
 from decoder._graph import Graph
 from decoder._trellis import Trellis
@@ -36,7 +36,12 @@ class SearchOptions:
     acoustic_scale: float = 1 / 17
 
     def __post_init__(self) -> None:
-        if not (self.beam > 0 and self.max_active > 0 and self.lattice_beam >= 0 and self.acoustic_scale > 0):
+        if not (
+            self.beam > 0
+            and self.lattice_beam >= 0
+            and self.max_active >= 1
+            and 1e-6 < self.acoustic_scale < 1e6
+        ):
             raise ValueError(f"beams, active states and the acoustic scale must be positive, not {self}")
 
 
@@ -68,7 +73,11 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
     if len(space.slots) < len(graph.pdf):
         space.slots = np.zeros(len(graph.pdf), np.uint32)
     marks = np.zeros((len(scores) + 2, 2), np.int64)
-    beams = (float(options.beam), int(options.max_active), float(options.lattice_beam))
+    beams = (
+        float(options.beam),
+        int(min(options.max_active, len(graph.pdf) + _MIN_ACTIVE)),
+        float(options.lattice_beam),
+    )
     while True:
         arrays = (
             graph.offsets.view(np.uint32),
@@ -89,7 +98,10 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
     if not (len(scores) and tokens):
         return None
     frame = np.repeat(np.arange(len(scores) + 1), np.diff(marks[:, 0]))
-    return Trellis.from_search(graph, scores, space.tokens["state"][:tokens], frame, space.links[:links])
+    trellis = Trellis.from_search(graph, scores, space.tokens["state"][:tokens], frame, space.links[:links])
+    if not moderate(trellis.acoustic_cost):
+        raise GraphError("The acoustic model's scores overflow, so it is damaged. Copy or train it again.")
+    return trellis
 
 
 @kernel
@@ -147,7 +159,8 @@ def _frame_beam(tokens: np.ndarray, beam: float, max_active: int) -> tuple[int, 
         span = min(beam, float(tokens["cost"].max() - lowest) + 1e-3)
         counts = np.zeros(_BINS + 1, np.int32)
         for i in range(len(tokens)):
-            counts[np.uint32(min((tokens[i].cost - lowest) * np.float32(_BINS / span), _BINS))] += 1
+            place = (tokens[i].cost - lowest) * np.float32(_BINS / span)
+            counts[np.uint32(place if place < _BINS else _BINS)] += 1  # NaN goes last
         active = 0
         for b in range(_BINS):
             active += counts[b]

@@ -48,7 +48,7 @@ class FeatureOptions:
             self._require(name, getattr(self, name) in get_args(choices), " or ".join(get_args(choices)))
         for name in "sample_rate", "num_filters", "num_ceps":
             value = getattr(self, name)
-            self._require(name, isinstance(value, int) and value > 0, "a positive whole number")
+            self._require(name, isinstance(value, int) and 0 < value < 1e7, "a positive whole number")
         for name in "frame_length", "frame_shift":
             seconds = getattr(self, name)
             self._require(name, 2 / self.sample_rate <= seconds <= 1, "in seconds, from two samples to 1")

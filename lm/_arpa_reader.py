@@ -83,7 +83,7 @@ class _Reader:
             try:
                 log_prob = float(fields[0])
                 backoff = 0.0 if len(fields) == width else float(fields[width])
-                if len(fields) > width + 1 or not (log_prob <= _LARGEST_LOG_PROB and backoff < 1e30):
+                if len(fields) > width + 1 or not (log_prob <= _LARGEST_LOG_PROB and backoff <= -LOG_ZERO):
                     raise ValueError
                 section.words.extend(map(find, fields[1:width]))
             except (ValueError, IndexError):

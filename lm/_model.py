@@ -163,7 +163,7 @@ def _check(words: tuple[str, ...], trie: Trie) -> None:
         raise ValueError("its arrays differ in length")
     if not np.array_equal(keys[: trie.size + 1], np.arange(-1, trie.size)) or (np.diff(keys) <= 0).any():
         raise ValueError("its n-grams are incomplete or out of order")
-    if trie.order < 1 or trie.levels[-1].stop != len(keys):
+    if not 1 <= trie.order <= 10_000 or trie.levels[-1].stop != len(keys):
         raise ValueError("its n-grams do not fit its order")
-    if not ((trie.log_prob < np.inf).all() and np.isfinite(trie.backoff).all()):
+    if not all((np.abs(own) < 1e3).all() for own in (trie.log_prob[trie.log_prob != -np.inf], trie.backoff)):
         raise ValueError("some of its weights are not numbers")

@@ -15,7 +15,6 @@ from asr._errors import InputError
 from asr._gmm.statistics import share_out
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
-from asr._network.model import Network
 from asr._training.recipe import usable
 from asr._transforms.fmllr import estimate_fmllr, fmllr_stats
 from asr._transforms.rows import Structure
@@ -47,8 +46,8 @@ def adapt(
         prior: for "map", the frames' worth of trust in each old mean.
     """
     settings, system = Adaptation(method, classes, structure, prior), recognizer.system
-    if not (system.blend and isinstance(system.acoustics, Network)):
-        system.require_gaussians("Adaptation")
+    if not (system.blend or method == "fmllr"):
+        system.require_gaussians("Adapting means")
     if system.speakers:
         raise InputError("This model adapts its means by itself. Adapt the one that it was trained from.")
     data = recognizer.prepare(corpus)
@@ -95,12 +94,10 @@ def _move_means(system: System, data: Dataset, examples: Sequence[Example], sett
 
 
 def _fix_transform(system: System, data: Dataset, examples: Sequence[Example]) -> System:
-    """Fold one fMLLR transform into the system: its matrix into the features, and its bias into the means."""
+    """Fold one fMLLR transform into the system's features."""
     voice = Voice.of(system.gmm, examples)
     speech = voice.aligned.where(system.hmms.is_speech[voice.aligned.owner])
     stats = fmllr_stats(system.gmm, system.pipeline(data), share_out(system.gmm, voice.features, speech)[0])
     transform = estimate_fmllr([("the corpus", stats)])["the corpus"]
-    gmm = replace(system.gmm, means=system.gmm.means - transform[:, -1])
-    network = system.acoustics.shifted(transform[:, -1]) if isinstance(system.acoustics, Network) else None
-    pipeline = system.pipeline.then(transform[:, :-1])
-    return System(pipeline, system.dictionary, system.hmms, gmm, acoustics=network, blend=system.blend)
+    pipeline = system.pipeline.then(transform[:, :-1], transform[:, -1])
+    return replace(system, pipeline=pipeline, first_pass=None)

@@ -9,6 +9,7 @@ import sys
 import typer
 
 from asr._cli import (
+    caches,
     corpora,
     decoding,
     exporting,
@@ -51,6 +52,7 @@ for command in (
 app.add_typer(language.app, name="lm")
 app.add_typer(lattices.app, name="lattice")
 app.add_typer(exporting.app, name="export")
+app.add_typer(caches.app, name="cache")
 
 
 def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> None:

@@ -15,8 +15,8 @@ from asr._errors import InputError
 from asr._files import replacing, write_text
 
 if TYPE_CHECKING:
-    from asr._data.dataset import Dataset, Item
     from asr._hmm.hmms import HmmSet
+    from frontend import FeatureOptions
 
 app = typer.Typer(
     help="Write corpora, features, alignments and graphs for Kaldi and OpenFst.", no_args_is_help=True
@@ -100,15 +100,22 @@ def alignments(
     hmms, dictionary = recognizer.system.hmms, recognizer.system.dictionary
     dictionary = dictionary_of({word for u in loaded for word in dictionary.words(u.text)}, dictionary)
     dataset, failures = usable(recognizer.prepare(loaded), dictionary.lexicon, min_seconds=0.05)
-    by_id, paths = {utterance.id: utterance for utterance in loaded}, {}
-    for part in Trainer.aligned(dataset, replace(recognizer.system, dictionary=dictionary)).alignments:
-        for item, span in part.data.spans():
-            if part.pdf[span.start] < 0:
-                failures[item.id] = "no alignment was found"
-            else:
-                paths[item.id] = _every_frame(dataset, item, by_id[item.id], part.pdf[span], hmms)
-    _write_table(out / "ali", sorted(paths.items()))
-    _write_table(out / "phones", ((name, hmms.pdf_phone[pdf] + 1) for name, pdf in sorted(paths.items())))
+    pdf = Trainer.aligned(dataset, replace(recognizer.system, dictionary=dictionary)).alignments.joined("pdf")
+    failures |= {item.id: "no alignment was found" for item, span in dataset.spans() if pdf[span.start] < 0}
+    by_id = {utterance.id: utterance for utterance in loaded}
+    aligned = [(item, span) for item, span in sorted(dataset.spans()) if item.id not in failures]
+    frames = {item.id: _count_frames(by_id[item.id], dataset.options) for item, _ in aligned}
+    pause = np.flatnonzero((hmms.pdf_phone == 0) & (hmms.pdf_state == 2))[0]
+
+    def paths() -> Iterable[tuple[str, np.ndarray]]:
+        """With the middle state of silence at the frames of digital silence, which were not aligned."""
+        for item, span in aligned:
+            whole = np.full(frames[item.id], pause, np.int32)
+            whole[dataset.position[item.begin : item.end]] = pdf[span]
+            yield item.id, whole
+
+    _write_table(out / "ali", paths())
+    _write_table(out / "phones", ((name, hmms.pdf_phone[path] + 1) for name, path in paths()))
     write_text(out / "phones.txt", _symbol_table(hmms.phones))
     write_text(out / "pdfs.txt", _pdf_table(hmms))
     report_failures(failures, "exported")
@@ -126,16 +133,10 @@ def graph(out: Out, model: options.DefaultModel = None, quiet: options.Quiet = F
     write_text(out / "pdfs.txt", _pdf_table(recognizer.system.hmms))
 
 
-def _every_frame(
-    dataset: "Dataset", item: "Item", utterance: asr.Utterance, pdf: np.ndarray, hmms: "HmmSet"
-) -> np.ndarray:
-    """With the middle state of silence at the frames of digital silence, which were not aligned."""
+def _count_frames(utterance: asr.Utterance, features: "FeatureOptions") -> int:
     from frontend._frames import count_frames
 
-    frames = count_frames(sum(map(len, utterance.stream(dataset.options.sample_rate))), dataset.options)
-    whole = np.full(frames, np.flatnonzero((hmms.pdf_phone == 0) & (hmms.pdf_state == 2))[0], np.int32)
-    whole[dataset.position[item.begin : item.end]] = pdf
-    return whole
+    return count_frames(sum(map(len, utterance.stream(features.sample_rate))), features)
 
 
 def _write_table(stem: Path, entries: Iterable[tuple[str, np.ndarray]]) -> None:

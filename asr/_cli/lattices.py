@@ -1,5 +1,6 @@
 """`asr lattice`: work on the lattices that `asr decode --lattices` kept."""
 
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -19,8 +20,10 @@ from asr._files import write_text
 if TYPE_CHECKING:
     from asr._decoding.archive import Archive
 
+log = logging.getLogger(__name__)
+
 app = typer.Typer(
-    help="Read, rescore and export the lattices of `asr decode --lattices`.", no_args_is_help=True
+    help="Read, rescore, combine and export the lattices of `asr decode --lattices`.", no_args_is_help=True
 )
 
 Lattices = Annotated[Path, typer.Argument(metavar="LATTICES", help="A folder of lattices.")]
@@ -36,10 +39,7 @@ def _open(path: Path, **weights: float | None) -> "Archive":
 
 def _report(archive: "Archive", lines: Callable[..., Iterator[str]], out: Path | None) -> None:
     weights = archive.weighting.lm_weight, archive.weighting.penalty
-    emit(
-        "".join(f"{line}\n" for one in archive if one.lattice for line in lines(one, one.lattice, weights)),
-        out,
-    )
+    emit((f"{line}\n" for one in archive if one.lattice for line in lines(one, one.lattice, weights)), out)
 
 
 @app.command()
@@ -53,7 +53,36 @@ def best(
 ) -> None:
     """Print each utterance's best path, or its minimum Bayes risk words."""
     archive = _open(lattices, lm_weight=lm_weight, penalty=penalty, mbr=mbr)
-    emit(render({one.id: one.transcript(archive.weighting) for one in archive}, form), out)
+    emit((render({one.id: one.transcript(archive.weighting)}, form) for one in archive), out)
+
+
+@app.command()
+def combine(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="LATTICES...", help="Folders for one corpus, the best system's first."),
+    ],
+    share: Annotated[
+        list[float] | None,
+        typer.Option(metavar="S", help="Once for each folder.", show_default="equal shares"),
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", help="json and ctm add times and confidences.")] = "txt",
+    out: options.Output = None,
+) -> None:
+    """Print the minimum Bayes risk words over several systems' lattices, each under its stored weights."""
+    if share and len(share) != len(folders):
+        raise typer.BadParameter("give --share once for each folder, or not at all")
+    archives = list(map(_open, folders))
+    names = dict.fromkeys(name for archive in archives for name in archive.utterances)
+    for archive in archives:
+        if missing := len(names) - len(archive.utterances):
+            log.warning("%s lacks %d of the %d utterances.", archive.path, missing, len(names))
+
+    def lines(name: str) -> str:
+        decoded, weightings = [one.get(name) for one in archives], [one.weighting for one in archives]
+        return render({name: asr.combine(decoded, weightings, shares=share or None)}, form)
+
+    emit(map(lines, names), out)
 
 
 @app.command()
@@ -123,6 +152,7 @@ def rescore(
 ) -> None:
     """Replace the language model's costs, the acoustic model's, or both."""
     from asr._decoding.archive import write_archive
+    from asr._decoding.rescoring import rescore_archive
     from lm import read_arpa
 
     if (model is None) != (corpus is None) or not (lm or model):
@@ -137,11 +167,7 @@ def rescore(
             )
         weighting = recognizer.weighting
         data = recognizer.prepare(asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding))
-        decoded = iter(
-            asr.rescore_acoustics(
-                list(decoded), data, recognizer.system, lm_weight=archive.weighting.lm_weight
-            )
-        )
+        decoded = rescore_archive(archive, data, recognizer.system)
     if lm:
         old, language_model = language_model, read_arpa(lm, encoding=encoding)
         decoded = asr.rescore_language(decoded, old, language_model)
@@ -165,7 +191,7 @@ def export(
             out / "words.txt",
             "".join(f"{word or '<eps>'} {i}\n" for i, word in enumerate(archive.symbols.words)),
         )
-        write_text(out / "lat.txt", "".join(to_kaldi(one.lattice, one.id) for one in archive if one.lattice))
+        write_text(out / "lat.txt", (to_kaldi(one.lattice, one.id) for one in archive if one.lattice))
         return
     for one in archive:
         if one.lattice:

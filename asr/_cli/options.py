@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
-import math
+import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -17,13 +18,13 @@ T = TypeVar("T")
 
 
 def _positive(value: float | None) -> float | None:
-    if value is not None and not 0 < value < math.inf:
-        raise typer.BadParameter("it must be a positive number")
+    if value is not None and not 1e-6 < value < 1e9:
+        raise typer.BadParameter("it must be a positive number, of an ordinary size")
     return value
 
 
 def _finite(value: float | None) -> float | None:
-    if value is not None and not math.isfinite(value):
+    if value is not None and not abs(value) < 1e9:
         raise typer.BadParameter("it must be a finite number")
     return value
 
@@ -99,8 +100,8 @@ def overridden(settings: T, **given: Any) -> T:
     return replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[type-var]
 
 
-def emit(text: str, out: Path | None) -> None:
+def emit(text: str | Iterable[str], out: Path | None) -> None:
     if out is None:
-        print(text, end="")
+        sys.stdout.writelines([text] if isinstance(text, str) else text)
     else:
         write_text(out, text)

@@ -27,9 +27,10 @@ def train(
         typer.Option(metavar="ARPA", help="The language model.", show_default="a trigram on the transcripts"),
     ] = None,
     until: Annotated[
-        Literal["mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat"] | None,
+        Literal["mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best"] | None,
         typer.Option(
-            help="The last stage. Those after sat are alternatives; nnet needs torch.",
+            help="The last stage. Those after sat are alternatives. nnet needs torch; best blends mmi with "
+            "sgmm or nnet, as the data and torch allow.",
             show_default="the best on held-out speech",
         ),
     ] = None,

@@ -94,6 +94,8 @@ def _json_rows(path: Path, lines: Lines) -> Rows:
                 f"{path}, line {number}: not JSON ({error.msg}, column {error.colno}). "
                 "Write one whole object on each line."
             ) from None
+        except (RecursionError, ValueError):  # brackets or digits without end
+            record = None
         if not isinstance(record, dict):
             raise InputError(f'{path}, line {number}: not an object. Write {{"audio": ..., "text": ...}}.')
         items = [(key, value) for key, value in record.items() if value is not None]
@@ -103,6 +105,10 @@ def _json_rows(path: Path, lines: Lines) -> Rows:
             if isinstance(value, list | dict):
                 raise InputError(f"{path}, line {number}: {key!r} is nested. Give a string or a number.")
             row[field] = str(value).strip()
+            if re.search("[\0\ud800-\udfff]", row[field]):
+                raise InputError(
+                    f"{path}, line {number}: {key!r} has an escape that is no character. Remove it."
+                )
         yield number, row
 
 

@@ -8,6 +8,7 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 
 from asr._data.digest import vars_of
+from decoder._arrays import moderate
 
 
 def flatten(value: Any, name: str) -> dict[str, np.ndarray]:
@@ -22,8 +23,8 @@ def restore(kind: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
     """The inverse of `flatten`, for a value of this type. Of a union, the names tell which member it is."""
     members = get_args(kind) or (kind,)
     if name in arrays and not any(map(is_dataclass, members)):
-        if arrays[name].dtype.kind == "f" and not np.isfinite(arrays[name]).all():
-            raise ValueError(f"{name} is not finite")
+        if arrays[name].dtype.kind not in "iU" and not moderate(arrays[name], 1e18):
+            raise ValueError(f"{name} does not hold ordinary numbers")
         return members[0](arrays[name]) if members[0] in (int, float) else arrays[name]
     fields: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for key, array in arrays.items():

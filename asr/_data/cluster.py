@@ -49,6 +49,8 @@ def client_of(scheduler: Any) -> distributed.Client:
 @cache
 def _connect(address: str) -> distributed.Client:
     try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("the address is empty")
         client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise InputError(

@@ -15,8 +15,8 @@ from frontend import FeatureOptions, delta_matrix, splice
 class Pipeline:
     """Normalise by speaker, splice `context` frames on each side, and multiply by `projection`.
 
-    Deltas, LDA and MLLT are all such a projection, of shape (dim, spliced dim).
-    `options` and `vtln` say how the stored features must have been made.
+    Deltas, LDA and MLLT are all such a projection, of shape (dim, spliced dim). A fixed fMLLR transform
+    also adds a `bias`. `options` and `vtln` say how the stored features must have been made.
     """
 
     options: FeatureOptions
@@ -24,6 +24,7 @@ class Pipeline:
     context: int
     projection: np.ndarray
     vtln: Vtln | None = None
+    bias: np.ndarray | None = None
 
     @classmethod
     def deltas(cls, data: Dataset, *, order: int = 2, normalise_variance: bool = False) -> "Pipeline":
@@ -32,10 +33,15 @@ class Pipeline:
 
     def spliced(self, context: int) -> "Pipeline":
         """The same features in context, without a projection."""
-        return replace(self, context=context, projection=np.eye((2 * context + 1) * self.options.dim))
+        return replace(
+            self, context=context, projection=np.eye((2 * context + 1) * self.options.dim), bias=None
+        )
 
-    def then(self, matrix: np.ndarray) -> "Pipeline":
-        return replace(self, projection=matrix @ self.projection)
+    def then(self, matrix: np.ndarray, bias: np.ndarray | None = None) -> "Pipeline":
+        """The same features, times a matrix, plus a bias."""
+        if self.bias is not None:
+            bias = matrix @ self.bias + (0 if bias is None else bias)
+        return replace(self, projection=matrix @ self.projection, bias=bias)
 
     @property
     def dim(self) -> int:
@@ -53,10 +59,8 @@ class Pipeline:
             if item.speaker != speaker:
                 speaker = item.speaker
                 affine = (transforms or {}).get(speaker, np.eye(self.dim, self.dim + 1))
-                matrix, bias = (
-                    (affine[:, :-1] @ self.projection).T.astype(np.float32),
-                    affine[:, -1].astype(np.float32),
-                )
+                own = self.then(affine[:, :-1], affine[:, -1])
+                matrix, bias = own.projection.T.astype(np.float32), np.asarray(own.bias, np.float32)
             stored = data.cmvn[speaker].apply(
                 data.features[item.begin : item.end], variance=self.normalise_variance
             )

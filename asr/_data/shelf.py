@@ -9,7 +9,6 @@ import shutil
 import uuid
 import weakref
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -84,23 +83,24 @@ class Shelf:
         return self.path / digest(name)
 
 
-def is_abandoned(folder: Path) -> bool:
-    """Whether this is a scratch folder that a killed process of this machine has left."""
+def is_in_use(folder: Path) -> bool | None:
+    """Whether the process that made a scratch folder still runs. None if this machine cannot tell."""
     found = SCRATCH.fullmatch(folder.name)
     if not (found and found["machine"] == _machine() and os.name == "posix"):
-        return False
-    with suppress(PermissionError):
-        try:
-            os.kill(int(found["process"]), 0)  # signal 0 only asks whether it exists
-        except ProcessLookupError:
-            return True
-    return False
+        return None
+    try:
+        os.kill(int(found["process"]), 0)  # signal 0 only asks whether it exists
+    except OSError as error:
+        return not isinstance(error, ProcessLookupError)
+    return True
 
 
 @cache
 def _sweep(parent: Path) -> None:
-    for folder in filter(is_abandoned, parent.glob(".latticework-*")):
-        shutil.rmtree(folder, ignore_errors=True)
+    """Remove what killed runs have left."""
+    for folder in parent.glob(".latticework-*"):
+        if is_in_use(folder) is False:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @cache

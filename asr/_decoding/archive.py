@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from asr._data.workspace import Workspace
 from asr._decoding.transcripts import Decoded, Weighting
 from asr._files import StoredFolder, read_arrays, write_arrays
+from asr._hmm.hmms import MAX_STATES
 from asr._model.system import System
 from decoder import Lattice, Symbols
 from decoder._arrays import within
@@ -41,21 +43,38 @@ class Archive:
             )
             if not (
                 within(symbols.pdf_phone, 0, len(symbols.phones))
-                and symbols.pdf_state.shape == symbols.pdf_phone.shape
+                and within(symbols.pdf_state, 0, MAX_STATES)
+                and symbols.pdf_state.shape == symbols.pdf_phone.shape == (symbols.pdf_phone.size,)
             ):
                 raise ValueError("its pdfs do not fit its phones")
-            weighting = Weighting(**header["weighting"])
-            return cls(path, header["utterances"], symbols, header["tree"], header["frame_shift"], weighting)
+            names, shift = list(header["utterances"]), header["frame_shift"]
+            if not all(isinstance(name, str) for name in (*names, *symbols.words, *symbols.phones)):
+                raise ValueError("a name in it is not text")
+            if names and not 0 < shift <= 1:
+                raise ValueError("its frame shift is not from 0 to 1")
+            return cls(path, names, symbols, header["tree"], shift, Weighting(**header["weighting"]))
 
     def __iter__(self) -> Iterator[Decoded]:
-        for number, name in enumerate(self.utterances):
-            with FOLDER.checking(self.path):
-                arrays = read_arrays(self.path / f"{number}.npz")
-                position = arrays.pop("position")
-                lattice = Lattice.from_arrays(arrays, self.symbols) if arrays else None
-                if lattice and lattice.frame[-1] != len(position):
-                    raise ValueError(f"the lattice of {name} does not fit its frames")
-            yield Decoded(name, lattice, position, self.frame_shift)
+        return map(self._read, range(len(self.utterances)))
+
+    def get(self, name: str) -> Decoded:
+        """One utterance's, with no lattice if the folder lacks it."""
+        if name not in self._numbers:
+            return Decoded(name, None, np.zeros(0, np.int32), self.frame_shift)
+        return self._read(self._numbers[name])
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.utterances)}
+
+    def _read(self, number: int) -> Decoded:
+        with FOLDER.checking(self.path):
+            name, arrays = self.utterances[number], read_arrays(self.path / f"{number}.npz")
+            position = arrays.pop("position")
+            lattice = Lattice.from_arrays(arrays, self.symbols) if arrays else None
+            if lattice and not (position.shape == (lattice.frame[-1],) and within(position, 0, 1 << 31)):
+                raise ValueError(f"the lattice of {name} does not fit its frames")
+        return Decoded(name, lattice, position, self.frame_shift)
 
     def language_model(self) -> NgramModel:
         """The model whose costs the lattices hold."""

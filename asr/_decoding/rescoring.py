@@ -9,6 +9,7 @@ import numpy as np
 
 from asr._adaptation.fitted import Fitted, Heard
 from asr._data.dataset import Dataset
+from asr._decoding.archive import Archive
 from asr._decoding.transcripts import Decoded
 from asr._errors import InputError
 from asr._gmm.statistics import Weights
@@ -54,11 +55,29 @@ def rescore_acoustics(
     frames = {item.id: item.frames for item in data}
     for one in decoded:
         if one.lattice and frames.get(one.id) != one.lattice.frame[-1]:
-            raise InputError(
-                f"The corpus lacks {one.id}, or has other audio for it. Give the corpus that was decoded."
-            )
+            raise _other_corpus(one.id)
+        if one.lattice and len(one.lattice.symbols.pdf_phone) != system.hmms.size:
+            raise InputError("The lattices were made with another tree than this system's. Decode with it.")
     fitted = Fitted(system).refit(hear_lattices(decoded, data, lm_weight) if system.first_pass else [])
     return rescore_fitted(decoded, data, fitted)
+
+
+def rescore_archive(archive: Archive, data: Dataset, system: System) -> Iterator[Decoded]:
+    """`rescore_acoustics` for a folder of any size, a group of speakers at a time."""
+    stored = set(archive.utterances)
+    for name in sorted(stored - {item.id for item in data}):
+        if (one := archive.get(name)).lattice:
+            raise _other_corpus(name)
+        yield one
+    for group in data.filter(lambda item: item.id in stored).groups():
+        decoded = [archive.get(item.id) for item in group]
+        yield from rescore_acoustics(decoded, group, system, lm_weight=archive.weighting.lm_weight)
+
+
+def _other_corpus(name: str) -> InputError:
+    return InputError(
+        f"The corpus lacks {name}, or has other audio for it. Give the corpus that was decoded."
+    )
 
 
 def retie(decoded: Iterable[Decoded], old: HmmSet, new: HmmSet) -> list[Decoded]:

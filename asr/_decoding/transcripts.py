@@ -1,13 +1,14 @@
 """From a lattice to words with times and confidences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from asr._errors import InputError
 from decoder import Lattice, timed_words
-from decoder._edits import phones_of
+from decoder._edits import TimedWord, Voter, combined_words, phones_of
 from lm import UNKNOWN
 
 _CERTAINTY = 1e-4  # posteriors are held this far from 0 and 1, where their log odds are infinite
@@ -73,8 +74,10 @@ class Weighting:
     calibration: tuple[float, float] = (0.58, -0.34)  # from LibriSpeech dev
 
     def __post_init__(self) -> None:
-        if not (self.lm_weight > 0 and np.isfinite([self.lm_weight, self.penalty]).all()):
-            raise ValueError(f"the LM weight must be positive and the penalty finite, not {self}")
+        object.__setattr__(self, "calibration", tuple(self.calibration))
+        numbers = self.lm_weight, self.penalty, *self.calibration
+        if not (self.lm_weight > 1e-6 and len(numbers) == 4 and all(abs(number) < 1e9 for number in numbers)):
+            raise ValueError(f"the LM weight must be positive and the others finite, not {self}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +99,17 @@ class Decoded:
         """A grammar's filler is not among the words."""
         if self.lattice is None:
             return Transcript.of()
-        (slope, offset), weights = weighting.calibration, (weighting.lm_weight, weighting.penalty)
+        weights = weighting.lm_weight, weighting.penalty
         timed = [one for one in timed_words(self.lattice, *weights, mbr=weighting.mbr) if one.word != UNKNOWN]
-        spoken = phones_of(self.lattice, timed, *weights) if phones else [[] for _ in timed]
+        return self._spoken(timed, weighting, phones_of(self.lattice, timed, *weights) if phones else None)
+
+    def _spoken(
+        self,
+        timed: list[TimedWord],
+        weighting: Weighting,
+        phones: list[list[tuple[str, int, int]]] | None = None,
+    ) -> Transcript:
+        slope, offset = weighting.calibration
         return Transcript.of(
             Word(
                 word,
@@ -106,7 +117,7 @@ class Decoded:
                 float(logistic(slope * log_odds(posterior) + offset)),
                 tuple(Phone(name, *self.seconds(a, b)) for name, a, b in own),
             )
-            for (word, start, end, posterior), own in zip(timed, spoken, strict=True)
+            for (word, start, end, posterior), own in zip(timed, phones or [[]] * len(timed), strict=True)
         )
 
     def alternatives(self, weighting: Weighting, n: int) -> tuple[tuple[str, float], ...]:
@@ -119,6 +130,30 @@ class Decoded:
     def seconds(self, start: int, end: int) -> tuple[float, float]:
         """When the frames `start:end` begin and end."""
         return seconds_of(self.position, self.frame_shift, start, end)
+
+
+def combine(
+    decoded: Sequence[Decoded], weightings: Sequence[Weighting], *, shares: Sequence[float] | None = None
+) -> Transcript:
+    """One utterance's words of minimum Bayes risk, over the lattices of several systems.
+
+    The systems may have other trees, features and lexicons. Each has its weighting and its share, equal by
+    default. The search starts from the first's best path, so put the best system first.
+    """
+    shares = [1.0] * len(decoded) if shares is None else shares
+    if not (len(decoded) == len(weightings) == len(shares) and all(0 < share < np.inf for share in shares)):
+        raise InputError("Give a weighting, and a positive share, for each system's lattice.")
+    if len(names := {one.id for one in decoded}) > 1:
+        raise InputError(f"Only the lattices of one utterance combine, and these are of {sorted(names)}.")
+    voters = [
+        Voter(one.lattice, weighting.lm_weight, weighting.penalty, share)
+        for one, weighting, share in zip(decoded, weightings, shares, strict=True)
+        if one.lattice
+    ]
+    if not voters:
+        return Transcript.of()
+    timed = [one for one in combined_words(voters) if one.word != UNKNOWN]
+    return next(one for one in decoded if one.lattice)._spoken(timed, weightings[0])
 
 
 def seconds_of(position: np.ndarray, period: float, start: int, end: int) -> tuple[float, float]:

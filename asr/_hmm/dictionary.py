@@ -92,6 +92,8 @@ class Dictionary:
     def from_json(cls, text: str) -> "Dictionary":
         stored = json.loads(text)
         dictionary = cls(_StoredLexicon(stored["words"]), stored["pause"], stored["pauses"])
+        if not all(0 <= share <= 1 for share in (dictionary.pause, *dictionary.pauses.values())):
+            raise ValueError("the probability of a pause is not from 0 to 1")
         vars(dictionary)["json"] = text
         return dictionary
 

@@ -11,9 +11,10 @@ from asr._data.pipeline import Pipeline
 from asr._data.vtln import Vtln
 from asr._files import read_arrays, read_json, write_arrays, write_json, write_text
 from asr._hmm.dictionary import Dictionary
-from asr._hmm.hmms import LEAF, MAX_STATES, NODE, HmmSet
+from asr._hmm.hmms import LEAF, MAX_STATES, NODE, RIGHT, HmmSet
 from asr._model.system import System
-from decoder._arrays import within
+from decoder._arrays import are_vectors, within
+from decoder._phones import POSITIONS
 from frontend import FeatureOptions
 
 _PARTS = ("gmm", "first_pass", "speakers", "prior", "acoustics", "blend")
@@ -29,6 +30,7 @@ def save_system(system: System, folder: Path) -> None:
         "phones": system.hmms.phones,
     }
     arrays = {"pipeline.projection": pipeline.projection} | flatten(pipeline.vtln, "pipeline.vtln")
+    arrays |= flatten(pipeline.bias, "pipeline.bias")
     arrays |= {f"hmms.{name}": getattr(system.hmms, name) for name in _TREE}
     for name in _PARTS:
         arrays |= flatten(getattr(system, name), name)
@@ -46,6 +48,7 @@ def load_system(folder: Path) -> System:
         settings["context"],
         restore(np.ndarray, arrays, "pipeline.projection"),
         restore(Vtln | None, arrays, "pipeline.vtln"),
+        restore(np.ndarray | None, arrays, "pipeline.bias"),
     )
     system = System(
         pipeline,
@@ -60,13 +63,21 @@ def load_system(folder: Path) -> System:
 def _check(system: System) -> None:
     """Kernels trust these shapes and indices."""
     pipeline, hmms = system.pipeline, system.hmms
-    if pipeline.projection.shape[1] != (2 * pipeline.context + 1) * pipeline.options.dim:
+    if not (
+        type(pipeline.context) is int
+        and pipeline.projection.shape[1:] == ((2 * pipeline.context + 1) * pipeline.options.dim,)
+        and (pipeline.bias is None or pipeline.bias.shape == (pipeline.dim,))
+    ):
         raise ValueError("the projection does not fit the features")
     if pipeline.vtln and not pipeline.vtln.mixture.fits(2 * pipeline.options.dim):
         raise ValueError("the mixture that chooses warps does not fit the features")
     asking = np.flatnonzero(hmms.nodes["column"] != LEAF)
     if not (
-        hmms.nodes.dtype == NODE
+        are_vectors((hmms.nodes, NODE), (hmms.loop_probability, float))
+        and all(isinstance(phone, str) for phone in hmms.phones)
+        and (hmms.questions.dtype, hmms.questions.shape[1:]) == (bool, (max(len(hmms.phones), POSITIONS),))
+        and within(hmms.nodes["column"], LEAF, RIGHT + 1)
+        and all(within(hmms.nodes[side][asking], 0, len(hmms.nodes)) for side in ("yes", "no"))
         and hmms.roots.shape == (len(hmms.phones), MAX_STATES)
         and within(hmms.roots, -1, len(hmms.nodes))
         and within(hmms.nodes["pdf"], 0, hmms.size)

@@ -1,6 +1,6 @@
 """A feed-forward network whose outputs stand in for the log-likelihoods of the pdfs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -46,12 +46,6 @@ class Network:
                 for layer, inputs, outputs in zip(self.layers, widths, widths[1:], strict=False)
             )
         )
-
-    def shifted(self, bias: np.ndarray) -> "Network":
-        """The network that gives `x` the scores that this one gives `x + bias`."""
-        first = self.first.copy()
-        first[:, -1] += first[:, :-1] @ np.tile(bias, len(self.taps))
-        return replace(self, first=first)
 
     def inputs(self, features: np.ndarray) -> np.ndarray:
         """Each frame of an utterance among its taps. The edge frames repeat."""

@@ -2,8 +2,9 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 from asr._adaptation.systems import train_prior
@@ -23,7 +24,7 @@ from asr._model.recognizer import Recognizer
 from asr._model.system import System
 from asr._network.stages import require_torch, train_network, train_network_mmi
 from asr._subspace.stages import train_phone_cat, train_sgmm
-from asr._training.choosing import choose, hold_out
+from asr._training.choosing import Choice, choose, hold_out
 from asr._training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
 from asr._training.trainer import Trainer
 from decoder import can_compile
@@ -33,10 +34,18 @@ from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tok
 
 log = logging.getLogger(__name__)
 
-# Each of the last five follows "sat".
-STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat")
+# Each of the next five follows "sat", and "best" follows "mmi".
+STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best")
+BLEND = 0.3  # the share of the scores that "best" leaves to the Gaussians
+_FOR_SGMM, _FOR_NETWORK = 180_000, 1_080_000  # the least frames: half an hour, and three hours
 _EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
-_NEGLIGIBLE = 0.03  # a held-out share that is not worth training again for
+_NEGLIGIBLE = 0.05  # a held-out share that is not worth training again for
+_OTHERS: dict[str, Callable[[Supervision, System], System]] = {
+    "fmmi": train_fmmi,
+    "nnet": lambda supervision, sat: train_network_mmi(supervision, train_network(supervision.data, sat)),
+    "sgmm": lambda supervision, sat: train_sgmm(supervision.data, sat),
+    "phone-cat": lambda supervision, sat: train_phone_cat(supervision.data, sat),
+}
 
 
 def train(
@@ -59,7 +68,8 @@ def train(
         lexicon: pronunciations; by default letters serve as phones.
         lm: the language model; by default a trigram on the transcripts.
         until: the last stage: "mono", "tri", "lda-mllt", "sat", or after that one of "mmi", "fmmi", "nnet",
-            "sgmm" and "phone-cat". The default is "mmi", or "sat" without pynini, which its lattices need.
+            "sgmm", "phone-cat" and "best". The default is "best": "mmi", blended with an SGMM from half an
+            hour of speech up, or with torch and three hours with a network. Without pynini it is "sat".
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
         reverb, noise: also train on a copy with echoes, with noise from these recordings, or with both.
         g2p: guess the pronunciations that the lexicon lacks. Without it those words train a garbage model.
@@ -67,7 +77,7 @@ def train(
             It is the default without `until`. The log has the WER there.
         workspace: threads, and a cache from which a stopped run resumes.
     """
-    last = until or ("mmi" if can_compile() else "sat")
+    last = until or ("best" if can_compile() else "sat")
     _check_stage(last)
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
     texts = list(corpus.transcripts().values())
@@ -94,26 +104,15 @@ def train(
     data, left_out = usable(replace(data, failures={**data.failures, **too_long}), lexicon)
     choice, system = None, None
     if can_compile() and (until is None if tune is None else tune):
-        if parts := hold_out(data):
-            rest, held = parts
-            stages = list(train_stages(rest, lexicon, last))
-            candidates = stages[-1:] if until else stages[2:] if rest.frames > _EARLY_FRAMES else stages
-            choice = choose(
-                candidates, lm or _trigram([i.text or "" for i in rest], lexicon, own_words), held
-            )
-            if rest.frames > (1 - _NEGLIGIBLE) * data.frames:
-                system = choice.recognizer.system
-            else:
-                last = choice.stage
-                log.info("Training up to %s again, with the held-out speech too", last)
-        else:
-            log.info("The corpus is too small to hold speech out, so the model gets the default weights")
-    system = system or dict(train_stages(data, lexicon, last))[last]
-    if doubts := Trainer.aligned(data, replace(system, acoustics=None)).doubts():
+        choice, system = _tuned(data, lexicon, until, lambda own: lm or _trigram(own, lexicon, own_words))
+    system = system or list(train_stages(data, lexicon, choice.stage if choice else last))[-1][1]
+    gaussians = replace(system, acoustics=None, blend=None)
+    if doubts := Trainer.aligned(data, gaussians).doubts():
         lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
         log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
     report_failures(left_out, "used for training")
-    system = system if system.acoustics else train_prior(data, system)
+    if system.blend or not system.acoustics:
+        system = replace(system, prior=train_prior(data, gaussians).prior)
     recognizer = Recognizer(system, lm or _trigram(texts, lexicon, own_words), workspace=data.workspace)
     if not choice:
         return recognizer
@@ -121,11 +120,30 @@ def train(
     return replace(recognizer, weighting=choice.recognizer.weighting)
 
 
-def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterator[tuple[str, System]]:
-    """Each stage's name and system, in order."""
+def _tuned(
+    data: Dataset, lexicon: Lexicon, until: str | None, language: Callable[[list[str]], NgramModel]
+) -> tuple[Choice | None, System | None]:
+    """The choice on held-out speech, and its system unless that is worth training again on all the data."""
+    if not (parts := hold_out(data)):
+        log.info("The corpus is too small to hold speech out, so the model gets the default weights")
+        return None, None
+    rest, held = parts
+    stages = list(train_stages(rest, lexicon, until or "best"))
+    candidates = stages[-1:] if until else stages[2:] if rest.frames > _EARLY_FRAMES else stages
+    choice = choose(candidates, language([item.text or "" for item in rest]), held)
+    if rest.frames > (1 - _NEGLIGIBLE) * data.frames:
+        return choice, choice.recognizer.system
+    log.info("Training up to %s again, with the held-out speech too", choice.stage)
+    return choice, None
+
+
+def train_stages(
+    data: Dataset, lexicon: Lexicon, until: str = "sat", *, normalise_variance: bool = False
+) -> Iterator[tuple[str, System]]:
+    """Each stage's name and system, in order. With too little speech for a blend, "best" ends at "mmi"."""
     _check_stage(until)
     last = STAGES.index(until)
-    yield "mono", (system := train_monophones(data, lexicon))
+    yield "mono", (system := train_monophones(data, lexicon, normalise_variance=normalise_variance))
     if last >= 1:
         yield "tri", (system := train_triphones(data.sample(_EARLY_FRAMES) if last > 1 else data, system))
     if last >= 2:
@@ -134,16 +152,14 @@ def train_stages(data: Dataset, lexicon: Lexicon, until: str = "sat") -> Iterato
         # A short first round gives the second better alignments and transforms to grow its tree on.
         system = train_sat(data.sample(_EARLY_FRAMES), system, iterations=12)
         yield "sat", (system := train_sat(data, system))
-    if until == "mmi":
-        yield until, train_mmi(Supervision(data, system), system)
-    elif until == "fmmi":
-        yield until, train_fmmi(Supervision(data, system), system)
-    elif until == "nnet":
-        yield until, train_network_mmi(Supervision(data, system), train_network(data, system))
-    elif until == "sgmm":
-        yield until, train_sgmm(data, system)
-    elif until == "phone-cat":
-        yield until, train_phone_cat(data, system)
+    supervision = Supervision(data, system)
+    if until in ("mmi", "best"):
+        yield "mmi", (mmi := train_mmi(supervision, system))
+    if until == "best" and data.frames >= _FOR_SGMM:
+        name = "nnet" if data.frames >= _FOR_NETWORK and find_spec("torch") else "sgmm"
+        yield until, replace(mmi, acoustics=_OTHERS[name](supervision, system).acoustics, blend=BLEND)
+    elif until in _OTHERS:
+        yield until, _OTHERS[until](supervision, system)
 
 
 def _trigram(texts: list[str], lexicon: Lexicon, own_words: bool) -> NgramModel:

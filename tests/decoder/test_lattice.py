@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from decoder import Lattice, Rescorer, oracle_errors, timed_words, to_kaldi, to_slf
+from decoder._edits import Voter, combined_words
 from tests.decoder import toy
 
 pytest.importorskip("pywrapfst")
@@ -92,6 +93,27 @@ def test_a_confidence_is_the_share_of_paths_that_agree(lattice):
     word[second], cost[second] = word[second] % 6 + 1, cost[second] + math.log(3)
     found = timed_words(replace(two, word=word, graph_cost=cost), 2)
     assert [w.posterior for w in found] == pytest.approx([0.75 if a == rival else 1 for a in best], abs=1e-4)
+
+
+def test_combined_lattices_vote_by_their_shares(lattice):
+    path = lattice.best_path(2)
+    one = lattice.rebuild(
+        path, lattice.frame, lattice.source[path], lattice.target[path], lattice.graph_cost[path]
+    )
+    said, last = one.words(slice(None)), int(one.word[-1])
+    # Another system, with its own numbers for the words and its own case, hears the last word otherwise.
+    words = ("", "other", *(word.upper() for word in one.symbols.words[1:]))
+    rival = replace(one, symbols=one.symbols._replace(words=words), word=np.append(one.word[:-1] + 1, 1))
+    assert last and one.word.all()
+    for share, expected, posterior in (0.25, said, 0.8), (3, [*said[:-1], "other"], 0.75):
+        found = combined_words([Voter(one, 2), Voter(rival, 9, share=share)])
+        assert [w.word for w in found] == expected
+        assert [w.posterior for w in found] == pytest.approx([1] * (len(said) - 1) + [posterior], abs=1e-4)
+
+
+def test_a_lattice_combined_with_itself_gives_its_mbr_words(lattice):
+    found, alone = combined_words([Voter(lattice, 6)] * 2), timed_words(lattice, 6, mbr=True)
+    assert [w[:3] for w in found] == [w[:3] for w in alone]
 
 
 def test_word_times_leave_out_pauses():

@@ -54,15 +54,12 @@ def test_adaptation_raises_the_fit_of_other_speech(english, dev, method):
 
 def test_a_blend_is_the_weighted_sum_and_a_shift_moves_the_inputs(english):
     system, rng = english.system, np.random.default_rng(0)
-    features, bias = rng.standard_normal((9, 40), np.float32), rng.standard_normal(40)
+    features = rng.standard_normal((9, 40), np.float32)
     network, gmm = system.acoustics, system.gmm
     expected = 0.75 * network.score_frames(features) / 10 + 0.25 * gmm.score_frames(features) / 17
     blend, cells = replace(system, blend=0.25).scorer(), (np.arange(9), rng.integers(2000, size=9))
     np.testing.assert_allclose(blend.score_frames(features) / 10, expected, atol=1e-4)
     np.testing.assert_allclose(blend.score_cells(features, *cells) / 10, expected[cells], atol=1e-3)
-    np.testing.assert_allclose(
-        network.shifted(bias).score_frames(features), network.score_frames(features + bias), atol=1e-2
-    )
 
 
 def test_a_damaged_or_unwritable_cache_costs_only_time(tmp_path, monkeypatch, caplog):

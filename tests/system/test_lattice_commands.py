@@ -1,6 +1,7 @@
 import json
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,3 +129,19 @@ def test_weights_and_confidences_follow_the_references(decoded):
     assert np.mean(confidences) == pytest.approx(
         len(" ".join(references.values()).split()) / len(confidences), abs=0.02
     )
+
+
+def test_combining_folders(command, decoded, tmp_path):
+    lattices, corpus, _ = decoded
+    own = command("lattice", "best", lattices, "--mbr")[1]
+    next(corpus.rglob("*.wav")).unlink()
+    small = Path(__file__).parents[1] / "stored" / "1" / "sat"
+    command("decode", corpus, "--model", small, "--lattices", tmp_path / "other")
+    status, words, log = command(
+        "lattice", "combine", lattices, tmp_path / "other", "--share", 1e6, "--share", 1
+    )
+    assert (status, words) == (0, own) and "other lacks 1 of the" in log
+    swayed = command("lattice", "combine", lattices, tmp_path / "other", "--share", 1, "--share", 1e6)[1]
+    assert swayed != own and len(swayed.splitlines()) == len(own.splitlines())
+    assert command("lattice", "combine", lattices, lattices, "--share", 1)[0] == 2
+    assert command("lattice", "combine", lattices, "--share", 0)[0] == 1

@@ -123,3 +123,25 @@ def test_threads_change_no_subspace_model(supervision):
         for jobs in (1, 3)
     }
     assert len(keys) == 1
+
+
+def test_with_enough_speech_the_default_is_a_blend_that_still_adapts(
+    command, model, speech, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("asr._training.recipe._FOR_SGMM", 0)
+    arguments = (
+        speech / "train",
+        "--lexicon",
+        speech / "lexicon.txt",
+        "--cache",
+        speech / "cache",
+        "--no-tune",
+    )
+    assert command("train", *arguments, "--out", tmp_path / "model")[0] == 0
+    system, voice = asr.Recognizer.load(tmp_path / "model").system, speech / "test" / "m3"
+    assert system.blend and system.prior and "subspace" in repr(system.acoustics)
+    assert digest(system.gmm) == digest(asr.Recognizer.load(model).system.gmm)
+    for method in "maplr", "fmllr":
+        command("adapt", voice, "--model", tmp_path / "model", "--method", method, "--out", tmp_path / method)
+        assert digest(asr.Recognizer.load(tmp_path / method).system) != digest(system)
+        assert wer(voice, command("decode", voice, "--model", tmp_path / method)[1]) < 10

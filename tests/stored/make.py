@@ -1,0 +1,62 @@
+"""Write a small folder of every kind that users store, trained on synthetic speech.
+
+    python -m tests.stored.make tests/stored/VERSION
+
+Run it once for each new format version, and never change the folders of an old one.
+"""
+
+import json
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import soundfile
+
+import asr
+import lm
+from egs._synthesis import demo_lexicon, synthesise
+
+
+def recognizers(train, lexicon):
+    data = asr.prepare(train, "plp", vtln=asr.train_vtln(train, "plp"))
+    plain = asr.train_monophones(data, lexicon, gaussians=300, iterations=12)
+    plain = asr.train_lda_mllt(data, plain, dim=10, leaves=150, gaussians=200, iterations=8)
+    sat = asr.train_sat(data, plain, leaves="keep", gaussians=200, iterations=5)
+    supervision, adapted = asr.Supervision(data, plain), asr.Supervision(data, sat)
+    network = asr.train_network(data, sat, taps=(-3, 0, 3), hidden=(48, 32, 24), epochs=4)
+    with_prior = asr.train_prior(data, asr.with_mllr(plain))
+    systems = {
+        "sat": asr.train_prior(data, sat),
+        "class-transforms": asr.train_class_mllt(supervision, plain, classes=3),
+        "dmt": asr.train_dmt(supervision, with_prior, classes=3),
+        "speaker-cat": asr.train_speaker_cat(data, plain, clusters=2, classes=2),
+        "fmmi": asr.train_fmmi(adapted, sat, gaussians=6, iterations=1),
+        "sgmm": asr.train_sgmm(data, sat, gaussians=8, substates=180, iterations=5),
+        "phone-cat": asr.train_phone_cat(data, sat, gaussians=8, clusters="phone", weights="tied"),
+    }
+    sentences = [lm.tokenize(text) for text in train.transcripts().values()]
+    unigram, bigram = (lm.train_ngram(sentences, order=order) for order in (1, 2))
+    yield from ((name, asr.Recognizer(system, unigram)) for name, system in systems.items())
+    blended = asr.Recognizer(replace(network, blend=0.3), unigram, rescoring=bigram)
+    yield "network", asr.adapt(blended, asr.Corpus(train.utterances[:40]), "fmllr")
+
+
+def main(out, speech):
+    train, test = map(asr.load_corpus, synthesise(speech))
+    said = next(one for one in test if one.speaker == "m3" and len(one.text.split()) == 5)
+    (out / "speech").mkdir(parents=True)
+    soundfile.write(out / "speech" / "synthetic.flac", *said.read())
+    corpus, heard = asr.load_corpus(out / "speech"), {}
+    few = train.filter(lambda one: one.speaker in train.speakers[::2])
+    for name, recognizer in recognizers(few, lm.read_lexicon(demo_lexicon(speech / "lexicon.txt"))):
+        recognizer.save(out / name, graph=name == "sat")
+        heard[name] = recognizer.decode(corpus)["synthetic"]
+    wide = replace(recognizer, search=replace(recognizer.search, beam=20, lattice_beam=12))
+    heard["lattices"] = wide.decode(corpus, lattices=out / "lattices")["synthetic"]
+    (out / "heard.json").write_text(json.dumps(heard, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1]), Path(scratch))

@@ -1,0 +1,44 @@
+"""What a release has stored opens whole in every later one. The speech here is synthetic."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import asr
+from asr._decoding import archive
+from asr._files import read_arrays
+from asr._model import recognizer
+
+HERE = Path(__file__).parent
+MODELS = sorted(path.parent for path in HERE.glob("*/*/model.json"))
+LATTICES = sorted(path.parent for path in HERE.glob("*/*/lattices.json"))
+
+
+def heard(folder):
+    return json.loads((folder.parent / "heard.json").read_text())[folder.name]
+
+
+def test_every_format_version_has_its_folders():
+    for kind, folders in (recognizer.FOLDER, MODELS), (archive.FOLDER, LATTICES):
+        versions = {json.loads((folder / kind.header).read_text())["version"] for folder in folders}
+        assert versions == set(range(1, kind.version + 1))
+
+
+@pytest.mark.parametrize("folder", MODELS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
+def test_a_model_opens_whole_and_hears_the_same(folder, tmp_path):
+    model = asr.Recognizer.load(folder)
+    model.save(tmp_path / "again", graph=(folder / "graph.npz").exists())
+    for path in folder.glob("*.npz"):
+        old, new = read_arrays(path), read_arrays(tmp_path / "again" / path.name)
+        assert all(np.array_equal(old[name], new[name]) for name in old)
+    if not (folder / "graph.npz").exists():
+        pytest.importorskip("pywrapfst")
+    assert model.decode(asr.load_corpus(folder.parent / "speech"))["synthetic"] == heard(folder) != ""
+
+
+@pytest.mark.parametrize("folder", LATTICES, ids=lambda folder: folder.parent.name)
+def test_lattices_give_the_same_words(folder, command):
+    assert command("lattice", "best", folder)[1] == f"synthetic {heard(folder)}\n"
+    assert len(command("lattice", "nbest", folder)[1].splitlines()) > 1
