@@ -4,8 +4,6 @@ Audio is decoded to WAV first, and the kernels are compiled first, both untimed.
 """
 
 import argparse
-import json
-import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -31,32 +29,35 @@ def as_wav(corpus: asr.Corpus, folder: Path) -> asr.Corpus:
 
 
 def warm_up(task: _corpora.Task) -> None:
-    few = asr.Corpus(task.train.utterances[:40])
+    few = asr.Corpus(task.train.utterances[:6])
     words = {word.lower() for text in few.transcripts().values() for word in text.split()}
-    asr.train(few, lexicon=lm.letter_lexicon(words), workspace=asr.Workspace(quiet=True)).decode(few)
+    recognizer = asr.train(
+        few, lexicon=lm.letter_lexicon(words), until="sat", workspace=asr.Workspace(quiet=True)
+    )
+    recognizer.decode(few)
 
 
 def features(task: _corpora.Task, scratch: Path) -> Cost:
     return timed(lambda: asr.prepare(task.train, workspace=asr.Workspace(scratch / "features", 1, True)))[0]
 
 
-def training(task: _corpora.Task, scratch: Path, until: str, jobs: int) -> tuple[Cost, asr.System]:
+def training(task: _corpora.Task, scratch: Path, jobs: int) -> tuple[Cost, asr.System]:
     lexicon = lm.read_lexicon(task.lexicon)
     data, _ = usable(asr.prepare(task.train, workspace=asr.Workspace(scratch / "features")), lexicon)
     data = replace(data, workspace=asr.Workspace(None, jobs, True))
-    return timed(lambda: list(asr.train_stages(data, lexicon, until))[-1][1])
+    return timed(lambda: list(asr.train_stages(data, lexicon))[-1][1])
 
 
-def graph(task: _corpora.Task, scratch: Path, system: asr.System) -> tuple[Cost, str]:
+def graph(task: _corpora.Task, model: Path, system: asr.System) -> tuple[Cost, str]:
     recognizer = asr.Recognizer(system, lm.read_arpa(task.lm))
     cost, compiled = timed(lambda: recognizer.graph)
-    recognizer.save(scratch / "model")
+    recognizer.save(model)
     return cost, f"{len(compiled.pdf):,} states, {len(compiled.arcs):,} arcs"
 
 
-def decoding(corpus: asr.Corpus, scratch: Path, beam: float | None, active: int | None) -> tuple[Cost, float]:
+def decoding(corpus: asr.Corpus, model: Path, beam: float | None, active: int | None) -> tuple[Cost, float]:
     """From WAV files to words, through both passes and lattices."""
-    recognizer = asr.Recognizer.load(scratch / "model", workspace=asr.Workspace(None, 1, True))
+    recognizer = asr.Recognizer.load(model, workspace=asr.Workspace(None, 1, True))
     if beam and active:
         recognizer = replace(recognizer, search=replace(recognizer.search, beam=beam, max_active=active))
     cost, hypotheses = timed(lambda: recognizer.decode(corpus))
@@ -84,47 +85,45 @@ def seconds(corpus: asr.Corpus) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds an4, LibriSpeech and english-lm")
-    parser.add_argument("--out", type=Path, required=True, help="a folder for the plot")
-    parser.add_argument("--every", type=int, default=5, help="draw the curve on every nth utterance of dev")
+    parser.add_argument("--corpora", type=Path, required=True, help="holds LibriSpeech and english-lm")
+    parser.add_argument("--out", type=Path, required=True, help="a folder for the model and the plot")
+    parser.add_argument("--jobs", type=int, nargs="+", default=[1, 2], help="train with each of these")
+    parser.add_argument(
+        "--every", type=int, default=6, help="PocketSphinx and the curve hear every nth of dev"
+    )
+    parser.add_argument("--curve", action="store_true", help="also plot WER against speed")
     arguments = parser.parse_args()
-    scratch = Path(tempfile.mkdtemp())
-    try:
-        an4, task = _corpora.an4(arguments.corpora), _corpora.librispeech(arguments.corpora)
-        task = replace(task, train=as_wav(task.train, scratch), dev=as_wav(task.dev, scratch))
-        alone(warm_up, an4)
+    task, model = _corpora.librispeech(arguments.corpora), arguments.out / "model"
+    with tempfile.TemporaryDirectory() as folder:
+        scratch, part = Path(folder), asr.Corpus(task.dev.utterances[:: arguments.every])
+        train, test, part = (as_wav(corpus, scratch) for corpus in (task.train, task.tests["test"], part))
+        task = replace(task, train=train)
+        alone(warm_up, task)
         print("| work | jobs | CPU s | wall s | peak GB | note |\n|---|--:|--:|--:|--:|---|")
-        print(f"| AN4, features to triphones | 1 | {alone(training, an4, scratch, 'tri', 1)[0]} | |")
-        print(f"| LibriSpeech, MFCC | 1 | {alone(features, task, scratch)} | |")
-        for jobs in (1, 2):
-            cost, system = alone(training, task, scratch, "sat", jobs)
+        print(f"| MFCC | 1 | {alone(features, task, scratch)} | |")
+        for jobs in arguments.jobs:
+            cost, system = alone(training, task, scratch, jobs)
             print(f"| features to SAT | {jobs} | {cost} | |", flush=True)
-        cost, size = alone(graph, task, scratch, system)
-        print(f"| graph | 1 | {cost} | {size} |")
-        cost, wer = alone(decoding, task.dev, scratch, None, None)
-        print(
-            f"| decoding dev | 1 | {cost} | {cost.cpu / seconds(task.dev):.4f} a second, WER {wer:.2f}% |",
-            flush=True,
-        )
-
-        part = asr.Corpus(task.dev.utterances[:: arguments.every])
-        runs = {
-            "Latticework": [alone(decoding, part, scratch, *search) for search in SEARCHES],
-            "PocketSphinx": [alone(pocketsphinx, part)],
-        }
-        curves = {name: [(cost.cpu / seconds(part), wer) for cost, wer in own] for name, own in runs.items()}
-        print(json.dumps(curves))
-        title = f"{len(part)} utterances of LibriSpeech dev"
-        plot_lines(
-            arguments.out / "speed.png",
-            curves,
-            title,
-            "CPU seconds for a second of audio",
-            "WER (%)",
-            log_x=True,
-        )
-    finally:
-        shutil.rmtree(scratch)
+        cost, size = alone(graph, task, model, system)
+        print(f"| the graph | 1 | {cost} | {size} |")
+        cost, wer = alone(decoding, test, model, None, None)
+        print(f"| decoding test | 1 | {cost} | {cost.cpu / seconds(test):.4f} a second, WER {wer:.2f}% |")
+        cost, wer = peer = alone(pocketsphinx, part)
+        print(f"| PocketSphinx | 1 | {cost} | {cost.cpu / seconds(part):.3f} a second |", flush=True)
+        if arguments.curve:
+            runs = {
+                "Latticework": [alone(decoding, part, model, *one) for one in SEARCHES],
+                "PocketSphinx": [peer],
+            }
+            curves = {
+                name: [(cost.cpu / seconds(part), wer) for cost, wer in own] for name, own in runs.items()
+            }
+            labels = (
+                f"{len(part)} utterances of LibriSpeech dev",
+                "CPU seconds for a second of audio",
+                "WER (%)",
+            )
+            plot_lines(arguments.out / "speed.png", curves, *labels, log_x=True)
 
 
 if __name__ == "__main__":

@@ -83,6 +83,7 @@ class Lattice:
         return self.graph_cost + penalty * (self.word > 0) + self.acoustic_cost[self.segment] / lm_weight
 
     def words(self, arcs: np.ndarray) -> list[str]:
+        """The words of these arcs."""
         return [self.symbols.words[word] for word in self.word[arcs] if word]
 
     def best_path(self, lm_weight: float, penalty: float = 0.0) -> np.ndarray:

@@ -7,7 +7,7 @@ through it. Links are written in topological order, so one backward sweep prunes
 
 import heapq
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _MIN_ACTIVE = 100  # with fewer tokens pruning saves nothing, and may lose the w
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """Beams are in the units of the graph's costs, to which acoustic costs are scaled."""
+    """How wide a search is. Beams are in the graph's units, to which acoustic costs are scaled."""
 
     beam: float = 12.0
     max_active: int = 4000
@@ -86,6 +86,7 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
             space.slots,
             space.tokens,
             space.links,
+            visited := np.zeros(1, np.uint64),
         )
         ends = (int(graph.starts[start]), graph.final)
         if (
@@ -101,7 +102,7 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
     trellis = Trellis.from_search(graph, scores, space.tokens["state"][:tokens], frame, space.links[:links])
     if not moderate(trellis.acoustic_cost):
         raise GraphError("The acoustic model's scores overflow, so it is damaged. Copy or train it again.")
-    return trellis
+    return replace(trellis, visited=int(visited[0]))
 
 
 @kernel
@@ -183,7 +184,7 @@ def _take_frame(
     lattice_beam: float,
 ) -> float:
     """Extend the tokens of frame t - 1 into frame t, and return the cost at which that frame was cut."""
-    offsets, arcs, _, slots, tokens, links = arrays
+    offsets, arcs, _, slots, tokens, links, visited = arrays
     first, n_links = np.uint64(marks[t, 0]), np.uint64(marks[t, 1])
     n_tokens, width, margin = first, np.float32(beam), np.float32(lattice_beam)
     leader = tokens[marks[t - 1, 0] + best]
@@ -201,6 +202,7 @@ def _take_frame(
         if max(n_tokens, n_links) + end - begin > len(links):
             marks[t + 1, 0] = _FULL
             return float(cutoff)
+        visited[0] += end - begin
         for a in range(begin, end):
             cost = so_far + arcs[a].cost - scale * scores[np.uint32(arcs[a].pdf)]
             if cost < cutoff:
@@ -215,7 +217,7 @@ def _take_frame(
 @kernel
 def _follow_epsilons(arrays: tuple, marks: np.ndarray, t: int, cutoff: float, lattice_beam: float) -> int:
     """Extend frame t over epsilon arcs, lowest state first, so that each token is final when it is left."""
-    offsets, arcs, epsilon_states, slots, tokens, links = arrays
+    offsets, arcs, epsilon_states, slots, tokens, links, visited = arrays
     first, n_tokens, n_links = np.uint64(marks[t, 0]), np.uint64(marks[t + 1, 0]), np.uint64(marks[t + 1, 1])
     margin = np.float32(lattice_beam)
     # No epsilon arc enters an HMM state, so those need no place in the heap.
@@ -233,6 +235,7 @@ def _follow_epsilons(arrays: tuple, marks: np.ndarray, t: int, cutoff: float, la
         begin, end = offsets[2 * state + 1], offsets[2 * state + 2]
         if max(n_tokens, n_links) + end - begin > len(links):
             return _FULL
+        visited[0] += end - begin
         for a in range(begin, end):
             cost, target, new = tokens[i].cost + arcs[a].cost, arcs[a].target, n_tokens
             if cost < cutoff:

@@ -25,6 +25,7 @@ class Trellis:
     graph_cost: np.ndarray
     acoustic_cost: np.ndarray
     complete: bool  # whether the paths end in the graph's final state
+    visited: int = 0  # how many arcs the search looked at
 
     @classmethod
     def from_search(

@@ -61,7 +61,8 @@ class Experiment:
         out: Path,
         workspace: asr.Workspace,
         *,
-        features: FeatureOptions | None = None,
+        features: FeatureOptions | Kind = "mfcc",
+        vtln: bool = False,
         tests: tuple[str, ...] | None = None,
     ) -> None:
         self.report = Report(title, out, note=task.note)
@@ -69,7 +70,7 @@ class Experiment:
         self.lexicon, self.language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
         self._task, self._tests = task, tests
         self._search: Search = replace
-        self._prepare(features or "mfcc", vtln=False)
+        self._prepare(features, vtln)
 
     def variant(
         self,
@@ -90,6 +91,17 @@ class Experiment:
         other = copy(self)
         other.corpora, other.data = {s: self.corpora[s] for s in splits}, {s: self.data[s] for s in splits}
         return other
+
+    def at_speeds(self, *speeds: float) -> asr.Dataset:
+        """The training speech, played at each of these speeds."""
+        data = asr.prepare(
+            self._task.train,
+            self.train.options,
+            speeds=speeds,
+            vtln=self.train.vtln,
+            workspace=self.workspace,
+        )
+        return usable(data, self.lexicon)[0]
 
     def part(self, seconds: float) -> Task:
         """The task with about this much of each dev and test speaker, in evenly spread utterances."""
@@ -131,7 +143,6 @@ class Experiment:
     def decode(self, recognizer: asr.Recognizer, split: str) -> list[asr.Decoded]:
         """A split's lattices, from the cache if they are there."""
         system, data = recognizer.system, self.data[split]
-
         inputs = system, recognizer.language_model, recognizer.search, data
         return cached_lattices(
             self.workspace,
@@ -147,6 +158,16 @@ class Experiment:
         on_dev = replace(recognizer, system=dev_system) if dev_system else recognizer
         return self.choose(
             {split: self.decode(on_dev if split == "dev" else recognizer, split) for split in self.data}
+        )
+
+    def under(self, system: asr.System, result: Result) -> Result:
+        """A result's lattices, rescored by another system with the same tree."""
+        weight = result.weighting.lm_weight
+        return self.choose(
+            {
+                split: asr.rescore_acoustics(own, self.data[split], system, lm_weight=weight)
+                for split, own in result.lattices.items()
+            }
         )
 
     def choose(self, lattices: Mapping[str, list[asr.Decoded]]) -> Result:

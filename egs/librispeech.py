@@ -1,20 +1,23 @@
 """Five hours of LibriSpeech, from audio to WER, with 40,000 words."""
 
+import functools
 import logging
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+import typer
 
 import asr
 import lm
 from asr._cli.options import Jobs, Quiet, Scheduler, start
 from asr._decoding.formats import hypothesis_lines
 from asr._files import read_arrays, write_arrays, write_text
+from asr._training.recipe import BLEND
 from egs import _corpora
 from egs._command import Cache, Corpora, Out, run
 from egs._experiment import TITLES, Experiment, Result
@@ -24,30 +27,42 @@ from egs._tables import Table
 log = logging.getLogger("egs.librispeech")
 
 PRUNING = 1e-8  # of the 4-gram, so that rescoring needs little memory
+SHARES = (0.3, 0.45)
+BEST = (
+    "Features are PLP with VTLN and normalised variances. Later models hear three speeds. "
+    f"The network and the SGMM each leave {BLEND:.0%} of their scores to boosted MMI Gaussians. "
+    "The network searches with the small trigram, and the SGMM rescores its lattices."
+)
 
 
 def librispeech(
     out: Out,
     corpora: Corpora = None,
     corpus: Literal["librispeech"] = "librispeech",
-    half: Literal["mixtures", "other", "both"] = "both",
+    part: Annotated[Literal["mixtures", "other", "best", "all"], typer.Option("--part", "--half")] = "all",
     cache: Cache = None,
     scheduler: Scheduler = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train every stage of `asr train`; rescore with a 4-gram and by MBR.
+    """Train every stage of `asr train`, and last the best system; rescore with a 4-gram and by MBR.
 
-    One half has the Gaussian mixtures up to boosted MMI; the other has f-bMMI, the SGMM and the network.
+    The parts are the Gaussian mixtures up to boosted MMI; f-bMMI, the SGMM and the network; and the best.
     """
-    task, tests = _corpora.librispeech(corpora), ("test",) if half == "other" else None
-    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
-    experiment = Experiment("LibriSpeech, five hours", task, out, workspace, tests=tests)
+    task, title = _corpora.librispeech(corpora), "LibriSpeech, five hours"
+    workspace, tests = start(jobs, quiet, cache or out / "cache", scheduler), ("test",)
+    if part == "best":
+        experiment = Experiment(title, task, out, workspace, features="plp", vtln=True, tests=tests)
+    else:
+        experiment = Experiment(title, task, out, workspace, tests=tests if part == "other" else None)
     large = four_gram(experiment, task.lm_text) if task.lm_text else None
-    if half != "other":
+    if part in ("mixtures", "all"):
         mixtures(experiment, large, out)
-    if half != "mixtures":
+    if part in ("other", "all"):
         other_models(experiment.only("dev", "test"), large)
+    if part in ("best", "all"):
+        warped = experiment if part == "best" else experiment.variant(features="plp", vtln=True)
+        best(warped.only("dev", "test"), large, out)
     print(experiment.write())
 
 
@@ -130,15 +145,61 @@ def other_models(experiment: Experiment, large: lm.NgramModel | None) -> None:
         return
     network = asr.train_network(data, sat)
     result = experiment.evaluate(asr.train_network_mmi(supervision, network))
-    earlier = {
-        split: asr.rescore_acoustics(
-            own, experiment.data[split], network, lm_weight=result.weighting.lm_weight
-        )
-        for split, own in result.lattices.items()
-    }
-    experiment.choose(earlier).add_to(table, "network, cross entropy", "SAT")
+    experiment.under(network, result).add_to(table, "network, cross entropy", "SAT")
     result.add_to(table, "network, boosted MMI", "network, cross entropy")
     refinements(experiment, table, "network, boosted MMI", result, large)
+
+
+def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None:
+    """All that helped on dev: VTLN, SAT, speed perturbation, three kinds of model, the 4-gram and MBR."""
+    if not find_spec("torch"):
+        log.warning("The best system is left out, as torch is missing: `pip install torch`.")
+        return
+    sat = dict(asr.train_stages(experiment.train, experiment.lexicon, normalise_variance=True))["sat"]
+    varied = experiment.at_speeds(0.9, 1, 1.1)
+    supervision = asr.Supervision(varied.sample(varied.frames // 3), sat)
+    network = asr.train_network(varied, sat, epochs=2, dropout=0.05, variation=0.75)
+    network, mmi = asr.train_network_mmi(supervision, network), asr.train_mmi(supervision, sat)
+    first = replace(mmi, acoustics=network.acoustics, blend=BLEND)
+    second = replace(first, acoustics=asr.train_sgmm(supervision.data, sat).acoustics)
+
+    table = experiment.table("The best system", BEST)
+    experiment.only("dev").evaluate(sat).add_to(table, "SAT")
+    experiment = experiment.variant(search=lambda search: replace(search, lattice_beam=7.0))
+    searched = experiment.evaluate(first)
+    searched.add_to(table, "network", "SAT")
+    rescored = experiment.under(second, searched)
+    rescored.add_to(table, "SGMM", "SAT")
+    combinations(experiment, table, "", searched, rescored)
+    if large:
+        rescore = partial(asr.rescore_language, old=experiment.language_model, new=large)
+        searched, rescored = (experiment.rescored(one, rescore) for one in (searched, rescored))
+        searched.add_to(table, "network, 4-gram", "network")
+        combinations(experiment, table, ", 4-gram", searched, rescored)
+    weighting = replace(searched.weighting, mbr=True)
+    replace(experiment.recognizer(first), weighting=weighting, rescoring=large).save(out / "best-model")
+
+
+def combinations(experiment: Experiment, table: Table, suffix: str, first: Result, second: Result) -> None:
+    """Rows for MBR on the network's lattices, and on those and the SGMM's with the shares that dev likes."""
+    first.with_mbr().add_to(table, f"network{suffix}, MBR", f"network{suffix}")
+
+    @functools.cache
+    def hypotheses(split: str, share: float) -> dict[str, str]:
+        pairs = zip(first.lattices[split], second.lattices[split], strict=True)
+        weightings = first.weighting, second.weighting
+        return {pair[0].id: asr.combine(pair, weightings, shares=(1 - share, share)) for pair in pairs}
+
+    share = min(
+        SHARES, key=lambda share: asr.score(experiment.corpora["dev"], hypotheses("dev", share)).errors
+    )
+    table.add(
+        f"network and SGMM{suffix}, MBR",
+        {split: hypotheses(split, share) for split in first.lattices},
+        baseline=f"network{suffix}, MBR",
+        details={"the SGMM's share": share},
+    )
+    experiment.write()
 
 
 def four_gram(experiment: Experiment, text: Path) -> lm.NgramModel:
@@ -152,7 +213,7 @@ def four_gram(experiment: Experiment, text: Path) -> lm.NgramModel:
 
     model = experiment.workspace.cached(
         "4-gram",
-        (np.fromfile(text, np.uint8), experiment.train, list(lexicon), PRUNING),
+        (np.fromfile(text, np.uint8), [item.text for item in experiment.train], list(lexicon), PRUNING),
         train,
         lambda model, folder: write_arrays(folder / "lm.npz", model.to_arrays()),
         lambda folder: lm.NgramModel.from_arrays(read_arrays(folder / "lm.npz")),

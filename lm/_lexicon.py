@@ -9,6 +9,8 @@ from ._words import Vocabulary, fold, is_tag
 
 
 class Pronunciation(NamedTuple):
+    """One way to say a word."""
+
     phones: tuple[str, ...]
     probability: float = 1.0
 

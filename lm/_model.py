@@ -18,6 +18,8 @@ from ._words import END, START, UNKNOWN, Vocabulary, standard_spelling
 
 
 class Perplexity(NamedTuple):
+    """How well a model predicts some text."""
+
     perplexity: float  # over the known words and the sentence ends
     oov: int  # words that the model cannot predict, and `<unk>` itself
     words: int  # including those
@@ -27,7 +29,7 @@ class Perplexity(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NgramModel:
-    """An immutable back-off model, made by `train_ngram`, `read_arpa` or `from_arrays`."""
+    """An immutable back-off model, made by `train_ngram` or `read_arpa`."""
 
     words: tuple[str, ...]  # sorted, with <s> and </s>
     _trie: Trie

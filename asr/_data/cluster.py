@@ -57,6 +57,7 @@ def _connect(address: str) -> distributed.Client:
             f"No Dask scheduler answers at {address} ({str(error) or 'no reply'}). Start one with "
             "`dask scheduler`, and give the address that it prints, such as tcp://host:8786."
         ) from error
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs tracebacks of what we report
     atexit.register(client.close)
     return client
 
@@ -100,7 +101,7 @@ def _threads(client: distributed.Client) -> int:
 def _awaited(client: distributed.Client, future: distributed.Future) -> bytes:
     while not future.done():
         with suppress(TimeoutError):
-            distributed.wait([future], timeout=_PATIENCE)
+            return future.result(timeout=_PATIENCE)
         if not future.done() and not _threads(client):
             log.warning(
                 "The Dask scheduler has no workers. Waiting for `dask worker %s`.",

@@ -120,6 +120,7 @@ class Dataset:
         return replace(self, items=tuple(item._replace(speaker=item.id) for item in self), cmvn=cmvn)
 
     def by_speaker(self) -> list["Dataset"]:
+        """A dataset for each speaker."""
         return [replace(self, items=tuple(own)) for _, own in groupby(self, lambda item: item.speaker)]
 
     def sample(self, frames: int) -> "Dataset":

@@ -34,7 +34,7 @@ _SUMS = 64  # the most tasks in a sum, since the statistics of each must travel 
 
 @dataclass(frozen=True)
 class Workspace:
-    """Threads or a cluster to work with, and a folder for the results of stages. None changes any result.
+    """Threads or a cluster to work with, and a folder for the results of stages. Results never vary.
 
     Attributes:
         cache: a stopped run resumes from here. With None nothing is kept, and scratch files go to the
@@ -69,7 +69,7 @@ class Workspace:
         return iter(track(results, label, len(parts)) if label and not self.quiet else results)
 
     def sum(self, function: Callable[[T], R], parts: Sequence[T], label: str = "") -> R:
-        """Add the results of `map` in an order that depends on their number alone, and so does rounding."""
+        """Add the results of `map`, in an order that depends on their number alone."""
         size = -(-len(parts) // _SUMS)
         runs = [parts[i : i + size] for i in range(0, len(parts), size)]
         return reduce(

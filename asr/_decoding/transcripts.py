@@ -96,7 +96,7 @@ class Decoded:
         return " ".join(self.lattice.words(self.lattice.best_path(weighting.lm_weight, weighting.penalty)))
 
     def transcript(self, weighting: Weighting, *, phones: bool = False) -> Transcript:
-        """A grammar's filler is not among the words."""
+        """The words, with times and confidences. A grammar's filler is not among them."""
         if self.lattice is None:
             return Transcript.of()
         weights = weighting.lm_weight, weighting.penalty

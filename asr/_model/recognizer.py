@@ -1,7 +1,6 @@
 """A system with a language model: all that turns audio into words."""
 
 import logging
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -136,19 +135,17 @@ class Recognizer:
             report_failures(data.failures, "decoded")
             raise InputError("None of the corpus's audio could be read.")
         reading, transcripts, failures = self._reading, dict[str, Transcript](), dict(data.failures)
-        results = self._passes.run(data, lambda one: (one.id, one.transcript(reading), lattices and one))
 
-        def decoded() -> Iterator[Decoded]:
-            for name, transcript, one in results:
-                transcripts[name] = transcript
+        def keeping() -> Iterator[Decoded]:
+            for one, transcript in self._passes.run(data, lambda one: (one, one.transcript(reading))):
+                transcripts[one.id] = transcript
                 yield one
 
         if lattices:
-            write_archive(
-                Path(lattices), decoded(), self._lattice_model, self.system.hmms.tree_key, self.weighting
-            )
+            tree = self.system.hmms.tree_key
+            write_archive(Path(lattices), keeping(), self._lattice_model, tree, self.weighting)
         else:
-            deque(decoded(), maxlen=0)
+            transcripts.update(self._passes.run(data, lambda one: (one.id, one.transcript(reading))))
         for name, utterance in long.items():
             try:
                 transcripts[name] = self.transcribe(utterance)

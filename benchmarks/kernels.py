@@ -1,0 +1,71 @@
+"""The Gaussian scorer beside a bare matrix product of its size, and the search's time for each arc."""
+
+import argparse
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import asr
+from asr._data.threads import one_blas_thread
+from asr._training.trainer import Trainer
+from decoder import search
+from egs import _corpora
+
+_ROWS = 128  # frames in each bare product
+
+
+def least_seconds(job: Callable[[], object]) -> float:
+    """CPU seconds of the best of three runs."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        job()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def measure(recognizer: asr.Recognizer, speech: asr.Corpus) -> list[str]:
+    """On one speaker's adapted features, with the model's own search options."""
+    data, gmm, graph = recognizer.prepare(speech), recognizer.system.gmm, recognizer.graph
+    trainer = Trainer.aligned(data, recognizer.system)
+    features = trainer.features(data)
+    utterances = [features[span] for _, span in data.spans()]
+    powers = np.hstack([features, features**2])
+    slopes, products = gmm.parameters[1].T.copy(), np.empty((_ROWS, gmm.size), np.float32)
+    blocks = [powers[t : t + _ROWS] for t in range(0, len(powers) - _ROWS + 1, _ROWS)]
+    bare = (
+        least_seconds(lambda: [np.matmul(block, slopes, out=products) for block in blocks])
+        / len(blocks)
+        / _ROWS
+    )
+    scoring = least_seconds(lambda: [len(gmm.score_frames(own)) for own in utterances]) / data.frames
+    scores = [gmm.score_frames(own) for own in utterances]
+    visited = sum(trellis.visited for own in scores if (trellis := search(graph, own, recognizer.search)))
+    searching = least_seconds(lambda: [search(graph, own, recognizer.search) for own in scores])
+    return [
+        f"| a bare float32 product for {gmm.size:,} Gaussians | {1e6 * bare:.0f} "
+        f"| {2 * slopes.size / bare / 1e9:.0f} GFLOP/s |",
+        f"| the scorer, with its exponentials and sums | {1e6 * scoring:.0f} "
+        f"| {scoring / bare:.2f} times the product |",
+        f"| the search, with its lattice links and pruning | {1e6 * searching / data.frames:.0f} "
+        f"| {visited / data.frames:,.0f} arcs a frame, at {1e9 * searching / visited:.0f} ns each |",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--corpora", type=Path, required=True, help="holds LibriSpeech and english-lm")
+    parser.add_argument(
+        "--model", type=Path, required=True, help="such as the one that benchmarks.system leaves"
+    )
+    arguments = parser.parse_args()
+    speech = asr.Corpus(_corpora.librispeech(arguments.corpora).dev.utterances[:15])
+    print("| work | microseconds a frame | |\n|---|--:|---|")
+    with one_blas_thread():
+        print("\n".join(measure(asr.Recognizer.load(arguments.model), speech)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""The public API, and docs/api.md as made from it: `python -m tests.api > docs/api.md`."""
+
+import inspect
+import re
+from importlib import import_module
+
+HEAD = """# API reference
+
+This is the public API, with what the guides show of its results, such as a score's `wer`. Later versions keep
+these names and arguments working. Every other name is private, also any other member of these classes.
+`help()` describes each call's options, and [the guide](python.md) has examples.
+"""
+
+# A class's public members. "*" stands for a constructor that users may call, and for the fields that it sets.
+MEMBERS = {
+    "Aligned": "transcript score doubts",
+    "Automaton": "start offsets word target cost backoff_target backoff_cost",
+    "Cmvn": "of apply",
+    "Corpus": "* speakers filter transcripts",
+    "Criterion": "*",
+    "Dataset": "items options failures workspace frames speakers filter sample apart by_speaker",
+    "Decoded": "id lattice text transcript alternatives",
+    "Entry": "*",
+    "FeatureOptions": "* dim python_speech_features",
+    "Grammar": "words of_phrases",
+    "Graph": "words",
+    "Lattice": "symbols frame source target word words best_path nbest posteriors prune phones",
+    "LetterToSound": "train pronounce",
+    "Lexicon": "* phones vocabulary",
+    "NgramModel": "words order counts vocabulary perplexity prune mix automaton",
+    "Perplexity": "perplexity oov words sentences log10_probability",
+    "Pronunciation": "*",
+    "Recognizer": "* load save transcribe decode with_grammar prepare lattices",
+    "Rescorer": "*",
+    "SearchOptions": "*",
+    "Smoothing": "*",
+    "Supervision": "* objective",
+    "Symbols": "*",
+    "System": "pipeline hmms gmm acoustics blend",
+    "TimedWord": "word start end posterior",
+    "Transcript": "words segments seconds",
+    "Utterance": "* read",
+    "Vocabulary": "* find",
+    "Weighting": "*",
+    "Word": "text start end confidence phones",
+    "Workspace": "* map sum",
+}
+
+
+def summary(thing):
+    return " ".join((inspect.getdoc(thing) or "").split("\n\n")[0].split()).replace("|", "\\|")
+
+
+def call(name, thing):
+    """Without types, and without defaults that are not plain values."""
+
+    def plain(one):
+        shown = re.fullmatch(r"[^<A-Za-z].{0,40}|\d|None|True|False", text := repr(one.default))
+        default = one.default if one.default is one.empty or shown or "empty" in text else ...
+        return one.replace(annotation=one.empty, default=default)
+
+    own = inspect.signature(thing).parameters.values()
+    signature = inspect.Signature([plain(one) for one in own if one.name != "self" and one.name[0] != "_"])
+    return f"`{name}{signature}`".replace("Ellipsis", "...")
+
+
+def rows(name, thing):
+    if not inspect.isclass(thing):
+        yield (call(name, thing), summary(thing)) if callable(thing) else (f"`{name}`", f"`{thing!r}`")
+        return
+    members = [] if issubclass(thing, ValueError) else MEMBERS[name].split()
+    stored = getattr(thing, "__annotations__", ())
+    methods = [one for one in members if one != "*" and one not in stored and callable(getattr(thing, one))]
+    values = ", ".join(f"`{one}`" for one in members if one not in ("*", *methods))
+    yield (
+        call(name, thing) if "*" in members else f"`{name}`",
+        summary(thing) + (values and f" It has {values}."),
+    )
+    for method in methods:
+        yield call(f"{name}.{method}", getattr(thing, method)), summary(getattr(thing, method))
+
+
+def page():
+    parts = [HEAD]
+    for package in map(import_module, ("asr", "frontend", "lm", "decoder")):
+        found = (row for name in package.__all__ for row in rows(name, getattr(package, name)))
+        lines = "".join(f"| {left} | {right} |\n" for left, right in found)
+        parts.append(f"## {package.__name__}\n\n| name | what it is or gives |\n|---|---|\n{lines}")
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    print(page(), end="")
