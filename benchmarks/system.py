@@ -95,9 +95,9 @@ def main() -> None:
     arguments = parser.parse_args()
     task, model = _corpora.librispeech(arguments.corpora), arguments.out / "model"
     with tempfile.TemporaryDirectory() as folder:
-        scratch, part = Path(folder), asr.Corpus(task.dev.utterances[:: arguments.every])
-        train, test, part = (as_wav(corpus, scratch) for corpus in (task.train, task.tests["test"], part))
-        task = replace(task, train=train)
+        scratch = Path(folder)
+        task = replace(task, train=as_wav(task.train, scratch), dev=as_wav(task.dev, scratch))
+        dev, part = task.dev, asr.Corpus(task.dev.utterances[:: arguments.every])
         alone(warm_up, task)
         print("| work | jobs | CPU s | wall s | peak GB | note |\n|---|--:|--:|--:|--:|---|")
         print(f"| MFCC | 1 | {alone(features, task, scratch)} | |")
@@ -106,8 +106,8 @@ def main() -> None:
             print(f"| features to SAT | {jobs} | {cost} | |", flush=True)
         cost, size = alone(graph, task, model, system)
         print(f"| the graph | 1 | {cost} | {size} |")
-        cost, wer = alone(decoding, test, model, None, None)
-        print(f"| decoding test | 1 | {cost} | {cost.cpu / seconds(test):.4f} a second, WER {wer:.2f}% |")
+        cost, wer = alone(decoding, dev, model, None, None)
+        print(f"| decoding dev | 1 | {cost} | {cost.cpu / seconds(dev):.4f} a second, WER {wer:.2f}% |")
         cost, wer = peer = alone(pocketsphinx, part)
         print(f"| PocketSphinx | 1 | {cost} | {cost.cpu / seconds(part):.3f} a second |", flush=True)
         if arguments.curve:

@@ -159,8 +159,8 @@ def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None
     varied = experiment.at_speeds(0.9, 1, 1.1)
     supervision = asr.Supervision(varied.sample(varied.frames // 3), sat)
     network = asr.train_network(varied, sat, epochs=2, dropout=0.05, variation=0.75)
-    network, mmi = asr.train_network_mmi(supervision, network), asr.train_mmi(supervision, sat)
-    first = replace(mmi, acoustics=network.acoustics, blend=BLEND)
+    network = asr.train_network_mmi(supervision, network, epochs=1, rate=1.5e-4)
+    first = replace(asr.train_mmi(supervision, sat), acoustics=network.acoustics, blend=BLEND)
     second = replace(first, acoustics=asr.train_sgmm(supervision.data, sat).acoustics)
 
     table = experiment.table("The best system", BEST)
