@@ -11,7 +11,7 @@ from pathlib import Path
 
 import asr
 import lm
-from asr._training.recipe import usable
+from asr._training.material import usable
 from benchmarks._measure import Cost, alone, timed
 from egs import _corpora
 

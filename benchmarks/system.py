@@ -12,7 +12,7 @@ import soundfile
 
 import asr
 import lm
-from asr._training.recipe import usable
+from asr._training.material import usable
 from benchmarks._measure import Cost, alone, timed
 from egs import _corpora
 from egs._plots import plot_lines

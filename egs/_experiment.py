@@ -9,9 +9,9 @@ from typing import Any
 
 import asr
 import lm
-from asr._data.extraction import report_failures
 from asr._decoding.archive import cached_lattices
-from asr._training.recipe import usable
+from asr._errors import report_failures
+from asr._training.material import usable
 from decoder import SearchOptions
 from egs._corpora import Task
 from egs._tables import Report, Table

@@ -20,7 +20,7 @@ from asr._files import read_arrays, write_arrays
 from asr._hmm.dictionary import Dictionary
 from asr._model.pronouncing import guess
 from asr._network.stages import require_torch
-from asr._training.recipe import usable
+from asr._training.material import usable
 from egs import _corpora
 from egs._command import Cache, Corpora, Out, run
 from egs._experiment import Result

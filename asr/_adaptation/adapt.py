@@ -8,14 +8,13 @@ from asr._adaptation.examples import contested, recognised, transcribed
 from asr._adaptation.methods import CONTESTED, Adaptation, Adapter, Method
 from asr._corpus import Corpus
 from asr._data.dataset import Dataset
-from asr._data.extraction import report_failures
 from asr._data.threads import one_blas_thread
 from asr._discriminative.examples import Example, Voice
-from asr._errors import InputError
+from asr._errors import InputError, report_failures
 from asr._gmm.statistics import share_out
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
-from asr._training.recipe import usable
+from asr._training.material import usable
 from asr._transforms.fmllr import estimate_fmllr, fmllr_stats
 from asr._transforms.rows import Structure
 

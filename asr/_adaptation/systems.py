@@ -8,9 +8,8 @@ import numpy as np
 from asr._adaptation.methods import PRIOR_CLASSES
 from asr._data.dataset import Dataset
 from asr._errors import InputError
-from asr._gmm.statistics import BySpeaker, GaussianStats
+from asr._gmm.statistics import GaussianStats, Weights
 from asr._model.system import System
-from asr._training.alignment import Alignment
 from asr._training.caching import stage
 from asr._training.trainer import Trainer
 from asr._transforms.maplr import TransformPrior
@@ -45,17 +44,14 @@ def train_prior(data: Dataset, system: System) -> System:
     gmm, speakers = system.gmm, system.mean_transforms() if system.speakers else None
     pdf_class = (speakers or RegressionTree.grow(system.hmms, gmm, PRIOR_CLASSES)).pdf_class
 
-    def statistics(part: Alignment, features: np.ndarray) -> BySpeaker[np.ndarray]:
-        weights, found = part.weights(), BySpeaker[np.ndarray]()
-        for name, span in part.data.speaker_spans():
-            stats = GaussianStats.gather(gmm, features[span], weights.within(span))
-            found[name] = np.array(class_stats(gmm, stats, pdf_class))  # of objects, which add one by one
-        return found
+    def statistics(_: str, features: np.ndarray, weights: Weights) -> np.ndarray:
+        stats = GaussianStats.gather(gmm, features, weights)
+        return np.array(class_stats(gmm, stats, pdf_class))  # of objects, which add one by one
 
     steady = TransformPrior.of_model(gmm, pdf_class, _STEADYING)
     matrices = [
         steady.solve(list(rows))
-        for _, rows in Trainer.aligned(data, system).by_speaker(statistics)
+        for _, rows in Trainer.aligned(data, system).each_speaker(statistics)
         if sum(own.count for own in rows) >= MIN_FRAMES["full"]
     ]
     if len(matrices) < _LEAST_SPEAKERS:

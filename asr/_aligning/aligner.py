@@ -13,9 +13,10 @@ from asr._aligning.windows import Stretch, follow
 from asr._corpus import Corpus, Utterance
 from asr._data.cutting import WHOLE, Piece, cut
 from asr._data.dataset import Dataset, Item
-from asr._data.extraction import prepare_pieces, report_failures
+from asr._data.extraction import prepare_pieces
 from asr._data.workspace import Workspace
 from asr._decoding.transcripts import seconds_of
+from asr._errors import report_failures
 from asr._gmm.statistics import Weights
 from asr._hmm.dictionary import Dictionary
 from asr._hmm.filler import Filled

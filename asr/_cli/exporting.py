@@ -11,7 +11,7 @@ import typer
 import asr
 from asr._cli import options
 from asr._cli.options import start
-from asr._errors import InputError
+from asr._errors import InputError, report_failures
 from asr._files import replacing, write_text
 
 if TYPE_CHECKING:
@@ -51,7 +51,6 @@ def features(
     quiet: options.Quiet = False,
 ) -> None:
     """Write feats.ark and feats.scp, each utterance at its own sample rate."""
-    from asr._data.extraction import report_failures
     from frontend import AudioError, FeatureOptions, compute_features
 
     def compute(utterance: asr.Utterance) -> np.ndarray | str:
@@ -90,9 +89,8 @@ def alignments(
     quiet: options.Quiet = False,
 ) -> None:
     """Write each frame's pdf (ali.ark, ali.scp) and phone (phones.ark, phones.scp, phones.txt)."""
-    from asr._data.extraction import report_failures
     from asr._model.pronouncing import dictionary_of
-    from asr._training.recipe import usable
+    from asr._training.material import usable
     from asr._training.trainer import Trainer
 
     recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))

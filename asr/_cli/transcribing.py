@@ -13,7 +13,7 @@ import asr
 from asr._cli import options
 from asr._cli.options import emit, overridden, start
 from asr._decoding.formats import Document, document, file_name, render
-from asr._errors import InputError
+from asr._errors import InputError, report_failures
 from asr._files import write_text
 
 if TYPE_CHECKING:
@@ -60,7 +60,6 @@ def transcribe(
     quiet: options.Quiet = False,
 ) -> None:
     """Recognise recordings of any length, each on its own. One file prints just its words."""
-    from asr._data.extraction import report_failures
     from frontend import AudioError
     from lm import read_grammar
 

@@ -70,7 +70,7 @@ class Workspace:
 
     def sum(self, function: Callable[[T], R], parts: Sequence[T], label: str = "") -> R:
         """Add the results of `map`, in an order that depends on their number alone."""
-        size = -(-len(parts) // _SUMS)
+        size = (len(parts) - 1) // _SUMS + 1
         runs = [parts[i : i + size] for i in range(0, len(parts), size)]
         return reduce(
             operator.add, self.map(lambda run: reduce(operator.add, map(function, run)), runs, label)

@@ -10,9 +10,9 @@ from operator import add
 import numpy as np
 
 from asr._discriminative.criteria import Criterion
+from asr._discriminative.dsat import fit_speakers
 from asr._discriminative.examples import Voice
 from asr._discriminative.smoothing import ContestStats, smooth_for_means
-from asr._discriminative.stages import fit_speakers
 from asr._discriminative.supervision import Supervision
 from asr._errors import InputError
 from asr._gmm.model import Gmm

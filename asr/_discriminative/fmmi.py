@@ -12,8 +12,8 @@ import numpy as np
 from asr._data.shelf import Shelf
 from asr._discriminative.criteria import Criterion
 from asr._discriminative.examples import Example, Voice
+from asr._discriminative.mmi import BOOSTED_MMI, SMOOTHING
 from asr._discriminative.smoothing import ContestStats, Smoothing, update_smoothed
-from asr._discriminative.stages import BOOSTED_MMI, SMOOTHING
 from asr._discriminative.supervision import Supervision
 from asr._errors import InputError
 from asr._gmm.model import Gmm
@@ -147,16 +147,14 @@ def moved(
 def _estimates(gmm: Gmm, reference: GaussianStats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Counts, and maximum-likelihood means and variances."""
     stats = GaussianStats(reference.moments + _PRIOR * gmm.moments())
-    counts = stats.counts[:, None]
-    return counts, stats.sums / counts, stats.squares / counts - (stats.sums / counts) ** 2
+    return stats.counts[:, None], *stats.estimates()
 
 
 def _indirect_slopes(gmm: Gmm, stats: ContestStats) -> np.ndarray:
     """For each Gaussian, the criterion's derivative by its reference's sums and sums of squares."""
     net = GaussianStats(stats.numerator.moments - stats.denominator.moments)
     net_counts = net.counts[:, None]
-    scatter = net.squares - 2 * net.sums * gmm.means + net_counts * gmm.means**2
     by_mean = (net.sums - net_counts * gmm.means) / gmm.variances
     counts, means, variances = _estimates(gmm, stats.reference)
-    by_variance = (scatter / gmm.variances - net_counts) / (2 * variances)
+    by_variance = (net.scatter(gmm.means) / gmm.variances - net_counts) / (2 * variances)
     return (np.hstack([by_mean - 2 * means * by_variance, by_variance]) / counts).astype(np.float32)

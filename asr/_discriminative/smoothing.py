@@ -61,7 +61,7 @@ class Smoothing:
         """D for each Gaussian: at least twice the least that keeps its count and its variances positive."""
         net = self.difference(gmm, stats)
         counts, sums = net.counts[:, None], net.sums - net.counts[:, None] * gmm.means
-        squares = net.squares - 2 * net.sums * gmm.means + counts * gmm.means**2
+        squares = net.scatter(gmm.means)
         # About the old mean, a variance is positive where (squares + D variance)(counts + D) > sums^2.
         relative = squares / gmm.variances
         root = np.sqrt((relative - counts) ** 2 / 4 + sums**2 / gmm.variances) - (relative + counts) / 2

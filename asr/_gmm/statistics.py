@@ -94,6 +94,11 @@ class GaussianStats:
         _accumulate(view, features, *weights, moments)
         return cls(moments)
 
+    @classmethod
+    def about(cls, means: np.ndarray, counts: np.ndarray, scatter: np.ndarray) -> "GaussianStats":
+        """Those of `counts` frames, a column, that have these means and this scatter about them."""
+        return cls(np.hstack([counts, counts * means, scatter + counts * means**2]))
+
     def __add__(self, other: "GaussianStats") -> "GaussianStats":
         return GaussianStats(self.moments + other.moments, self.log_likelihood + other.log_likelihood)
 
@@ -108,6 +113,15 @@ class GaussianStats:
     @property
     def squares(self) -> np.ndarray:
         return self.moments[:, 1 + self.moments.shape[1] // 2 :]
+
+    def estimates(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's means and variances."""
+        means = self.sums / self.counts[:, None]
+        return means, self.squares / self.counts[:, None] - means**2
+
+    def scatter(self, means: np.ndarray) -> np.ndarray:
+        """The sums of squares about these means."""
+        return self.squares - 2 * self.sums * means + self.counts[:, None] * means**2
 
     def overall(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of all frames."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from asr._corpus import Corpus, Utterance
 from asr._data.dataset import Dataset
-from asr._data.extraction import prepare, report_failures
+from asr._data.extraction import prepare
 from asr._data.threads import one_blas_thread
 from asr._data.workspace import Workspace
 from asr._decoding.archive import write_archive
@@ -17,7 +17,7 @@ from asr._decoding.passes import Passes
 from asr._decoding.phrases import Phrases
 from asr._decoding.recordings import LONG, samples_of, transcribe_stream
 from asr._decoding.transcripts import Decoded, Transcript, Weighting
-from asr._errors import InputError
+from asr._errors import InputError, report_failures
 from asr._files import StoredFolder, read_arrays, write_arrays
 from asr._model.compiled import Compiled, load_graph, save_graph
 from asr._model.storage import load_system, save_system

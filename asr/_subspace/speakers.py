@@ -7,14 +7,13 @@ import numpy as np
 from asr._data.dataset import Dataset
 from asr._errors import InputError
 from asr._gmm.model import Gmm
-from asr._gmm.statistics import BySpeaker, GaussianStats, add_rows
+from asr._gmm.statistics import GaussianStats, Weights, add_rows
 from asr._gmm.updates import reestimate
 from asr._model.system import System
 from asr._subspace.bases import ClusterTransforms, Evidence, FreeBases
 from asr._subspace.clusters import SpeakerClusters
 from asr._subspace.statistics import PairStats
 from asr._subspace.updates import fit_bases, scatter
-from asr._training.alignment import Alignment
 from asr._training.caching import stage
 from asr._training.trainer import Trainer
 from asr._transforms.regression import RegressionTree
@@ -91,23 +90,14 @@ def update_clusters(
     evidence = Evidence(*pairs.moments(speakers.weights), 1 / gmm.variances, inertia)
     speakers = replace(speakers, bases=fit_bases(speakers.bases, evidence))
     counts, spread = pairs.table.sum(axis=0)[:, None], scatter(pairs, speakers.bases.matrices, evidence)
-    about_means = np.hstack([counts, counts * gmm.means, spread + counts * gmm.means**2])
-    gmm = reestimate(gmm, GaussianStats(about_means), min_count=0)
+    gmm = reestimate(gmm, GaussianStats.about(gmm.means, counts, spread), min_count=0)
     return gmm, replace(
         speakers, weights=np.array([speakers.estimate(gmm, own)[0] for own in stats.values()])
     )
 
 
 def _gather(trainer: Trainer, gmm: Gmm, speakers: SpeakerClusters | None) -> dict[str, GaussianStats]:
-    def statistics(part: Alignment, features: np.ndarray) -> BySpeaker[GaussianStats]:
-        weights = part.weights()
-        return BySpeaker(
-            {
-                name: GaussianStats.gather(
-                    speakers.apply(gmm, name) if speakers else gmm, features[span], weights.within(span)
-                )
-                for name, span in part.data.speaker_spans()
-            }
-        )
+    def statistics(name: str, features: np.ndarray, weights: Weights) -> GaussianStats:
+        return GaussianStats.gather(speakers.apply(gmm, name) if speakers else gmm, features, weights)
 
-    return trainer.gather(statistics)
+    return dict(trainer.each_speaker(statistics))

@@ -53,6 +53,5 @@ def _merged(system: System, pdf_frames: np.ndarray, size: int) -> Ubm:
     state = system.hmms.pdf_monophone[gmm.pdf]
     pool = [merge(moments[own], int(np.ceil(share * len(own)))) for own in members(state, state.max() + 1)]
     stats = GaussianStats(merge(np.vstack(pool), size))
-    means = stats.sums / stats.counts[:, None]
-    variances = np.maximum(stats.squares / stats.counts[:, None] - means**2, floor)
-    return Ubm(stats.counts / stats.counts.sum(), means, variances)
+    means, variances = stats.estimates()
+    return Ubm(stats.counts / stats.counts.sum(), means, np.maximum(variances, floor))

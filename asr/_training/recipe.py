@@ -1,7 +1,6 @@
 """From a corpus to a recogniser, with every choice made from the data."""
 
 import logging
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
@@ -10,21 +9,20 @@ from pathlib import Path
 from asr._adaptation.systems import train_prior
 from asr._corpus import Corpus, load_corpus
 from asr._corpus.augmenting import augment
-from asr._corpus.validation import LEAST_SECONDS, LONGEST_UTTERANCE
-from asr._data.dataset import Dataset, Item
-from asr._data.extraction import prepare, report_failures
+from asr._corpus.validation import LONGEST_UTTERANCE
+from asr._data.dataset import Dataset
+from asr._data.extraction import prepare
 from asr._data.workspace import Workspace
 from asr._discriminative.fmmi import train_fmmi
-from asr._discriminative.stages import train_mmi
+from asr._discriminative.mmi import train_mmi
 from asr._discriminative.supervision import Supervision
-from asr._errors import InputError
-from asr._hmm.dictionary import Dictionary
-from asr._model.pronouncing import guess
+from asr._errors import InputError, report_failures
 from asr._model.recognizer import Recognizer
 from asr._model.system import System
 from asr._network.stages import require_torch, train_network, train_network_mmi
 from asr._subspace.stages import train_phone_cat, train_sgmm
 from asr._training.choosing import Choice, choose, hold_out
+from asr._training.material import covering, usable
 from asr._training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
 from asr._training.trainer import Trainer
 from decoder import can_compile
@@ -93,7 +91,7 @@ def train(
         )
     elif not isinstance(lexicon, Lexicon):
         lexicon = read_lexicon(lexicon)
-    lexicon = _covering(lexicon, texts, g2p)
+    lexicon = covering(lexicon, texts, g2p)
     excess = f"it lasts over {LONGEST_UTTERANCE // 60} minutes. Cut it into sentences"
     too_long = {utterance.id: excess for utterance in corpus if utterance.lasts_over(LONGEST_UTTERANCE)}
     corpus = corpus.filter(lambda utterance: utterance.id not in too_long)
@@ -173,50 +171,3 @@ def _check_stage(until: str) -> None:
         raise InputError(f"There is no stage {until!r}. Choose from {', '.join(STAGES)}.")
     if until == "nnet":
         require_torch()
-
-
-def usable(
-    data: Dataset, lexicon: Lexicon, *, min_seconds: float = LEAST_SECONDS
-) -> tuple[Dataset, dict[str, str]]:
-    """The utterances that can be trained on, and the reason why each other cannot."""
-    dictionary = Dictionary(lexicon)
-
-    def fault(item: Item) -> str | None:
-        if item.text is None:
-            return "it has no transcript"
-        words = dictionary.words(item.text)
-        if item.frames < dictionary.least_frames(words):
-            return f"its {item.frames} frames of sound are too few for its {len(words)} words"
-        return None
-
-    faults = dict(data.failures) | {item.id: reason for item in data if (reason := fault(item))}
-    data = data.filter(lambda item: item.id not in faults)
-    if (seconds := data.frames * data.options.frame_shift) < min_seconds:
-        report_failures(faults, "used")
-        raise InputError(
-            f"The corpus has {seconds:.1f} seconds of usable speech, and at least "
-            f"{min_seconds} are needed. Add transcribed recordings."
-        )
-    return data, faults
-
-
-def _covering(lexicon: Lexicon, texts: list[str], g2p: bool) -> Lexicon:
-    """The lexicon, with guesses for the words of the transcripts that it lacks."""
-    sentences = [tokenize(text, lexicon.vocabulary) for text in texts]
-    unknown = Counter(word for words in sentences for word in words if word not in lexicon)
-    share = unknown.total() / sum(map(len, sentences))
-    summary = f"{share:.1%} of the transcripts' words are not in the lexicon, most often: "
-    summary += " ".join(word for word, _ in unknown.most_common(8))
-    if share > 0.5:
-        raise InputError(f"{summary}. Check that it is for this language, or train without one.")
-    if not unknown:
-        return lexicon
-    guessed = guess(unknown, Dictionary(lexicon)) if g2p else Lexicon({})
-    left = len(unknown) - len(guessed)
-    log.warning(
-        "%s. Of those words, %d get guessed phones, and %d train the garbage model.",
-        summary,
-        len(guessed),
-        left,
-    )
-    return Lexicon({**lexicon, **guessed})

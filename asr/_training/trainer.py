@@ -13,7 +13,7 @@ from asr._data.dataset import Dataset
 from asr._data.shelf import Shelf
 from asr._errors import InputError
 from asr._gmm.model import Gmm
-from asr._gmm.statistics import BySpeaker, GaussianStats, share_out
+from asr._gmm.statistics import BySpeaker, GaussianStats, Weights, share_out
 from asr._gmm.updates import reestimate, split
 from asr._hmm.hmms import HmmSet
 from asr._hmm.scorer import Scorer
@@ -109,6 +109,15 @@ class Trainer:
         )
         for name, own in groupby((pair for part in parts for pair in part.items()), itemgetter(0)):
             yield name, reduce(add, map(itemgetter(1), own))
+
+    def each_speaker(self, statistics: Callable[[str, np.ndarray, Weights], R]) -> Iterator[tuple[str, R]]:
+        """`by_speaker`, from a speaker's name, features and aligned weights."""
+
+        def of_shard(part: Alignment, features: np.ndarray) -> BySpeaker[R]:
+            weights, spans = part.weights(), part.data.speaker_spans()
+            return BySpeaker({name: statistics(name, features[at], weights.within(at)) for name, at in spans})
+
+        return self.by_speaker(of_shard)
 
     def align(self, shelf: Shelf | None = None) -> None:
         hmms, gmm, features = self.system.hmms, self.gmm, self.features

@@ -44,7 +44,6 @@ def canonical_stats(
     """Statistics with the model's own means, and the frames' scatter about their speakers' means."""
     counts, scatter = np.zeros((gmm.size, 1)), np.zeros_like(gmm.means)
     for speaker, own in stats.items():
-        means = transforms.apply(gmm, speaker).means
         counts += own.counts[:, None]
-        scatter += own.squares - 2 * own.sums * means + own.counts[:, None] * means**2
-    return GaussianStats(np.hstack([counts, counts * gmm.means, scatter + counts * gmm.means**2]))
+        scatter += own.scatter(transforms.apply(gmm, speaker).means)
+    return GaussianStats.about(gmm.means, counts, scatter)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from asr._discriminative.dllt import DlltStats
 from asr._discriminative.examples import Voice
 from asr._discriminative.smoothing import ContestStats, Smoothing, update_smoothed
-from asr._discriminative.stages import DlltStats
 from asr._gmm.scoring import score_cells, score_frames
 from asr._gmm.statistics import GaussianStats, Weights, share_out
 from asr._gmm.updates import map_means, reestimate
