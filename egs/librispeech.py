@@ -29,7 +29,7 @@ log = logging.getLogger("egs.librispeech")
 PRUNING = 1e-8  # of the 4-gram, so that rescoring needs little memory
 SHARES = (0.3, 0.45)
 BEST = (
-    "Features are PLP with VTLN and normalised variances. Later models hear three speeds. "
+    "Features are PLP with VTLN and normalised variances. The network and MMI hear three speeds. "
     f"The network and the SGMM each leave {BLEND:.0%} of their scores to boosted MMI Gaussians. "
     "The network searches with the small trigram, and the SGMM rescores its lattices."
 )
@@ -161,11 +161,10 @@ def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None
     network = asr.train_network(varied, sat, epochs=2, dropout=0.05, variation=0.75)
     network = asr.train_network_mmi(supervision, network, epochs=1, rate=1.5e-4)
     first = replace(asr.train_mmi(supervision, sat), acoustics=network.acoustics, blend=BLEND)
-    second = replace(first, acoustics=asr.train_sgmm(supervision.data, sat).acoustics)
+    second = replace(first, acoustics=asr.train_sgmm(experiment.train, sat, iterations=10).acoustics)
 
     table = experiment.table("The best system", BEST)
     experiment.only("dev").evaluate(sat).add_to(table, "SAT")
-    experiment = experiment.variant(search=lambda search: replace(search, lattice_beam=7.0))
     searched = experiment.evaluate(first)
     searched.add_to(table, "network", "SAT")
     rescored = experiment.under(second, searched)
