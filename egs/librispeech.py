@@ -157,7 +157,7 @@ def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None
         return
     sat = dict(asr.train_stages(experiment.train, experiment.lexicon, normalise_variance=True))["sat"]
     varied = experiment.at_speeds(0.9, 1, 1.1)
-    supervision = asr.Supervision(varied.sample(varied.frames // 3), sat)
+    supervision = asr.Supervision(varied.sample(2 * varied.frames // 3), sat)
     network = asr.train_network(varied, sat, epochs=2, dropout=0.05, variation=0.75)
     network = asr.train_network_mmi(supervision, network, epochs=1, rate=1.5e-4)
     first = replace(asr.train_mmi(supervision, sat), acoustics=network.acoustics, blend=BLEND)

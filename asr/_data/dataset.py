@@ -125,8 +125,8 @@ class Dataset:
 
     def sample(self, frames: int) -> "Dataset":
         """About this many frames, in utterances spread evenly over the dataset."""
-        share = min(1.0, frames / max(self.frames, 1))
-        return replace(self, items=tuple(item for i, item in enumerate(self) if i * share % 1 < share))
+        total = max(self.frames, 1)
+        return replace(self, items=tuple(item for i, item in enumerate(self) if i * frames % total < frames))
 
     def split(self, frames: float, *, whole_speakers: bool = False) -> list["Dataset"]:
         """Consecutive parts of about this many frames."""

@@ -65,3 +65,10 @@ def test_groups_keep_speakers_whole_unless_they_are_too_long_to_hold(speech):
         (("c",), 300),
         (("d",), 20),
     ]
+
+
+@pytest.mark.parametrize("wanted", [1, 100, 150, 299, 300, 900])
+def test_a_sample_has_the_frames_asked_for(speech, wanted):
+    items = tuple(Item(str(i), "a", None, 0, 1) for i in range(300))
+    data = replace(asr.prepare(asr.load_corpus(speech / "test" / "m3")), items=items)
+    assert data.sample(wanted).frames == min(wanted, 300)
