@@ -3,6 +3,7 @@
 import re
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,4 +38,5 @@ def entries(cache: Path) -> Iterator[Entry]:
             found["scratch", path.name] = [path]
     for (kind, _), paths in found.items():
         files = (file for path in paths for file in (path, *path.rglob("*")) if file.is_file())
-        yield Entry(kind, paths, sum(file.stat().st_size for file in files))
+        with suppress(FileNotFoundError):  # a run elsewhere has just removed it
+            yield Entry(kind, paths, sum(file.stat().st_size for file in files))

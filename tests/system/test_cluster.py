@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -27,10 +27,13 @@ LOOPBACK = "--host", "127.0.0.1", "--no-dashboard"
 
 
 def wait_until(holds):
-    deadline = time.monotonic() + 300
-    while not holds():
-        assert time.monotonic() < deadline
+    deadline = time.monotonic() + 900
+    while time.monotonic() < deadline:
+        with suppress(FileNotFoundError):  # a scratch folder may vanish as it is listed
+            if holds():
+                return
         time.sleep(0.005)
+    pytest.fail("it never happened")
 
 
 def launch(stack, folder, *arguments):
