@@ -74,8 +74,9 @@ def _decide(voters: Sequence[Voter], mbr: bool) -> list[TimedWord]:
         ballots.append((lattice.source, lattice.target, word, share, spans, nodes))
     shares = np.array([voter.share for voter in voters]) / sum(voter.share for voter in voters)
     path = first.best_path(lm_weight, penalty)
-    path = path[ballots[0][2][path] > 0]
-    chosen = ballots[0][2][path]
+    _, _, first_words, _, first_spans, _ = ballots[0]
+    path = path[first_words[path] > 0]
+    chosen = first_words[path]
     for _ in range(_ROUNDS):
         slots = np.zeros(
             2 * len(chosen) + 1, np.int32
@@ -88,7 +89,7 @@ def _decide(voters: Sequence[Voter], mbr: bool) -> list[TimedWord]:
         chosen = winners[winners > 0]
     filled, spellings = np.flatnonzero(winners), list(names)
     tally = votes[filled, winners[filled]]
-    times = _in_order(tally[:, 1:] / tally[:, :1]) if mbr else ballots[0][4][path]
+    times = _in_order(tally[:, 1:] / tally[:, :1]) if mbr else first_spans[path]
     return [
         TimedWord(spellings[w], int(start), int(end), min(float(posterior), 1.0))
         for w, (start, end), posterior in zip(winners[filled], times, tally[:, 0], strict=True)

@@ -144,9 +144,10 @@ class Dataset:
             last = group.by_speaker()[-1]
             if last.frames <= 2 * _GROUP_FRAMES:
                 groups.append(group)
-            else:
-                groups += [replace(group, items=group.items[: -len(last)])] * (len(last) < len(group))
-                groups += last.split(last.frames / (last.frames // _GROUP_FRAMES))
+                continue
+            if others := group.items[: -len(last)]:
+                groups.append(replace(group, items=others))
+            groups += last.split(last.frames / (last.frames // _GROUP_FRAMES))
         return groups
 
     @cached_property

@@ -8,7 +8,7 @@ import re
 import shutil
 import uuid
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -39,9 +39,6 @@ class Shelf:
         weakref.finalize(shelf, _remove, shelf.path, os.getpid())
         return shelf
 
-    def __contains__(self, name: str) -> bool:
-        return self._file(name).exists()
-
     def write(self, name: str, arrays: Mapping[str, np.ndarray]) -> None:
         """A line of JSON with the types and shapes, and then the arrays, each aligned."""
         header = {key: (dtype_to_descr(array.dtype), array.shape) for key, array in arrays.items()}
@@ -60,6 +57,13 @@ class Shelf:
             begin = end + -end % _ALIGNMENT
             arrays[key] = array = np.ndarray(shape, descr_to_dtype(kind), content, begin)
             end = begin + array.nbytes
+        return arrays
+
+    def kept(self, name: str, make: Callable[[], Mapping[str, np.ndarray]]) -> Mapping[str, np.ndarray]:
+        """The arrays of this name, which are made and written the first time."""
+        if self._file(name).exists():
+            return self.read(name)
+        self.write(name, arrays := make())
         return arrays
 
     def take(self, name: str) -> dict[str, np.ndarray]:

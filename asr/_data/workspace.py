@@ -63,9 +63,8 @@ class Workspace:
         if self.scheduler is None:
             results = in_threads(function, parts, self.jobs)
         else:
-            results = _cluster().on_cluster(
-                _cluster().client_of(self.scheduler), function, parts, self.shelf()
-            )
+            cluster = _cluster()
+            results = cluster.on_cluster(cluster.client_of(self.scheduler), function, parts, self.shelf())
         return iter(track(results, label, len(parts)) if label and not self.quiet else results)
 
     def sum(self, function: Callable[[T], R], parts: Sequence[T], label: str = "") -> R:

@@ -35,9 +35,9 @@ class Corrected:
     shelf: Shelf
 
     def voice(self, examples: list[Example], criterion: Criterion | None = None) -> Voice:
-        if examples[0].id not in self.shelf:
-            self.shelf.write(examples[0].id, {one.id: self.model.corrected(one.features) for one in examples})
-        kept = self.shelf.read(examples[0].id)
+        kept = self.shelf.kept(
+            examples[0].id, lambda: {one.id: self.model.corrected(one.features) for one in examples}
+        )
         return Voice.of(self.model.gmm, [one._replace(features=kept[one.id]) for one in examples], criterion)
 
     def with_gmm(self, gmm: Gmm) -> "Corrected":

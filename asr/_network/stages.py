@@ -74,10 +74,8 @@ def train_network(
         )
     frames, rng = Frames.of(Trainer.aligned(data, system)), np.random.default_rng(seed)
     found = (span.start + np.flatnonzero(frames.pdf[span] >= 0) for span in blocks(data.frames))
-    labelled, (mean, deviation) = (
-        data.workspace.shelf().join("rows", found, np.dtype(int)),
-        _normalisation(frames),
-    )
+    labelled = data.workspace.shelf().join("rows", found, np.dtype(int))
+    mean, deviation = _normalisation(frames)
     order = data.workspace.zeros(len(labelled), labelled.dtype)
     network = _random_network(frames, system.hmms.size, np.array(taps), hidden, rng)
     batches = math.ceil(len(labelled) / _BATCH)

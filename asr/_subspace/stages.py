@@ -112,10 +112,8 @@ def _train(
     ubm, count = model.ubm, min(model.selected, model.ubm.size)
     features_of, row = trainer.features, np.dtype((np.int16, (count,)))
     gaussian = trainer.data.joined(lambda shard: ubm.select(features_of(shard), count)[0], row)
-    aligned, splits = (
-        ByPdf.of(frames.pdf, model.pdfs, workspace),
-        [round(share * iterations) for share in (0.3, 0.45, 0.6)],
-    )
+    aligned = ByPdf.of(frames.pdf, model.pdfs, workspace)
+    splits = [round(share * iterations) for share in (0.3, 0.45, 0.6)]
     for i in workspace.count(iterations, "Subspace model"):
         if i == round(0.6 * iterations):
             trainer.system = replace(trainer.system, acoustics=model)

@@ -97,10 +97,8 @@ class Alignment:
     @classmethod
     def labelled(cls, data: Dataset, labels: Labels) -> "Alignment":
         rows = np.concatenate([labels.rows[item.begin : item.end] for item in data])
-        untried, costs = (
-            (np.zeros(len(data), int), np.zeros(len(data))),
-            rows["utterance_cost"][data.offsets[:-1]],
-        )
+        untried = np.zeros(len(data), int), np.zeros(len(data))
+        costs = rows["utterance_cost"][data.offsets[:-1]]
         return cls(data, labels.hmms, rows["pdf"].copy(), rows["starts_word"].copy(), *untried, costs)
 
     @classmethod

@@ -26,9 +26,7 @@ class Features:
         return cls(pipeline, transforms, data.workspace.shelf() if near else None)
 
     def __call__(self, shard: Dataset) -> np.ndarray:
-        if self.shelf and shard.content_key in self.shelf:
-            return self.shelf.read(shard.content_key)["features"]
-        features = self.pipeline(shard, self.transforms)
-        if self.shelf:
-            self.shelf.write(shard.content_key, {"features": features})
-        return features
+        def make() -> dict[str, np.ndarray]:
+            return {"features": self.pipeline(shard, self.transforms)}
+
+        return (self.shelf.kept(shard.content_key, make) if self.shelf else make())["features"]
