@@ -1,10 +1,12 @@
-"""Timing a job in a process of its own, since a process's peak memory never falls."""
+"""What the benchmarks share: their command line, and timing a job."""
 
+import argparse
 import resource
 import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 
@@ -15,6 +17,12 @@ class Cost(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.cpu:.1f} | {self.wall:.1f} | {self.peak_gb:.2f}"
+
+
+def command_line(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--corpora", type=Path, required=True, help="holds an4, LibriSpeech and english-lm")
+    return parser
 
 
 def timed(job: Callable[[], Any]) -> tuple[Cost, Any]:
@@ -31,6 +39,6 @@ def cost_of(usage: resource.struct_rusage, wall: float) -> Cost:
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function in a new process."""
+    """Call a function in a new process, since a process's peak memory never falls."""
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         return pool.submit(function, *arguments).result()

@@ -1,6 +1,5 @@
 """Time and memory of one iteration of MMI, DLLT and DSAT on LibriSpeech, once the lattices are made."""
 
-import argparse
 from functools import partial
 from inspect import unwrap
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import asr
 import lm
 from asr._data.threads import one_blas_thread
-from benchmarks._measure import alone, timed
+from benchmarks._measure import alone, command_line, timed
 from egs._corpora import librispeech
 from egs.dllt_dsat import MMI, PLP, train_baseline
 
@@ -31,8 +30,7 @@ def measure(corpora: Path, cache: Path) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds LibriSpeech and english-lm")
+    parser = command_line(__doc__)
     parser.add_argument("--cache", type=Path, required=True, help="that of egs.dllt_dsat, or a new folder")
     arguments = parser.parse_args()
     print("| one iteration of | jobs | CPU s | wall s | peak GB |\n|---|--:|--:|--:|--:|")

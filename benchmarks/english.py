@@ -3,7 +3,6 @@
 The `asr` command is timed whole, in a process of its own with a warm cache, on WAV files.
 """
 
-import argparse
 import json
 import os
 import subprocess
@@ -17,7 +16,7 @@ import numpy as np
 import soundfile
 
 import asr
-from benchmarks._measure import Cost, alone, cost_of
+from benchmarks._measure import Cost, alone, command_line, cost_of
 from benchmarks.system import as_wav, pocketsphinx, seconds
 from egs import _corpora
 
@@ -97,8 +96,7 @@ def align(utterances: Sequence[asr.Utterance], scratch: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds LibriSpeech and english-lm")
+    parser = command_line(__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--every", type=int, default=1, help="give PocketSphinx every nth file")
     arguments = parser.parse_args()

@@ -1,15 +1,14 @@
 """Time MFCC on one core beside two other libraries: `python -m benchmarks.features --corpora DIR`."""
 
-import argparse
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import kaldi_native_fbank
 import numpy as np
 import python_speech_features
 from threadpoolctl import threadpool_limits
 
+from benchmarks._measure import command_line
 from frontend import compute_features, read_audio
 
 RATE = 16000
@@ -41,8 +40,7 @@ def cpu_seconds(extract: Extractor, utterances: list[np.ndarray]) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="the folder that holds an4")
+    parser = command_line(__doc__)
     parser.add_argument("--repeats", type=int, default=3, help="runs of each library; the fastest counts")
     arguments = parser.parse_args()
     folder = arguments.corpora / "an4" / "wav"

@@ -1,6 +1,5 @@
 """The Gaussian scorer beside a bare matrix product of its size, and the search's time for each arc."""
 
-import argparse
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 import asr
 from asr._data.threads import one_blas_thread
 from asr._training.trainer import Trainer
+from benchmarks._measure import command_line
 from decoder import search
 from egs import _corpora
 
@@ -55,8 +55,7 @@ def measure(recognizer: asr.Recognizer, speech: asr.Corpus) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds LibriSpeech and english-lm")
+    parser = command_line(__doc__)
     parser.add_argument(
         "--model", type=Path, required=True, help="such as the one that benchmarks.system leaves"
     )

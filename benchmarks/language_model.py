@@ -1,13 +1,12 @@
 """Time, memory and LibriSpeech dev perplexity of a 4-gram on 13M words, beside the small trigram."""
 
-import argparse
 import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import lm
-from benchmarks._measure import alone, timed
+from benchmarks._measure import alone, command_line, timed
 from egs._corpora import librispeech
 
 THRESHOLD = 1e-7
@@ -36,9 +35,7 @@ def measure(job: Callable[[], lm.NgramModel], dev: list[str]) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds english-lm and LibriSpeech")
-    corpora = parser.parse_args().corpora
+    corpora = command_line(__doc__).parse_args().corpora
     folder = corpora / "english-lm"
     dev = [utterance.text or "" for utterance in librispeech(corpora).dev]
 

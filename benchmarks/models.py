@@ -3,7 +3,6 @@
 SAT and its lattices come from the cache, or are made first, untimed.
 """
 
-import argparse
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +11,7 @@ from pathlib import Path
 import asr
 import lm
 from asr._training.material import usable
-from benchmarks._measure import Cost, alone, timed
+from benchmarks._measure import Cost, alone, command_line, timed
 from egs import _corpora
 
 MODELS = ("fmmi", "nnet", "sgmm", "phone-cat")
@@ -63,8 +62,7 @@ def decoding(task: _corpora.Task, cache: Path, name: str, speakers: int) -> tupl
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds an4, LibriSpeech and english-lm")
+    parser = command_line(__doc__)
     parser.add_argument("--cache", type=Path, required=True, help="that of the recipes")
     parser.add_argument("--corpus", choices=("an4", "librispeech"), default="librispeech")
     parser.add_argument("--train", nargs="*", choices=MODELS, default=MODELS, help="time training these")

@@ -4,7 +4,6 @@ Each copy has new speakers. The stage is a short round of SAT with a model of fi
 times, adapts three times and grows a tree. Memory is the peak of what is not mapped from files.
 """
 
-import argparse
 import re
 import threading
 import time
@@ -14,7 +13,7 @@ from pathlib import Path
 import asr
 import lm
 from asr._training.material import usable
-from benchmarks._measure import alone, timed
+from benchmarks._measure import alone, command_line, timed
 from egs import _corpora
 
 SPEEDS = (1.0, 0.88, 0.91, 0.94, 0.97, 1.02, 1.05, 1.08, 1.11, 1.14)
@@ -55,8 +54,7 @@ def measure(task: _corpora.Task, cache: Path, copies: int) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds LibriSpeech and english-lm")
+    parser = command_line(__doc__)
     parser.add_argument(
         "--cache", type=Path, required=True, help="for the features, and 8 GB of scratch files"
     )

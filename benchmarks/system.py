@@ -3,7 +3,6 @@
 Audio is decoded to WAV first, and the kernels are compiled first, both untimed.
 """
 
-import argparse
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ import soundfile
 import asr
 import lm
 from asr._training.material import usable
-from benchmarks._measure import Cost, alone, timed
+from benchmarks._measure import Cost, alone, command_line, timed
 from egs import _corpora
 from egs._plots import plot_lines
 
@@ -84,8 +83,7 @@ def seconds(corpus: asr.Corpus) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds LibriSpeech and english-lm")
+    parser = command_line(__doc__)
     parser.add_argument("--out", type=Path, required=True, help="a folder for the model and the plot")
     parser.add_argument("--jobs", type=int, nargs="+", default=[1, 2], help="train with each of these")
     parser.add_argument(

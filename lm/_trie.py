@@ -109,14 +109,19 @@ def pack(trie: Trie) -> dict[str, np.ndarray]:
     parent, word = trie.split(slice(1, None))
     histories = trie.levels[-1].start
     narrow = np.min_scalar_type(trie.size)
-    packed = {
+    return {
         "children": np.bincount(parent, minlength=histories).astype(narrow),
         "last": word.astype(narrow),
+        "log_prob": halved(trie.log_prob),
+        "backoff": halved(trie.backoff[:histories]),
     }
-    for name, weights in ("log_prob", trie.log_prob), ("backoff", trie.backoff[:histories]):
-        with np.errstate(over="ignore"):
-            packed[name] = half if np.array_equal(half := weights.astype(np.float16), weights) else weights
-    return packed
+
+
+def halved(array: np.ndarray) -> np.ndarray:
+    """A float32 array as float16, if that loses nothing."""
+    with np.errstate(over="ignore"):
+        lossless = array.dtype == np.float32 and np.array_equal(half := array.astype(np.float16), array)
+    return half if lossless else array
 
 
 def unpack(arrays: Mapping[str, np.ndarray], size: int) -> dict[str, np.ndarray]:

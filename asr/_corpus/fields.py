@@ -3,14 +3,16 @@
 import math
 import os
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from asr._errors import InputError
-from lm import read_lines
+from lm import TextError, read_lines
 
 T = TypeVar("T")
+Faults = list[str] | None  # a list collects what is wrong with lines, which are then left out
 
 
 class Entry(NamedTuple):
@@ -19,6 +21,17 @@ class Entry(NamedTuple):
     line: int
     id: str
     value: str
+
+
+@contextmanager
+def noting(faults: Faults) -> Iterator[None]:
+    """With a list, bad input ends only this block."""
+    try:
+        yield
+    except (InputError, TextError) as error:
+        if faults is None:
+            raise
+        faults.append(str(error))
 
 
 def as_id(name: str) -> str:
@@ -32,23 +45,24 @@ def split_entry(number: int, line: str) -> Entry:
     return Entry(number, as_id(name), "".join(rest).strip())
 
 
-def read_entries(path: Path, encoding: str | None) -> dict[str, Entry]:
+def read_entries(path: Path, encoding: str | None, faults: Faults = None) -> dict[str, Entry]:
     """Read a file of `id value` lines, by id."""
     entries = (split_entry(number, line) for number, line in read_lines(path, encoding=encoding))
-    return by_id(path, ((entry.line, entry.id, entry) for entry in entries))
+    return by_id(path, ((entry.line, entry.id, entry) for entry in entries), faults)
 
 
-def by_id(path: Path, rows: Iterable[tuple[int, str, T]]) -> dict[str, T]:
+def by_id(path: Path, rows: Iterable[tuple[int, str, T]], faults: Faults = None) -> dict[str, T]:
     """Collect the (line number, id, value) rows of a file, refusing an id that comes twice."""
     lines: dict[str, int] = {}
     values = {}
     for number, name, value in rows:
-        if name in lines:
-            raise InputError(
-                f"{path}, line {number}: the id {name!r} is already used on line {lines[name]}. "
-                "Give each line an id of its own, or remove one."
-            )
-        lines[name], values[name] = number, value
+        with noting(faults):
+            if name in lines:
+                raise InputError(
+                    f"{path}, line {number}: the id {name!r} is already used on line {lines[name]}. "
+                    "Give each line an id of its own, or remove one."
+                )
+            lines[name], values[name] = number, value
     return values
 
 

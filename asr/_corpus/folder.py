@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from asr._corpus.corpus import Utterance
-from asr._corpus.fields import as_id, read_entries
-from lm import TextError, read_lines
+from asr._corpus.fields import Faults, as_id, noting, read_entries
+from lm import read_lines
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ AUDIO_SUFFIXES = frozenset(
 _TRANSCRIPT_SUFFIXES = (".lab", ".txt")
 
 
-def read_folder(root: Path, encoding: str | None, faults: list[str] | None) -> Iterator[Utterance]:
+def read_folder(root: Path, encoding: str | None, faults: Faults) -> Iterator[Utterance]:
     """With `faults`, transcripts without a recording are named too."""
     root = root.absolute()
     for folder, files in _walk(root):
@@ -41,14 +41,10 @@ def read_folder(root: Path, encoding: str | None, faults: list[str] | None) -> I
                     logger.warning("%s has no recording of the same name, so it is not used.", file)
 
 
-def _read_text(path: Path, encoding: str | None, faults: list[str] | None) -> str | None:
-    try:
+def _read_text(path: Path, encoding: str | None, faults: Faults) -> str | None:
+    with noting(faults):
         return " ".join(line.strip() for _, line in read_lines(path, encoding=encoding))
-    except TextError as error:
-        if faults is None:
-            raise
-        faults.append(str(error))
-        return None
+    return None
 
 
 def _librispeech(chapters: list[Path], recordings: list[Path], encoding: str | None) -> Iterator[Utterance]:

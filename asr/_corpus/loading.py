@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from asr._corpus.corpus import Corpus, Utterance
+from asr._corpus.fields import Faults
 from asr._corpus.folder import AUDIO_SUFFIXES, read_folder
 from asr._corpus.kaldi import read_kaldi
 from asr._corpus.manifest import read_manifest
@@ -25,21 +26,20 @@ def load_corpus(path: str | Path, *, allow_commands: bool = False, encoding: str
 
 
 def read_utterances(
-    path: Path, allow_commands: bool, encoding: str | None, faults: list[str] | None = None
+    path: Path, allow_commands: bool, encoding: str | None, faults: Faults = None
 ) -> list[Utterance]:
-    """With a list for `faults`, a folder's transcript that cannot be read goes there, and is not an error."""
     if not path.exists():
         raise InputError(f"{path} does not exist. {_FORMS}")
     if (path / "wav.scp").exists():
-        utterances = list(read_kaldi(path, allow_commands, encoding))
+        utterances = list(read_kaldi(path, allow_commands, encoding, faults))
     elif path.is_dir():
         utterances = list(read_folder(path, encoding, faults))
         _warn_of_unread_manifest(path, utterances)
     elif path.name == "wav.scp" or path.suffix.lower() in AUDIO_SUFFIXES:
         raise InputError(f"{path} is only a part of a corpus. Give the folder that holds it.")
     else:
-        utterances = list(read_manifest(path, encoding))
-    if not utterances:
+        utterances = list(read_manifest(path, encoding, faults))
+    if not (utterances or faults):
         raise InputError(f"{path} holds no utterances. {_FORMS}")
     return utterances
 

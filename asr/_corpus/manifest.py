@@ -7,7 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from asr._corpus.corpus import Utterance
-from asr._corpus.fields import as_id, by_id, check_span, find_audio, parse_channel, parse_seconds
+from asr._corpus.fields import (
+    Faults,
+    as_id,
+    by_id,
+    check_span,
+    find_audio,
+    noting,
+    parse_channel,
+    parse_seconds,
+)
 from asr._errors import InputError
 from lm import read_lines
 
@@ -37,20 +46,28 @@ def holds_transcripts(lines: Lines) -> bool:
     return header is not None and "text" in _columns(lines[header[0]][1].split(header[1]))
 
 
-def read_rows(path: Path, lines: Lines) -> Rows:
+def read_rows(path: Path, lines: Lines, faults: Faults = None) -> Rows:
     """Yield each row's line number, and its cells by field."""
-    return _json_rows(path, lines) if _is_json(lines) else _table_rows(path, lines)
+    if not _is_json(lines):
+        yield from _table_rows(path, lines, faults)
+        return
+    for number, line in lines:
+        with noting(faults):
+            yield number, _json_row(line, f"{path}, line {number}")
 
 
-def read_manifest(path: Path, encoding: str | None) -> Iterable[Utterance]:
-    return to_utterances(path, read_rows(path, list(read_lines(path, encoding=encoding))))
+def read_manifest(path: Path, encoding: str | None, faults: Faults) -> Iterable[Utterance]:
+    return to_utterances(path, read_rows(path, list(read_lines(path, encoding=encoding)), faults), faults)
 
 
-def to_utterances(path: Path, rows: Rows) -> Iterable[Utterance]:
+def to_utterances(path: Path, rows: Rows, faults: Faults = None) -> Iterable[Utterance]:
     # Common Voice keeps its audio in `clips`, beside the manifest.
-    folders = [path.parent, path.parent / "clips", Path.cwd()]
-    utterances = ((number, _utterance(row, folders, f"{path}, line {number}")) for number, row in rows)
-    return by_id(path, ((number, utterance.id, utterance) for number, utterance in utterances)).values()
+    folders, found = [path.parent, path.parent / "clips", Path.cwd()], []
+    for number, row in rows:
+        with noting(faults):
+            utterance = _utterance(row, folders, f"{path}, line {number}")
+            found.append((number, utterance.id, utterance))
+    return by_id(path, found, faults).values()
 
 
 def _utterance(row: dict[str, str], folders: list[Path], where: str) -> Utterance:
@@ -85,31 +102,27 @@ def _is_json(lines: Lines) -> bool:
     return bool(lines and re.match(r'\s*\{\s*"', lines[0][1]))
 
 
-def _json_rows(path: Path, lines: Lines) -> Rows:
-    for number, line in lines:
-        try:
-            record = json.loads(line)
-        except json.JSONDecodeError as error:
-            raise InputError(
-                f"{path}, line {number}: not JSON ({error.msg}, column {error.colno}). "
-                "Write one whole object on each line."
-            ) from None
-        except (RecursionError, ValueError):  # brackets or digits without end
-            record = None
-        if not isinstance(record, dict):
-            raise InputError(f'{path}, line {number}: not an object. Write {{"audio": ..., "text": ...}}.')
-        items = [(key, value) for key, value in record.items() if value is not None]
-        row = {}
-        for field, position in _columns(key for key, _ in items).items():
-            key, value = items[position]
-            if isinstance(value, list | dict):
-                raise InputError(f"{path}, line {number}: {key!r} is nested. Give a string or a number.")
-            row[field] = str(value).strip()
-            if re.search("[\0\ud800-\udfff]", row[field]):
-                raise InputError(
-                    f"{path}, line {number}: {key!r} has an escape that is no character. Remove it."
-                )
-        yield number, row
+def _json_row(line: str, where: str) -> dict[str, str]:
+    try:
+        record = json.loads(line)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{where}: not JSON ({error.msg}, column {error.colno}). Write one whole object on each line."
+        ) from None
+    except (RecursionError, ValueError):  # brackets or digits without end
+        record = None
+    if not isinstance(record, dict):
+        raise InputError(f'{where}: not an object. Write {{"audio": ..., "text": ...}}.')
+    items = [(key, value) for key, value in record.items() if value is not None]
+    row = {}
+    for field, position in _columns(key for key, _ in items).items():
+        key, value = items[position]
+        if isinstance(value, list | dict):
+            raise InputError(f"{where}: {key!r} is nested. Give a string or a number.")
+        row[field] = str(value).strip()
+        if re.search("[\0\ud800-\udfff]", row[field]):
+            raise InputError(f"{where}: {key!r} has an escape that is no character. Remove it.")
+    return row
 
 
 def _find_header(lines: Lines) -> tuple[int, str] | None:
@@ -123,7 +136,7 @@ def _find_header(lines: Lines) -> tuple[int, str] | None:
     return best
 
 
-def _table_rows(path: Path, lines: Lines) -> Rows:
+def _table_rows(path: Path, lines: Lines, faults: Faults) -> Rows:
     if (header := _find_header(lines)) is None:
         raise InputError(
             f"{path}: no header names a column of audio files. A manifest starts with a line such as "
@@ -133,17 +146,18 @@ def _table_rows(path: Path, lines: Lines) -> Rows:
     (_, headings), *records = _split_cells(path, lines[index:], delimiter)
     columns = _columns(headings)
     for number, cells in records:
-        if any(cells[len(headings) :]):
-            raise InputError(
-                f"{path}, line {number}: {len(cells)} cells under {len(headings)} headings. "
-                f"Put double quotes around text that holds {delimiter!r}."
-            )
         if not any(cells) or cells == headings:
             continue
         row = {field: cells[position] for field, position in columns.items() if position < len(cells)}
         if delimiter != ",":
             row |= {time: row[time].replace(",", ".") for time in row.keys() & {"start", "end", "duration"}}
-        yield number, row
+        with noting(faults):
+            if any(cells[len(headings) :]):
+                raise InputError(
+                    f"{path}, line {number}: {len(cells)} cells under {len(headings)} headings. "
+                    f"Put double quotes around text that holds {delimiter!r}."
+                )
+            yield number, row
 
 
 def _split_cells(path: Path, lines: Lines, delimiter: str) -> list[tuple[int, list[str]]]:

@@ -16,6 +16,7 @@ from asr._model.system import System
 from decoder._arrays import are_vectors, within
 from decoder._phones import POSITIONS
 from frontend import FeatureOptions
+from lm._trie import halved
 
 _PARTS = ("gmm", "first_pass", "speakers", "prior", "acoustics", "blend")
 _TREE = ("roots", "nodes", "questions", "loop_probability")
@@ -35,13 +36,14 @@ def save_system(system: System, folder: Path) -> None:
     for name in _PARTS:
         arrays |= flatten(getattr(system, name), name)
     write_json(folder / "system.json", settings, indent=2)
-    write_arrays(folder / "system.npz", arrays)
+    write_arrays(folder / "system.npz", {name: halved(array) for name, array in arrays.items()})
     write_text(folder / "lexicon.json", system.dictionary.json)
 
 
 def load_system(folder: Path) -> System:
     settings = read_json(folder / "system.json")
     arrays, kinds = read_arrays(folder / "system.npz"), get_type_hints(System)
+    arrays |= {name: half.astype(np.float32) for name, half in arrays.items() if half.dtype == np.float16}
     pipeline = Pipeline(
         FeatureOptions(**settings["features"]),
         settings["normalise_variance"],

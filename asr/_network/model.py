@@ -1,6 +1,6 @@
 """A feed-forward network whose outputs stand in for the log-likelihoods of the pdfs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -46,6 +46,12 @@ class Network:
                 for layer, inputs, outputs in zip(self.layers, widths, widths[1:], strict=False)
             )
         )
+
+    def under(self, log_prior: np.ndarray) -> "Network":
+        """One with the same scores, whose outputs are posteriors under this prior."""
+        output = self.output.copy()
+        output[:, -1] += log_prior - self.log_prior
+        return replace(self, output=output, log_prior=log_prior)
 
     def inputs(self, features: np.ndarray) -> np.ndarray:
         """Each frame of an utterance among its taps. The edge frames repeat."""

@@ -58,6 +58,8 @@ def train_network(
 ) -> System:
     """A hybrid network on the system's features and states, by cross entropy on its alignments.
 
+    If the system has a network, training goes on from that one, with its taps and sizes.
+
     Args:
         taps: the frames that it sees, as offsets from the one that it labels.
         rate, decay: Adam's highest learning rate, and its decoupled weight decay.
@@ -72,12 +74,16 @@ def train_network(
         raise InputError(
             "Give taps, three positive layer sizes, positive epochs, and a dropout from 0 to below 1."
         )
-    frames, rng = Frames.of(Trainer.aligned(data, system)), np.random.default_rng(seed)
+    start = system.acoustics if isinstance(system.acoustics, Network) else None
+    aligning = replace(system, acoustics=None, blend=None) if start else system
+    frames, rng = Frames.of(Trainer.aligned(data, aligning)), np.random.default_rng(seed)
     found = (span.start + np.flatnonzero(frames.pdf[span] >= 0) for span in blocks(data.frames))
     labelled = data.workspace.shelf().join("rows", found, np.dtype(int))
     mean, deviation = _normalisation(frames)
     order = data.workspace.zeros(len(labelled), labelled.dtype)
-    network = _random_network(frames, system.hmms.size, np.array(taps), hidden, rng)
+    counts = count_values(frames.pdf, system.hmms.size) + 1
+    log_prior = np.log(counts / counts.sum()).astype(np.float32)
+    network = (start or _random_network(frames, len(counts), np.array(taps), hidden, rng)).under(log_prior)
     batches = math.ceil(len(labelled) / _BATCH)
     epochs = max(epochs, min(4 * epochs, _LEAST_STEPS // batches))
     varied = Variation(mean, deviation, variation, rng)
@@ -150,10 +156,8 @@ def _normalisation(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
 def _random_network(
     frames: Frames, pdfs: int, taps: np.ndarray, hidden: tuple[int, ...], rng: np.random.Generator
 ) -> Network:
-    """He's initialisation, for normalised inputs. The outputs start at the prior."""
+    """He's initialisation, for normalised inputs. The scores start near 0."""
     mean, deviation = (np.tile(a, len(taps)) for a in _normalisation(frames))
-    counts = count_values(frames.pdf, pdfs) + 1
-    log_prior = np.log(counts / counts.sum()).astype(np.float32)
     layers = [
         np.pad(rng.standard_normal((outputs, inputs)) * (2 / inputs) ** 0.5, ((0, 0), (0, 1))).astype(
             np.float32
@@ -163,8 +167,7 @@ def _random_network(
     layers[0][:, :-1] /= deviation
     layers[0][:, -1] = -layers[0][:, :-1] @ mean
     layers[-1][:, :-1] *= 0.1
-    layers[-1][:, -1] = log_prior
-    return Network(taps, layers[0], layers[1], layers[2], layers[3], log_prior)
+    return Network(taps, layers[0], layers[1], layers[2], layers[3], np.zeros(pdfs, np.float32))
 
 
 def _schedule(progress: float) -> float:

@@ -1,7 +1,11 @@
 import json
+import re
 
 import numpy as np
+import pytest
 import soundfile
+
+import asr
 
 
 def record(folder, name, text, seconds=4.0, rate=16000, level=0.1):
@@ -69,3 +73,20 @@ def test_an_utterance_too_long_to_train_on_is_refused_by_its_header(command, tmp
     assert "too long to train on" in command("validate", tmp_path / "corpus")[1]
     status, _, log = command("train", tmp_path / "corpus", "--out", tmp_path / "model")
     assert status == 1 and "over 30 minutes" in log
+
+
+@pytest.mark.parametrize(
+    ("files", "lines"),
+    [
+        ({"m.csv": "audio,text,start\na.wav,x,soon\nb.wav,x,0\nc.wav,x,0,y\nb.wav,x,0\n"}, {2, 4, 5}),
+        ({"m.jsonl": '{"audio": [1]}\n{"audio": "b.wav"}\n{"audio\n{"text": "x"}\n'}, {1, 3, 4}),
+        ({"wav.scp": "a\nb b.wav\n", "segments": "b b 0 1\nc b 2 1\nd e 0 1\n"}, {1, 2, 3}),
+    ],
+)
+def test_every_malformed_line_is_named_and_the_others_are_read(tmp_path, files, lines):
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    result = asr.validate(tmp_path if "wav.scp" in files else tmp_path / name)
+    faults = [one.detail for one in result.problems if one.kind == "unreadable text" and one.error]
+    assert {int(re.search(r"line (\d+):", fault)[1]) for fault in faults} == lines
+    assert result.utterances == 1

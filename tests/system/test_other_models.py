@@ -103,6 +103,30 @@ def test_without_torch_a_network_decodes_and_training_says_what_to_install(
     )
 
 
+def test_a_network_goes_on_training_from_where_it_was(supervision, monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.setattr("asr._network.stages._LEAST_STEPS", 0)
+    data, features = supervision.data, supervision.system.pipeline(supervision.data)[:200]
+    first = asr.train_network(data, supervision.system, hidden=(32, 16, 16), epochs=1)
+    part = data.sample(data.frames // 3)
+    still, moved = (asr.train_network(part, first, epochs=1, rate=rate).acoustics for rate in (0, 3e-3))
+    scores = first.acoustics.score_frames(features)
+    assert not np.allclose(still.log_prior, first.acoustics.log_prior, atol=0.1)
+    np.testing.assert_allclose(still.score_frames(features), scores, atol=1e-3)
+    assert not np.allclose(moved.score_frames(features), scores, atol=0.1)
+
+
+def test_arrays_of_half_precision_take_half_the_room_and_open_whole(recognizer, tmp_path):
+    gmm, sizes = recognizer.system.gmm, []
+    for kind in np.float32, np.float16:
+        means = gmm.means.astype(kind).astype(np.float32)
+        system = replace(recognizer.system, gmm=replace(gmm, means=means))
+        replace(recognizer, system=system).save(tmp_path / "model", graph=False)
+        assert digest(asr.Recognizer.load(tmp_path / "model").system) == digest(system)
+        sizes.append((tmp_path / "model" / "system.npz").stat().st_size)
+    assert sizes[0] - sizes[1] == 2 * means.size
+
+
 @pytest.mark.parametrize("indirect", [False, True])
 def test_fmmi_raises_the_criterion_beyond_mmi(supervision, indirect):
     criterion, system = asr.Criterion(boost=0.3), supervision.system
