@@ -75,11 +75,12 @@ def _fill_centred(frames: np.ndarray, span: np.ndarray, options: FeatureOptions)
 
 
 def _power_spectra(frames: np.ndarray) -> np.ndarray:
-    import scipy.fft  # slow to import, and reading audio does without it
-
-    parts = scipy.fft.rfft(frames).view(np.float32)
+    # SciPy's FFT is slow to import. NumPy's is as fast, but stays in single precision only if it scales.
+    parts = np.fft.rfft(frames, norm="forward").view(np.float32)
     np.square(parts, out=parts)
-    return parts[:, ::2] + parts[:, 1::2]
+    power = parts[:, ::2] + parts[:, 1::2]
+    power *= frames.shape[1] ** 2
+    return power
 
 
 @lru_cache(maxsize=16)

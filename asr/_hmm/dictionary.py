@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -89,9 +89,15 @@ class Dictionary:
         return json.dumps({"pause": self.pause, "pauses": self.pauses, "words": words}, ensure_ascii=False)
 
     @classmethod
-    def from_json(cls, text: str) -> "Dictionary":
-        stored = json.loads(text)
-        dictionary = cls(_StoredLexicon(stored["words"]), stored["pause"], stored["pauses"])
+    def from_json(cls, text: str, *, trusted: bool = False) -> "Dictionary":
+        """The words of a `trusted` text, which `json` wrote, are parsed only when one is needed."""
+        if trusted:
+            stored = json.loads(text.partition('}, "words": {')[0] + "}}")
+            lexicon = _StoredLexicon(lambda: json.loads(text)["words"])
+        else:
+            stored = json.loads(text)
+            lexicon = _StoredLexicon(dict(stored["words"]).copy)
+        dictionary = cls(lexicon, stored["pause"], stored["pauses"])
         if not all(0 <= share <= 1 for share in (dictionary.pause, *dictionary.pauses.values())):
             raise ValueError("the probability of a pause is not from 0 to 1")
         vars(dictionary)["json"] = text
@@ -106,8 +112,15 @@ def _received(text: str) -> Dictionary:
 class _StoredLexicon(Lexicon):
     """Parses a word when it is asked for: a compiled graph needs none, and all would take seconds."""
 
-    def __init__(self, stored: dict[str, Any]) -> None:
-        self._entries = dict(stored)
+    def __init__(self, read: Callable[[], dict[str, Any]]) -> None:
+        self._read = read
+
+    @cached_property
+    def _entries(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._read()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _StoredLexicon, (self._entries.copy,)
 
     def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
         stored: Any = self._entries[word]

@@ -68,7 +68,7 @@ class Recognizer:
         with FOLDER.reading(folder) as header:
             language_model, larger = _load_ngrams(folder / "lm.npz"), folder / "rescoring.npz"
             recognizer = cls(
-                load_system(folder),
+                load_system(folder, trusted=path is None),
                 language_model,
                 Weighting(**header["weighting"]),
                 SearchOptions(**header["search"]),

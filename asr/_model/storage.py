@@ -40,7 +40,7 @@ def save_system(system: System, folder: Path) -> None:
     write_text(folder / "lexicon.json", system.dictionary.json)
 
 
-def load_system(folder: Path) -> System:
+def load_system(folder: Path, *, trusted: bool = False) -> System:
     settings = read_json(folder / "system.json")
     arrays, kinds = read_arrays(folder / "system.npz"), get_type_hints(System)
     arrays |= {name: half.astype(np.float32) for name, half in arrays.items() if half.dtype == np.float16}
@@ -54,7 +54,7 @@ def load_system(folder: Path) -> System:
     )
     system = System(
         pipeline,
-        Dictionary.from_json((folder / "lexicon.json").read_text(encoding="utf-8")),
+        Dictionary.from_json((folder / "lexicon.json").read_text(encoding="utf-8"), trusted=trusted),
         HmmSet(tuple(settings["phones"]), *(arrays[f"hmms.{name}"] for name in _TREE)),
         **{name: restore(kinds[name], arrays, name) for name in _PARTS},
     )

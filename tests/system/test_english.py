@@ -1,5 +1,6 @@
 """The model that comes with the package."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,12 @@ def dev(shared):
 
 def test_it_is_small():
     assert sum(path.stat().st_size for path in recognizer_module.ENGLISH.iterdir()) < 30e6
+
+
+def test_it_is_the_same_when_opened_by_its_path(english):
+    own, opened = english.system.dictionary, asr.Recognizer.load(recognizer_module.ENGLISH).system.dictionary
+    assert (own.pause, own.pauses, list(own.lexicon)) == (opened.pause, opened.pauses, list(opened.lexicon))
+    assert pickle.loads(pickle.dumps(own.lexicon))["words"] == opened.lexicon["words"]
 
 
 def test_real_speech_is_transcribed_and_aligned(english, dev):
