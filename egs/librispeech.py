@@ -19,6 +19,7 @@ from asr._decoding.formats import hypothesis_lines
 from asr._files import read_arrays, write_arrays, write_text
 from asr._training.recipe import BLEND
 from egs import _corpora
+from egs._best import SPEEDS, sat_and_network
 from egs._command import Cache, Corpora, Out, run
 from egs._experiment import TITLES, Experiment, Result
 from egs._rescoring import NOTE, Judge, Row, iterate
@@ -155,10 +156,9 @@ def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None
     if not find_spec("torch"):
         log.warning("The best system is left out, as torch is missing: `pip install torch`.")
         return
-    sat = dict(asr.train_stages(experiment.train, experiment.lexicon, normalise_variance=True))["sat"]
-    varied = experiment.at_speeds(0.9, 1, 1.1)
+    sat, network = sat_and_network(experiment)
+    varied = experiment.at_speeds(*SPEEDS)
     supervision = asr.Supervision(varied.sample(2 * varied.frames // 3), sat)
-    network = asr.train_network(varied, sat, epochs=2, dropout=0.05, variation=0.75)
     network = asr.train_network_mmi(supervision, network, epochs=1, rate=1.5e-4)
     first = replace(asr.train_mmi(supervision, sat), acoustics=network.acoustics, blend=BLEND)
     second = replace(first, acoustics=asr.train_sgmm(experiment.train, sat, iterations=10).acoustics)
