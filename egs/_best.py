@@ -1,4 +1,4 @@
-"""Where the best system and the English model both start."""
+"""The network that the best system starts from, and its further training for the English model."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -68,12 +68,9 @@ class Fitted:
             )
             return speaker_stats(system.gmm, batch, system.pipeline(batch), shared)
 
-        return replace(
-            self,
-            features=estimate_fmllr(
-                heard[0][0].workspace.local.sum(statistics, heard).items(), self.features
-            ),
-        )
+        workspace = heard[0][0].workspace
+        stats = workspace.local.sum(statistics, heard).items()
+        return replace(self, features=estimate_fmllr(stats, self.features, quiet=workspace.quiet))
 
     def _refit_means(self, heard: Heard) -> "Fitted":
         system = self.system

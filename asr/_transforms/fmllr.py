@@ -41,7 +41,7 @@ def speaker_stats(gmm: Gmm, data: Dataset, features: np.ndarray, weights: Weight
 
 
 def estimate_fmllr(
-    stats: Iterable[tuple[str, RowStats]], previous: Mapping[str, np.ndarray] | None = None
+    stats: Iterable[tuple[str, RowStats]], previous: Transforms | None = None, *, quiet: bool = False
 ) -> dict[str, np.ndarray]:
     """Each speaker's `[A b]`. One with few frames, or frames all alike, gets a simpler form."""
     transforms, simpler = {}, defaultdict(list)
@@ -50,7 +50,7 @@ def estimate_fmllr(
         transforms[speaker], structure = solve_backing_off(own, MIN_FRAMES, jacobian=True, start=start)
         if structure != "full":
             simpler[structure].append(speaker)
-    if not previous:
+    if not (previous or quiet):
         for structure, speakers in simpler.items():
             names = ", ".join(speakers[:5]) + (f" and {len(speakers) - 5} more" if len(speakers) > 5 else "")
             log.info(

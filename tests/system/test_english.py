@@ -41,6 +41,12 @@ def test_real_speech_is_transcribed_and_aligned(english, dev):
     assert {name: one.transcript for name, one in asr.align(english, few).items()} == few.transcripts()
 
 
+def test_a_short_file_prints_only_its_words(command, english, dev):
+    short = min(dev, key=lambda utterance: len(utterance.text))
+    heard = english.transcribe(short)
+    assert heard and command("transcribe", short.audio) == (0, f"{heard}\n", "")
+
+
 def test_noise_alone_gives_no_words_and_the_graph_is_compiled_once(english, monkeypatch):
     hiss = np.random.default_rng(0).normal(0, 0.01, 48000)
     assert english.transcribe(hiss) == ""
@@ -48,15 +54,28 @@ def test_noise_alone_gives_no_words_and_the_graph_is_compiled_once(english, monk
     assert asr.Recognizer.load().graph.words == english.graph.words
 
 
-@pytest.mark.parametrize("method", ["fmllr", "map"])
-def test_adaptation_raises_the_fit_of_other_speech(english, dev, method):
+@pytest.fixture(scope="module")
+def heard_and_other(dev):
     own = dev.filter(lambda utterance: utterance.speaker == dev.speakers[0]).utterances
-    heard, other = asr.Corpus(own[:12]), asr.Corpus(own[12:18])
+    return asr.Corpus(own[:12]), asr.Corpus(own[12:18])
+
+
+def test_moved_means_raise_the_fit_of_other_speech(english, heard_and_other):
+    heard, other = heard_and_other
     before, after = (
         np.mean([one.score for one in asr.align(model, other).values()])
-        for model in (english, asr.adapt(english, heard, method))
+        for model in (english, asr.adapt(english, heard, "map"))
     )
     assert after > before
+
+
+def test_one_pass_makes_fewer_errors_with_a_fixed_transform(english, heard_and_other):
+    heard, other = heard_and_other
+    plain = replace(english, system=replace(english.system, first_pass=None))
+    before, after = (
+        asr.score(other, model.decode(other)).errors for model in (plain, asr.adapt(english, heard, "fmllr"))
+    )
+    assert after < before
 
 
 def test_a_blend_is_the_weighted_sum_and_a_shift_moves_the_inputs(english):
