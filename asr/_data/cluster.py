@@ -21,6 +21,7 @@ from typing import Any, ClassVar
 import cloudpickle
 import distributed
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from asr._console import PACKAGES
 from asr._data.mapped import by_reference
@@ -144,6 +145,8 @@ def _work(job: Path, part: bytes, sender: str) -> bytes:
     for package in PACKAGES if sender != _PROCESS else ():
         logging.getLogger(package).addHandler(_RELAY)
         logging.getLogger(package).setLevel(logging.INFO)
+    if sender != _PROCESS:
+        threadpool_limits(1)  # for good, or some of a threaded worker's first tasks escape the limit below
     records = _RELAY.records[threading.get_ident()] = []
     with one_blas_thread():
         return cloudpickle.dumps((_function(job)(pickle.loads(part)), records))
