@@ -18,7 +18,7 @@ MEMBERS = {
     "Cmvn": "of apply",
     "Corpus": "* speakers filter transcripts",
     "Criterion": "*",
-    "Dataset": "items options failures workspace frames speakers filter sample apart by_speaker",
+    "Dataset": "items options failures workspace frames speakers filter sample by_speaker",
     "Decoded": "id lattice text transcript alternatives",
     "Entry": "*",
     "FeatureOptions": "* dim python_speech_features",

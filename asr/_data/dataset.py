@@ -114,11 +114,6 @@ class Dataset:
         """Some of the utterances. Their speakers' normalisation stays as it is."""
         return replace(self, items=tuple(filter(predicate, self)))
 
-    def apart(self) -> "Dataset":
-        """With each utterance as a speaker of its own. Warps stay as they were."""
-        cmvn = {item.id: Cmvn.of(self.features[item.begin : item.end]) for item in self}
-        return replace(self, items=tuple(item._replace(speaker=item.id) for item in self), cmvn=cmvn)
-
     def by_speaker(self) -> list["Dataset"]:
         """A dataset for each speaker."""
         return [replace(self, items=tuple(own)) for _, own in groupby(self, lambda item: item.speaker)]
