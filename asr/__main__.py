@@ -1,3 +1,3 @@
-from asr._cli import main
+from asr.cli import main
 
 main()

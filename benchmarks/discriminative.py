@@ -6,9 +6,9 @@ from pathlib import Path
 
 import asr
 import lm
-from asr._data.threads import one_blas_thread
+from asr.runtime.threads import one_blas_thread
 from benchmarks._measure import alone, command_line, timed
-from egs._corpora import librispeech
+from egs.common.corpora import librispeech
 from egs.dllt_dsat import MMI, PLP, train_baseline
 
 

@@ -18,7 +18,7 @@ import soundfile
 import asr
 from benchmarks._measure import Cost, alone, command_line, cost_of
 from benchmarks.system import as_wav, pocketsphinx, seconds
-from egs import _corpora
+from egs.common import corpora as _corpora
 
 CHAPTER = 1800  # seconds
 PARTS = ("short", "files", "peer", "long", "align")

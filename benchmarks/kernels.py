@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import asr
-from asr._data.threads import one_blas_thread
-from asr._training.trainer import Trainer
+from asr.runtime.threads import one_blas_thread
+from asr.training.trainer import Trainer
 from benchmarks._measure import command_line
 from decoder import search
-from egs import _corpora
+from egs.common import corpora as _corpora
 
 _ROWS = 128  # frames in each bare product
 

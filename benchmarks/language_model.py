@@ -7,7 +7,7 @@ from pathlib import Path
 
 import lm
 from benchmarks._measure import alone, command_line, timed
-from egs._corpora import librispeech
+from egs.common.corpora import librispeech
 
 THRESHOLD = 1e-7
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import asr
 import lm
-from asr._training.material import usable
+from asr.training.data import usable
 from benchmarks._measure import Cost, alone, command_line, timed
-from egs import _corpora
+from egs.common import corpora as _corpora
 
 MODELS = ("fmmi", "nnet", "sgmm", "phone-cat")
 

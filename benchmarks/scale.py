@@ -12,9 +12,9 @@ from pathlib import Path
 
 import asr
 import lm
-from asr._training.material import usable
+from asr.training.data import usable
 from benchmarks._measure import alone, command_line, timed
-from egs import _corpora
+from egs.common import corpora as _corpora
 
 SPEEDS = (1.0, 0.88, 0.91, 0.94, 0.97, 1.02, 1.05, 1.08, 1.11, 1.14)
 

@@ -11,10 +11,10 @@ import soundfile
 
 import asr
 import lm
-from asr._training.material import usable
+from asr.training.data import usable
 from benchmarks._measure import Cost, alone, command_line, timed
-from egs import _corpora
-from egs._plots import plot_lines
+from egs.common import corpora as _corpora
+from egs.common.plots import plot_lines
 
 SEARCHES = [(8, 500), (10, 1500), (None, None), (14, 10_000)]  # beam and active states; None is the default
 

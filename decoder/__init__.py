@@ -2,7 +2,6 @@
 
 from decoder._compile import Entry, compile_graph, compile_transcripts
 from decoder._determinize import determinize
-from decoder._edits import TimedWord, oracle_errors, timed_words
 from decoder._export import to_kaldi, to_slf
 from decoder._fst import GraphError
 from decoder._graph import Graph
@@ -10,6 +9,7 @@ from decoder._lattice import Lattice, Symbols
 from decoder._openfst import can_compile, to_openfst
 from decoder._rescore import Rescorer
 from decoder._search import SearchOptions, search
+from decoder.edits import TimedWord, oracle_errors, timed_words
 
 __all__ = [
     "Entry",

@@ -12,7 +12,7 @@ from decoder._expand import expand
 from decoder._fst import Fst, FstBuilder, GraphError, make_arcs
 from decoder._graph import Graph
 from decoder._openfst import compose_and_optimise
-from decoder._phones import EPSILON, FIRST_PHONE, PAUSE, POSITIONS, STOP, Hmms, spell
+from decoder.phones import EPSILON, FIRST_PHONE, PAUSE, POSITIONS, STOP, Hmms, spell
 from lm import UNKNOWN, NgramModel
 
 log = logging.getLogger(__name__)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from decoder._arrays import group_offsets, kernel, wide
 from decoder._fst import Fst, by_source, make_arcs
-from decoder._phones import ALONE, EPSILON, FIRST_PHONE, POSITIONS, SILENCE, STOP
+from decoder.arrays import group_offsets, kernel, wide
+from decoder.phones import ALONE, EPSILON, FIRST_PHONE, POSITIONS, SILENCE, STOP
 
 
 def add_context(fst: Fst, phones: int) -> tuple[Fst, np.ndarray]:

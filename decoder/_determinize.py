@@ -9,11 +9,11 @@ import heapq
 
 import numpy as np
 
-from decoder._arrays import group_offsets, kernel, stir
 from decoder._lattice import Lattice, Symbols
-from decoder._paths import sweep
-from decoder._segments import Segments
 from decoder._trellis import Trellis
+from decoder.arrays import group_offsets, kernel, stir
+from decoder.paths import sweep
+from decoder.segments import Segments
 
 _ROUNDING = 1e-3  # costs this close are equal
 

@@ -6,11 +6,11 @@ where the state starts a word, or -1 for a junction, which takes no frame.
 
 import numpy as np
 
-from decoder._arrays import group_offsets, kernel, ranges, stir
 from decoder._context import add_context
 from decoder._fst import Fst, by_source, make_arcs, renumber
 from decoder._graph import Graph
-from decoder._phones import ALONE, Hmms
+from decoder.arrays import group_offsets, kernel, ranges, stir
+from decoder.phones import ALONE, Hmms
 
 # Transitions are part of the acoustic model, so they are scaled down beside the language model as it is.
 _TRANSITION_SCALE = 0.1

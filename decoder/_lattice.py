@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._arrays import are_vectors, group_offsets, moderate, within
-from decoder._paths import cheapest_path, excess, sweep
-from decoder._phones import SILENCE
-from decoder._segments import Segments
+from decoder.arrays import are_vectors, group_offsets, moderate, within
+from decoder.paths import cheapest_path, excess, sweep
+from decoder.phones import SILENCE
+from decoder.segments import Segments
 
 _ARRAYS = ("frame", "source", "target", "word", "graph_cost", "segment", "acoustic_cost")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder._graph import Graph
-from decoder._paths import cheapest_path, excess
+from decoder.paths import cheapest_path, excess
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 import asr
-from asr._adaptation.methods import Adaptation, Adapter, Method
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from egs import _corpora
-from egs._adapting import CrossValidated, folds, quietly, speakers
-from egs._command import Cache, Corpora, CorpusName, Out, run
-from egs._experiment import Experiment
-from egs._plots import plot_lines
-from egs._rescoring import Judge, Row, paper_gain
+from asr.adaptation.methods import Adaptation, Adapter, Method
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from egs.common import corpora as _corpora
+from egs.common.adapting import CrossValidated, folds, quietly, speakers
+from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.experiment import Experiment
+from egs.common.plots import plot_lines
+from egs.common.rescoring import Judge, Row, paper_gain
 from frontend import FeatureOptions
 
 MFCC = FeatureOptions("mfcc", use_energy=True)

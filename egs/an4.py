@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Literal
 
 import asr
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from egs import _corpora
-from egs._command import Cache, Corpora, Out, run
-from egs._experiment import TITLES, Experiment
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from egs.common import corpora as _corpora
+from egs.common.command import Cache, Corpora, Out, run
+from egs.common.experiment import TITLES, Experiment
 
 NOTE = (
     "AN4 has no dev set. Dev is a fifth of the training speakers, decoded by systems trained without them; "

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import asr
-from asr._cli.options import Jobs, Quiet, start
-from egs._command import Corpora, Out, run
-from egs._experiment import TITLES
-from egs._synthesis import demo_lexicon, synthesise
-from egs._tables import Report
+from asr.cli.options import Jobs, Quiet, start
+from egs.common.command import Corpora, Out, run
+from egs.common.experiment import TITLES
+from egs.common.synthesis import demo_lexicon, synthesise
+from egs.common.tables import Report
 from lm import read_lexicon, tokenize, train_ngram
 
 NOTE = (

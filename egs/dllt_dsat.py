@@ -4,12 +4,12 @@ from functools import partial
 from typing import NamedTuple
 
 import asr
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from egs import _corpora
-from egs._command import Cache, Corpora, CorpusName, Out, run
-from egs._experiment import Experiment
-from egs._plots import plot_lines
-from egs._rescoring import NOTE, Judge, Row, iterate, paper_gain
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from egs.common import corpora as _corpora
+from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.experiment import Experiment
+from egs.common.plots import plot_lines
+from egs.common.rescoring import NOTE, Judge, Row, iterate, paper_gain
 from frontend import FeatureOptions
 from lm import Lexicon
 

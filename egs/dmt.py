@@ -6,12 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 import asr
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from egs import _corpora
-from egs._adapting import Adapted
-from egs._command import Cache, Corpora, CorpusName, Out, run
-from egs._experiment import Experiment
-from egs._rescoring import Judge, Row, paper_gain
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from egs.common import corpora as _corpora
+from egs.common.adapting import Adapted
+from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.experiment import Experiment
+from egs.common.rescoring import Judge, Row, paper_gain
 from egs.dllt_dsat import PLP, train_baseline
 
 MPE = asr.Criterion("mpe", acoustic_scale=0.04)

@@ -12,19 +12,19 @@ import numpy as np
 
 import asr
 import lm
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from asr._data.workspace import Workspace
-from asr._decoding.archive import cached_lattices
-from asr._files import read_arrays, write_arrays
-from asr._hmm.dictionary import Dictionary
-from asr._model.pronouncing import guess
-from asr._network.stages import require_torch
-from asr._training.trainer import Trainer
-from egs import _corpora
-from egs._best import TELEPHONE, TEST_NOISE, hardened
-from egs._command import Cache, Corpora, Out, run
-from egs._experiment import Experiment, Result
-from egs._tables import Report
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from asr.models.hmm.dictionary import Dictionary
+from asr.neural.stages import require_torch
+from asr.recognition.archive import cached_lattices
+from asr.runtime.files import read_arrays, write_arrays
+from asr.runtime.workspace import Workspace
+from asr.system.g2p import guess
+from asr.training.trainer import Trainer
+from egs.common import corpora as _corpora
+from egs.common.best import TELEPHONE, TEST_NOISE, hardened
+from egs.common.command import Cache, Corpora, Out, run
+from egs.common.experiment import Experiment, Result
+from egs.common.tables import Report
 
 LEAST_COUNT = 10  # in the novels, of a word outside CMUdict
 PRUNING = {"graph": 6e-7, "rescoring": 1e-7}

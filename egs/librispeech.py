@@ -14,16 +14,16 @@ import typer
 
 import asr
 import lm
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from asr._decoding.formats import hypothesis_lines
-from asr._files import read_arrays, write_arrays, write_text
-from asr._training.recipe import BLEND
-from egs import _corpora
-from egs._best import SPEEDS, sat_and_network
-from egs._command import Cache, Corpora, Out, run
-from egs._experiment import TITLES, Experiment, Result
-from egs._rescoring import NOTE, Judge, Row, iterate
-from egs._tables import Table
+from asr.auto.recipe import BLEND
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from asr.recognition.formats import hypothesis_lines
+from asr.runtime.files import read_arrays, write_arrays, write_text
+from egs.common import corpora as _corpora
+from egs.common.best import SPEEDS, sat_and_network
+from egs.common.command import Cache, Corpora, Out, run
+from egs.common.experiment import TITLES, Experiment, Result
+from egs.common.rescoring import NOTE, Judge, Row, iterate
+from egs.common.tables import Table
 
 log = logging.getLogger("egs.librispeech")
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import asr
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from asr._subspace.model import Parameters, Subspace
-from decoder._phones import INSIDE
-from egs import _corpora
-from egs._adapting import Adapted
-from egs._command import Cache, Corpora, CorpusName, Out, run
-from egs._experiment import Experiment
-from egs._plots import plot_bars, plot_lines
-from egs._rescoring import Judge, Row, paper_gain
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from asr.models.subspace.model import Parameters, Subspace
+from decoder.phones import INSIDE
+from egs.common import corpora as _corpora
+from egs.common.adapting import Adapted
+from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.experiment import Experiment
+from egs.common.plots import plot_bars, plot_lines
+from egs.common.rescoring import Judge, Row, paper_gain
 
 HOURS = (0.5, 1, 2)
 SECONDS = 45  # of each dev and test speaker, for the systems trained on less speech

@@ -8,14 +8,14 @@ import numpy as np
 import typer
 
 import asr
-from asr._cli.options import Jobs, Quiet, Scheduler, start
-from asr._network.stages import require_torch
+from asr.cli.options import Jobs, Quiet, Scheduler, start
+from asr.neural.stages import require_torch
 from decoder import SearchOptions
-from egs import _corpora
-from egs._command import Cache, Corpora, CorpusName, Out, run
-from egs._experiment import Experiment
-from egs._plots import plot_lines
-from egs._rescoring import Judge, Mbr, Row, paper_gain, record_claim
+from egs.common import corpora as _corpora
+from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.experiment import Experiment
+from egs.common.plots import plot_lines
+from egs.common.rescoring import Judge, Mbr, Row, paper_gain, record_claim
 
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 1.0)
 SNRS = (-6, -3, 0, 3, 6, 9)

@@ -26,7 +26,7 @@ def shared():
 @pytest.fixture(scope="session")
 def speech(tmp_path_factory):
     """Synthetic speech: folder corpora `train` and `test`, with no voice in common, and `lexicon.txt`."""
-    from egs._synthesis import demo_lexicon, synthesise
+    from egs.common.synthesis import demo_lexicon, synthesise
 
     folder = tmp_path_factory.mktemp("speech")
     synthesise(folder)
@@ -37,7 +37,7 @@ def speech(tmp_path_factory):
 @pytest.fixture(scope="session")
 def model(speech):
     """A model folder that `asr train` made from the synthetic speech."""
-    from asr._cli import main
+    from asr.cli import main
 
     pytest.importorskip("pywrapfst")
     arguments = ["train", speech / "train", "--lexicon", speech / "lexicon.txt", "--out", speech / "model"]
@@ -49,7 +49,7 @@ def model(speech):
 @pytest.fixture
 def command(capsys):
     """Run `asr` in this process; returns its exit status, standard output and standard error."""
-    from asr._cli import main
+    from asr.cli import main
 
     def run(*arguments):
         capsys.readouterr()

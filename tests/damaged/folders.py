@@ -18,8 +18,8 @@ from pathlib import Path
 
 import numpy as np
 
-from asr._cli import main
-from asr._files import read_arrays, write_arrays
+from asr.cli import main
+from asr.runtime.files import read_arrays, write_arrays
 from tests.damaged.damage import damage_arrays, damage_bytes, damage_json, pick
 
 STORED = Path(__file__).parents[1] / "stored" / "1"

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from decoder import Lattice, Rescorer, oracle_errors, timed_words, to_kaldi, to_slf
-from decoder._edits import Voter, combined_words
+from decoder.edits import Voter, combined_words
 from tests.decoder import toy
 
 pytest.importorskip("pywrapfst")

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from asr._errors import InputError
-from egs import _corpora
-from egs._corpora import an4, librispeech
-from egs._download import Archive
+from asr.runtime.errors import InputError
+from egs.common import corpora as _corpora
+from egs.common.corpora import an4, librispeech
+from egs.common.download import Archive
 
 
 @pytest.fixture(autouse=True)

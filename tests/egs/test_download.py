@@ -4,8 +4,8 @@ import tarfile
 
 import pytest
 
-from asr._errors import InputError
-from egs._download import Archive, cache_folder, download
+from asr.runtime.errors import InputError
+from egs.common.download import Archive, cache_folder, download
 
 
 def pack(path, names):

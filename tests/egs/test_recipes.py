@@ -6,7 +6,7 @@ import pytest
 
 import asr
 import lm
-from egs import _corpora
+from egs.common import corpora as _corpora
 
 pytest.importorskip("pywrapfst")
 

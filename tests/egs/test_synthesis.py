@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from asr import load_corpus
-from asr._errors import InputError
+from asr.runtime.errors import InputError
 from egs import _synthesis
-from egs._synthesis import demo_lexicon, synthesise
+from egs.common.synthesis import demo_lexicon, synthesise
 from frontend import FeatureOptions, dead_frames
 
 pytest.importorskip("espeakng_loader")

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asr._corpus import Corpus, Utterance
-from asr._scoring import compare
-from egs._tables import Report, markdown
+from asr.corpus import Corpus, Utterance
+from asr.scoring import compare
+from egs.common.tables import Report, markdown
 
 CORPUS = Corpus(Utterance(f"u{n}", f"s{n % 2}", Path("unused.wav"), "a b c d e") for n in range(20))
 

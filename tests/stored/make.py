@@ -15,7 +15,7 @@ import soundfile
 
 import asr
 import lm
-from egs._synthesis import demo_lexicon, synthesise
+from egs.common.synthesis import demo_lexicon, synthesise
 
 
 def recognizers(train, lexicon):

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import asr
-from asr._decoding import archive
-from asr._files import read_arrays
-from asr._model import recognizer
+from asr.recognition import archive, recognizer
+from asr.runtime.files import read_arrays
 
 HERE = Path(__file__).parent
 MODELS = sorted(path.parent for path in HERE.glob("*/*/model.json"))

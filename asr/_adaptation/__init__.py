@@ -1,1 +1,0 @@
-"""Fitting a system to speakers: for one decoding, or as a new model."""

@@ -1,6 +1,0 @@
-"""Corpora: utterances, and readers for the forms that people keep them in."""
-
-from asr._corpus.corpus import Command, Corpus, Utterance
-from asr._corpus.loading import load_corpus
-
-__all__ = ["Command", "Corpus", "Utterance", "load_corpus"]

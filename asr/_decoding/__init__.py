@@ -1,1 +1,0 @@
-"""Recognition: the passes of a search, their weights, and stored lattices."""

@@ -1,1 +1,0 @@
-"""Trained systems and their stored form."""

@@ -1,1 +1,0 @@
-"""The hybrid network: it trains with torch, and scores with numpy."""

@@ -1,1 +1,0 @@
-"""Training: alignment, the re-estimation loop and the stages built on it."""

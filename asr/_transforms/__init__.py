@@ -1,1 +1,0 @@
-"""Linear transforms of features and of models."""

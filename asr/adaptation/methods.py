@@ -1,0 +1,92 @@
+"""From examples to adapted Gaussians, by each method of `asr adapt` and by a system's own procedure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from asr.adaptation.regression import Regression
+from asr.discriminative.examples import Example, Voice
+from asr.models.gmm.model import Gmm
+from asr.models.gmm.updates import map_means
+from asr.runtime.errors import InputError
+from asr.system.adapted import report_back_offs
+from asr.system.system import System
+from asr.transforms.maplr import TransformPrior
+from asr.transforms.mllr import estimate_mllr, transform_means
+from asr.transforms.regression import RegressionTree
+from asr.transforms.rows import Structure
+
+Method = Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt"]
+CONTESTED = ("mcelr", "aaplr", "dlt")  # the methods that need competitors
+
+PRIOR_CLASSES = 4
+_PRIOR_FRAMES = 1000.0  # the worth of the prior of a model that has none from its training speakers
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """A method and its settings, which `asr.adapt` describes."""
+
+    method: Method
+    classes: int = 32
+    structure: Structure = "full"
+    prior: float = 10.0
+    rate: float = 1.0
+    competitors: float = 0.5
+
+    def __post_init__(self) -> None:
+        if self.method not in get_args(Method) or self.structure not in get_args(Structure):
+            raise InputError(
+                f"Choose a method from {get_args(Method)} and a structure from {get_args(Structure)}."
+            )
+        if not (self.classes >= 1 and self.prior > 0 and self.rate > 0 and 0 <= self.competitors < 1):
+            raise InputError("classes, prior and rate must be positive, and competitors from 0 to below 1.")
+
+
+class Adapter:
+    """Moves a system's means. It holds what all speakers share: the regression classes and the prior."""
+
+    def __init__(self, system: System, settings: Adaptation) -> None:
+        self.gmm, self.settings = system.gmm, settings
+        if settings.method in ("mllr", "mcelr"):
+            self.tree = RegressionTree.grow(system.hmms, system.gmm, settings.classes)
+        elif settings.method != "map":
+            self.prior = system.prior or TransformPrior.of_model(
+                system.gmm,
+                RegressionTree.grow(system.hmms, system.gmm, PRIOR_CLASSES).pdf_class,
+                _PRIOR_FRAMES,
+            )
+
+    def __call__(self, examples: Sequence[Example], gmm: Gmm | None = None) -> Gmm:
+        """The system's Gaussians, or others with the same tree, adapted to the examples."""
+        gmm, settings = gmm or self.gmm, self.settings
+        stats = Voice.of(gmm, examples).reference_stats()
+        if settings.method == "map":
+            return map_means(gmm, stats, settings.prior)
+        if settings.method in ("mllr", "mcelr"):
+            regression = Regression(gmm, self.tree.pdf_class, examples)
+            matrices, hows = estimate_mllr(gmm, stats, self.tree, settings.structure)
+            report_back_offs(hows, settings.structure)
+        else:
+            regression = Regression(gmm, self.prior.pdf_class, examples)
+            matrices = self.prior.solve(regression.rows(stats))
+        if settings.method == "mcelr":
+            matrices = regression.mcelr(matrices, stats, settings.rate)
+        elif settings.method == "aaplr":
+            matrices = regression.aaplr(matrices, self.prior, settings.competitors)
+        elif settings.method == "dlt":
+            matrices = regression.dlt(matrices, iterations=1, e=4.0)  # longer steps do harm on unheard speech
+        return regression.adapted(matrices)
+
+
+def fit_speaker(system: System, examples: Sequence[Example], *, dlt: bool = False, rounds: int = 3) -> Gmm:
+    """What a system that adapts its means makes of one speaker; with `dlt`, refined by MPE."""
+    assert system.speakers is not None
+    gmm = system.unadapted
+    for _ in range(rounds):
+        own, _ = system.speakers.estimate(system.gmm, Voice.of(gmm, examples).reference_stats())
+        gmm = system.speakers.adapted(system.gmm, own)
+    if not dlt:
+        return gmm
+    pdf_class = system.mean_transforms().pdf_class
+    return transform_means(system.gmm, pdf_class, Regression(system.gmm, pdf_class, examples).dlt(own))

@@ -1,0 +1,155 @@
+"""Aligning a corpus, with adaptation to each speaker."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from asr.alignment.reading import HANDICAP, Aligned, Script, read_path
+from asr.alignment.windows import Stretch, follow
+from asr.corpus import Corpus, Utterance
+from asr.features.dataset import Dataset, Item
+from asr.features.extraction import prepare_pieces
+from asr.features.segmentation import WHOLE, Piece, cut
+from asr.models.filler import Filled
+from asr.models.gmm.statistics import Weights
+from asr.models.hmm.dictionary import Dictionary
+from asr.recognition.recognizer import Recognizer
+from asr.recognition.transcripts import seconds_of
+from asr.runtime.errors import report_failures
+from asr.runtime.workspace import Workspace
+from asr.system.adapted import Fitted
+from asr.system.g2p import dictionary_of
+from asr.system.system import System
+from decoder.arrays import ranges
+from frontend import AudioError
+from lm import Lexicon
+
+_TOGETHER = 60  # short utterances of a speaker, which share a transform
+
+
+def align(recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = None) -> dict[str, Aligned]:
+    """Find each word and phone of the transcripts in the audio. A recording may be of any length.
+
+    `lexicon` overrides the model's pronunciations, and other unknown words get guessed ones. Words that were
+    not said, and speech that was not written down, are passed over and named among the doubts. Utterances
+    that fail are left out, and logged.
+    """
+    found = dict(align_each(recognizer, corpus, lexicon=lexicon))
+    return {utterance.id: found[utterance.id] for utterance in corpus if utterance.id in found}
+
+
+def align_each(
+    recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = None
+) -> Iterator[tuple[str, Aligned]]:
+    """`align`, an utterance at a time."""
+    system, workspace = recognizer.system, recognizer.workspace
+    own = lexicon or Lexicon({})
+    scripts = {name: _script(text, system.dictionary, own) for name, text in corpus.transcripts().items()}
+    words = {word for one in scripts.values() for word in one.words}
+    dictionary = dictionary_of(words - own.keys(), system.dictionary)
+    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **own}))
+    work = partial(_align, replace(system, dictionary=dictionary), scripts)
+    batches = list(_batches(corpus.filter(lambda utterance: utterance.id in scripts)))
+    failures = {utterance.id: "it has no transcript" for utterance in corpus if utterance.id not in scripts}
+    for part in workspace.map(work, batches, "Aligning"):
+        for name, outcome in part.items():
+            if isinstance(outcome, str):
+                failures[name] = outcome
+            else:
+                yield name, outcome
+    report_failures(failures, "aligned")
+
+
+def _script(text: str, dictionary: Dictionary, own: Lexicon) -> Script:
+    tokens = text.split()
+    words = [
+        (own.vocabulary.find(word) or word, i)
+        for i, token in enumerate(tokens)
+        for word in ([token] if own.vocabulary.find(token) else dictionary.words(token))
+    ]
+    return Script(tokens, [word for word, _ in words], [i for _, i in words])
+
+
+def _batches(corpus: Corpus) -> Iterator[list[Utterance]]:
+    for _, own in groupby(corpus, lambda utterance: utterance.speaker):
+        short = []
+        for utterance in own:
+            if utterance.lasts_over(WHOLE):
+                yield [utterance]
+            else:
+                short.append(utterance)
+        count = -(-len(short) // _TOGETHER)
+        yield from (short[i * len(short) // count : (i + 1) * len(short) // count] for i in range(count))
+
+
+def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -> dict[str, Aligned | str]:
+    """The alignment of each utterance, or why there is none."""
+    pipeline, lengths, results = system.pipeline, dict[str, float](), dict[str, Aligned | str]()
+
+    def blocks() -> Iterator[list[Piece]]:
+        short: list[Piece] = []
+        for utterance in batch:
+            try:
+                for block in cut(
+                    utterance.stream(pipeline.options.sample_rate), pipeline.options, utterance.id
+                ):
+                    lengths[utterance.id] = block.seconds
+                    if len(batch) == 1:
+                        yield block.pieces
+                    else:
+                        short += block.pieces
+            except AudioError as error:
+                results[utterance.id] = str(error)
+        yield short
+
+    data = prepare_pieces(blocks(), pipeline.options, pipeline.vtln, Workspace(jobs=1, quiet=True))
+    pieces: dict[str, list[Item]] = {u.id: [] for u in batch if u.id not in results}
+    for item in sorted(data, key=lambda item: data.position[item.begin]):
+        pieces.get(item.id.partition(" ")[0], []).append(item)
+
+    def paths(fitted: Fitted) -> dict[str, list[Stretch]]:
+        return {name: _path(fitted, data, own, scripts[name].words) for name, own in pieces.items()}
+
+    found = paths(Fitted(system))
+    if system.first_pass and any(found.values()):
+        found = paths(Fitted(system).refit(_heard(data, pieces, found)))
+    for name, path in found.items():
+        if scripts[name].words and all(one.word is None for one in path):
+            results[name] = "none of its words could be found in its audio. Check that they belong together"
+        else:
+            seconds = partial(seconds_of, data.position[_rows(pieces[name])], pipeline.options.frame_period)
+            results[name] = read_path(scripts[name], path, seconds, lengths[name])
+    return results
+
+
+def _path(fitted: Fitted, data: Dataset, pieces: Sequence[Item], words: list[str]) -> list[Stretch]:
+    hmms = fitted.system.hmms
+    entries = fitted.system.dictionary.entries(words, hmms.phones)
+    scores = (
+        Filled(scorer, hmms, HANDICAP).score_frames(features) / np.float32(scorer.lm_weight)
+        for item in pieces
+        for _, scorer, features in fitted.utterances(replace(data, items=(item,)))
+    )
+    return list(follow(hmms, [entries[word] for word in words], scores))
+
+
+def _rows(pieces: Sequence[Item]) -> np.ndarray:
+    """The dataset's row for each frame of an utterance."""
+    return ranges(
+        np.array([item.begin for item in pieces], int), np.array([item.frames for item in pieces], int)
+    )
+
+
+def _heard(
+    data: Dataset, pieces: dict[str, list[Item]], paths: dict[str, list[Stretch]]
+) -> list[tuple[Dataset, Weights]]:
+    pdf = np.full(len(data.position), -1)
+    for name, path in paths.items():
+        rows = _rows(pieces[name])
+        for one in path:
+            pdf[rows[one.start : one.end]] = one.pdf
+    owned = ((own, pdf[_rows(own.items)]) for own in data.by_speaker())
+    return [(own, Weights.of(np.flatnonzero(said >= 0), said[said >= 0])) for own, said in owned]

@@ -1,0 +1,72 @@
+"""From a path through a transcript to the user's words, with a score and the reasons for doubt."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+from asr.alignment.windows import Stretch
+from asr.recognition.transcripts import Phone, Transcript, Word
+
+HANDICAP = 0.5  # the filler's. Speech that fits as badly as it does scores 0.5
+_POOR, _LEAST_SECONDS = 0.4, 0.15
+_SHOWN = 8  # words of a passage
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """An utterance's words as they were typed, with their times and phones.
+
+    Attributes:
+        transcript: without the words that were not found. A word's confidence is its own score.
+        score: from 0 to 1: how near the path's sounds come to the model's best guess at each moment.
+        doubts: where the transcript and the speech seem to differ.
+    """
+
+    transcript: Transcript
+    score: float
+    doubts: tuple[str, ...]
+
+
+class Script(NamedTuple):
+    """A transcript's tokens as typed, its words in the lexicon's spelling, and each word's token."""
+
+    tokens: list[str]
+    words: list[str]
+    token: list[int]
+
+
+def read_path(
+    script: Script, path: Sequence[Stretch], seconds: Callable[[int, int], tuple[float, float]], length: float
+) -> Aligned:
+    words, doubts, expected = [], [], 0
+
+    def passed_over(until: int, time: float) -> None:
+        if missed := list(dict.fromkeys(script.token[expected:until])):
+            shown = " ".join(script.tokens[i] for i in missed[:_SHOWN])
+            more = f" and {len(missed) - _SHOWN} more words" if len(missed) > _SHOWN else ""
+            doubts.append((time, f'at {time:.2f} s, "{shown}"{more} could not be found'))
+
+    for start, end in (seconds(one.start, one.end) for one in path if one.word is None):
+        if end - start >= _LEAST_SECONDS:
+            doubts.append((start, f"from {start:.2f} to {end:.2f} s, the sound is not in the transcript"))
+    found = [(one.word, one) for one in path if one.word is not None]
+    for number, one in found:
+        passed_over(number, seconds(one.start, one.end)[0])
+        expected = number + 1
+    passed_over(len(script.words), length)
+    for token, group in groupby(found, lambda pair: script.token[pair[0]]):
+        own = [one for _, one in group]
+        phones = tuple(Phone(name, *seconds(a, b)) for one in own for name, a, b in one.phones)
+        words.append(
+            word := Word(script.tokens[token], *seconds(own[0].start, own[-1].end), _score(own), phones)
+        )
+        if word.confidence < _POOR and word.end - word.start >= _LEAST_SECONDS:
+            doubts.append((word.start, f'at {word.start:.2f} s, "{word.text}" fits badly'))
+    score = _score(path) * (len(found) / len(script.words) if script.words else 1)
+    return Aligned(Transcript.of(words, seconds=length), score, tuple(text for _, text in sorted(doubts)))
+
+
+def _score(stretches: Sequence[Stretch]) -> float:
+    frames = sum(one.end - one.start for one in stretches)
+    return max(0.0, 1 + sum(one.score for one in stretches) / max(frames, 1) / (2 * HANDICAP))

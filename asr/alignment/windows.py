@@ -1,0 +1,76 @@
+"""The path of a transcript through speech of any length, found a window at a time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asr.models import filler
+from asr.models.hmm.hmms import HmmSet
+from decoder import Entry, Lattice, SearchOptions, determinize, search
+from decoder.networks import FILLER, FIRST_WORD, JUMP_COST, compile_loosely
+
+_WINDOW, _UNSETTLED = 4500, 800  # frames; the last of a window are searched again with the next
+_FRAMES_A_WORD, _SPARE_WORDS = 15, 300  # a window's words: for the fastest speech, and for a jump
+# Under a narrower beam, a chance match far ahead can prune the path that waits through untranscribed speech.
+_SEARCH = SearchOptions(beam=2.5 * JUMP_COST, max_active=20_000, lattice_beam=0.01, acoustic_scale=1.0)
+
+
+class Stretch(NamedTuple):
+    """The frames `start:end` of a word, or of the filler if `word` is None, without the pause after."""
+
+    word: int | None
+    start: int
+    end: int
+    phones: list[tuple[str, int, int]]
+    pdf: np.ndarray
+    score: float  # the sum of its frames'
+
+
+def follow(hmms: HmmSet, transcript: Sequence[Entry], blocks: Iterable[np.ndarray]) -> Iterator[Stretch]:
+    """`blocks` are consecutive (frames, pdfs) scores, already scaled. Unsaid words are left out."""
+    held, frame, word, blocks = np.zeros((0, hmms.size), np.float32), 0, 0, iter(blocks)
+    waiting = next(blocks, None)
+    while waiting is not None:
+        held, waiting = np.concatenate([held, waiting]), next(blocks, None)
+        if waiting is not None and len(held) < _WINDOW:
+            continue
+        ahead = transcript[word : word + len(held) // _FRAMES_A_WORD + _SPARE_WORDS]
+        whole = waiting is None and word + len(ahead) == len(transcript)
+        graph = compile_loosely(hmms, ahead, filler.ENTRY, whole=whole)
+        if (trellis := search(graph, held, _SEARCH)) is None or not trellis.complete:
+            continue
+        lattice = determinize(trellis, hmms.symbols(graph.words), acoustic_scale=1, beam=0)
+        arcs = lattice.best_path(1)
+        arcs = arcs if waiting is None else _settled(lattice, arcs)
+        stretches = list(_stretches(lattice, arcs, held, frame, word))
+        yield from stretches
+        word = max((one.word + 1 for one in stretches if one.word is not None), default=word)
+        done = int(lattice.frame[lattice.target[arcs[-1]]])
+        held, frame = held[done:], frame + done
+
+
+def _settled(lattice: Lattice, arcs: np.ndarray) -> np.ndarray:
+    """Up to the last pause before the unsettled frames, since the next window starts in silence."""
+    ends = lattice.frame[lattice.target[arcs]]
+    early = ends <= ends[-1] - _UNSETTLED
+    paused = early & (ends > ends[-1] // 3) & (lattice.word_spans()[arcs, 1] < ends)
+    return arcs[: np.flatnonzero(paused if paused.any() else early).max(initial=0) + 1]
+
+
+def _stretches(
+    lattice: Lattice, arcs: np.ndarray, scores: np.ndarray, frame: int, word: int
+) -> Iterator[Stretch]:
+    _, pdf = lattice.segments.take(lattice.segment[arcs]).frames()
+    fit = scores[np.arange(len(pdf)), pdf]
+    for arc, (start, end) in zip(arcs, lattice.word_spans()[arcs].tolist(), strict=True):
+        if label := int(lattice.word[arc]):
+            phones = lattice.phones(np.array([arc]))
+            yield Stretch(
+                None if label == FILLER else word + label - FIRST_WORD,
+                frame + start,
+                frame + end,
+                [(name, frame + a, frame + b) for name, a, b in phones if start <= a < end],
+                pdf[start:end],
+                float(fit[start:end].sum()),
+            )

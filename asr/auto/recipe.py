@@ -1,0 +1,173 @@
+"""From a corpus to a recogniser, with every choice made from the data."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from asr.adaptation.systems import train_prior
+from asr.auto.choosing import Choice, choose, hold_out
+from asr.corpus import Corpus, load_corpus
+from asr.corpus.augmenting import augment
+from asr.discriminative.fmmi import train_fmmi
+from asr.discriminative.mmi import train_mmi
+from asr.discriminative.supervision import Supervision
+from asr.features.dataset import Dataset
+from asr.features.extraction import prepare
+from asr.neural.stages import require_torch, train_network, train_network_mmi
+from asr.recognition.recognizer import Recognizer
+from asr.runtime.errors import InputError, report_failures
+from asr.runtime.workspace import Workspace
+from asr.system.system import System
+from asr.training.data import covering, usable
+from asr.training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
+from asr.training.subspace.stages import train_phone_cat, train_sgmm
+from asr.training.trainer import Trainer
+from asr.training.validation import LONGEST_UTTERANCE
+from decoder import can_compile
+from frontend import FeatureOptions
+from frontend._options import Kind
+from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tokenize, train_ngram
+
+log = logging.getLogger(__name__)
+
+# Each of the next five follows "sat", and "best" follows "mmi".
+STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best")
+BLEND = 0.3  # the share of the scores that "best" leaves to the Gaussians
+_FOR_SGMM, _FOR_NETWORK = 180_000, 1_080_000  # the least frames: half an hour, and three hours
+_EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
+_NEGLIGIBLE = 0.05  # a held-out share that is not worth training again for
+_OTHERS: dict[str, Callable[[Supervision, System], System]] = {
+    "fmmi": train_fmmi,
+    "nnet": lambda supervision, sat: train_network_mmi(supervision, train_network(supervision.data, sat)),
+    "sgmm": lambda supervision, sat: train_sgmm(supervision.data, sat),
+    "phone-cat": lambda supervision, sat: train_phone_cat(supervision.data, sat),
+}
+
+
+def train(
+    corpus: Corpus | str | Path,
+    *,
+    lexicon: Lexicon | str | Path | None = None,
+    lm: NgramModel | str | Path | None = None,
+    until: str | None = None,
+    features: FeatureOptions | Kind = "mfcc",
+    speeds: Sequence[float] = (1.0,),
+    reverb: bool = False,
+    noise: str | Path | None = None,
+    g2p: bool = True,
+    tune: bool | None = None,
+    workspace: Workspace | None = None,
+) -> Recognizer:
+    """Train a recogniser on transcribed speech.
+
+    Args:
+        lexicon: pronunciations; by default letters serve as phones.
+        lm: the language model; by default a trigram on the transcripts.
+        until: the last stage: "mono", "tri", "lda-mllt", "sat", or after that one of "mmi", "fmmi", "nnet",
+            "sgmm", "phone-cat" and "best". The default is "best": "mmi", blended with an SGMM from half an
+            hour of speech up, or with torch and three hours with a network. Without pynini it is "sat".
+        speeds: for speed perturbation, such as (0.9, 1, 1.1).
+        reverb, noise: also train on a copy with echoes, with noise from these recordings, or with both.
+        g2p: guess the pronunciations that the lexicon lacks. Without it those words train a garbage model.
+        tune: hold some speech out, to choose the decoding weights and, without `until`, the best stage.
+            It is the default without `until`. The log has the WER there.
+        workspace: threads, and a cache from which a stopped run resumes.
+    """
+    last = until or ("best" if can_compile() else "sat")
+    _check_stage(last)
+    corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
+    texts = list(corpus.transcripts().values())
+    if not any(map(tokenize, texts)):
+        raise InputError(
+            "The corpus has no transcripts. Put a .txt beside each recording, or text in the manifest."
+        )
+    own_words = lexicon is None
+    lm = read_arpa(lm) if isinstance(lm, str | Path) else lm
+    if lexicon is None:
+        lexicon = letter_lexicon(
+            word for text in [*texts, *(lm.words if lm else ())] for word in tokenize(text)
+        )
+    elif not isinstance(lexicon, Lexicon):
+        lexicon = read_lexicon(lexicon)
+    lexicon = covering(lexicon, texts, g2p)
+    excess = f"it lasts over {LONGEST_UTTERANCE // 60} minutes. Cut it into sentences"
+    too_long = {utterance.id: excess for utterance in corpus if utterance.lasts_over(LONGEST_UTTERANCE)}
+    corpus = corpus.filter(lambda utterance: utterance.id not in too_long)
+    if reverb or noise:
+        copy = augment(corpus, noise=noise) if reverb else augment(corpus, noise=noise, reverb_times=(0,))
+        corpus = Corpus([*corpus, *copy])
+    data = prepare(corpus, features, speeds=speeds, workspace=workspace)
+    data, left_out = usable(replace(data, failures={**data.failures, **too_long}), lexicon)
+    choice, system = None, None
+    if can_compile() and (until is None if tune is None else tune):
+        choice, system = _tuned(data, lexicon, until, lambda own: lm or _trigram(own, lexicon, own_words))
+    system = system or list(train_stages(data, lexicon, choice.stage if choice else last))[-1][1]
+    gaussians = replace(system, acoustics=None, blend=None)
+    if doubts := Trainer.aligned(data, gaussians).doubts():
+        lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
+        log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
+    report_failures(left_out, "used for training")
+    if system.blend or not system.acoustics:
+        system = replace(system, prior=train_prior(data, gaussians).prior)
+    recognizer = Recognizer(system, lm or _trigram(texts, lexicon, own_words), workspace=data.workspace)
+    if not choice:
+        return recognizer
+    log.info("%s", choice.summary)
+    return replace(recognizer, weighting=choice.recognizer.weighting)
+
+
+def _tuned(
+    data: Dataset, lexicon: Lexicon, until: str | None, language: Callable[[list[str]], NgramModel]
+) -> tuple[Choice | None, System | None]:
+    """The choice on held-out speech, and its system unless that is worth training again on all the data."""
+    if not (parts := hold_out(data)):
+        log.info("The corpus is too small to hold speech out, so the model gets the default weights")
+        return None, None
+    rest, held = parts
+    stages = list(train_stages(rest, lexicon, until or "best"))
+    candidates = stages[-1:] if until else stages[2:] if rest.frames > _EARLY_FRAMES else stages
+    choice = choose(candidates, language([item.text or "" for item in rest]), held)
+    if rest.frames > (1 - _NEGLIGIBLE) * data.frames:
+        return choice, choice.recognizer.system
+    log.info("Training up to %s again, with the held-out speech too", choice.stage)
+    return choice, None
+
+
+def train_stages(
+    data: Dataset, lexicon: Lexicon, until: str = "sat", *, normalise_variance: bool = False
+) -> Iterator[tuple[str, System]]:
+    """Each stage's name and system, in order. With too little speech for a blend, "best" ends at "mmi"."""
+    _check_stage(until)
+    last = STAGES.index(until)
+    yield "mono", (system := train_monophones(data, lexicon, normalise_variance=normalise_variance))
+    if last >= 1:
+        yield "tri", (system := train_triphones(data.sample(_EARLY_FRAMES) if last > 1 else data, system))
+    if last >= 2:
+        yield "lda-mllt", (system := train_lda_mllt(data, system))
+    if last >= 3:
+        # A short first round gives the second better alignments and transforms to grow its tree on.
+        system = train_sat(data.sample(_EARLY_FRAMES), system, iterations=12)
+        yield "sat", (system := train_sat(data, system))
+    supervision = Supervision(data, system)
+    if until in ("mmi", "best"):
+        yield "mmi", (mmi := train_mmi(supervision, system))
+    if until == "best" and data.frames >= _FOR_SGMM:
+        name = "nnet" if data.frames >= _FOR_NETWORK and find_spec("torch") else "sgmm"
+        yield until, replace(mmi, acoustics=_OTHERS[name](supervision, system).acoustics, blend=BLEND)
+    elif until in _OTHERS:
+        yield until, _OTHERS[until](supervision, system)
+
+
+def _trigram(texts: list[str], lexicon: Lexicon, own_words: bool) -> NgramModel:
+    """A lexicon that was made from the transcripts would leak the words of those that are held out."""
+    sentences = filter(None, (tokenize(text, lexicon.vocabulary) for text in texts))
+    return train_ngram(sentences, order=3, vocabulary=None if own_words else lexicon)
+
+
+def _check_stage(until: str) -> None:
+    if until not in STAGES:
+        raise InputError(f"There is no stage {until!r}. Choose from {', '.join(STAGES)}.")
+    if until == "nnet":
+        require_torch()

@@ -1,0 +1,82 @@
+"""The `asr` command. Each subcommand imports what it needs when it runs, so that help is instant."""
+
+import atexit
+import gc
+import io
+import os
+import sys
+
+import typer
+
+from asr.cli import (
+    caches,
+    corpora,
+    decoding,
+    exporting,
+    features,
+    language,
+    lattices,
+    scoring,
+    training,
+    transcribing,
+    vocabulary,
+)
+from asr.runtime.console import show_log
+
+# Known by name, since importing the decoder for its error would make a mistyped path slow to report.
+_BAD_INPUT = ("AudioError", "GraphError", "InputError", "TextError")
+
+app = typer.Typer(
+    name="asr",
+    help="Latticework: transcribe and align recordings, train a speech recogniser, and score it.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    transcribing.transcribe,
+    transcribing.align,
+    corpora.validate,
+    training.train,
+    training.adapt,
+    vocabulary.extend,
+    vocabulary.g2p,
+    decoding.decode,
+    scoring.score,
+    scoring.compare,
+    features.features,
+):
+    app.command()(command)
+app.add_typer(language.app, name="lm")
+app.add_typer(lattices.app, name="lattice")
+app.add_typer(exporting.app, name="export")
+app.add_typer(caches.app, name="cache")
+
+
+def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> None:
+    """Run a command line. Exit with 0 on success, 1 for bad input and 2 for bad usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Collecting garbage is a large part of loading the libraries and a model, and of exiting.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    show_log()
+    try:
+        commands(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("Out of memory. Use shorter recordings, narrower beams or fewer jobs.")
+    except ValueError as error:
+        if type(error).__name__ not in _BAD_INPUT:
+            raise
+        _fail(str(error))
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(1)

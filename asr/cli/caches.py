@@ -1,0 +1,61 @@
+"""`asr cache`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from asr.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from asr.runtime.caches import Entry
+
+app = typer.Typer(help="List and clear the results that stages have kept.", no_args_is_help=True)
+
+Folder = Annotated[
+    Path | None,
+    typer.Argument(metavar="[DIR]", help="A folder given as --cache.", show_default="the user's cache"),
+]
+
+
+@app.command("list")
+def show(folder: Folder = None) -> None:
+    """Print how many results of each kind a cache holds, and their size."""
+    folder, found = _open(folder)
+    counts, sizes = Counter(one.kind for one in found), Counter[str]()
+    for one in found:
+        sizes[one.kind] += one.bytes
+    for kind, size in sizes.most_common():
+        print(f"{kind:<20}{counts[kind]:>6}{size / 1e6:>12.1f} MB")
+    print(f"{'total':<20}{len(found):>6}{sizes.total() / 1e6:>12.1f} MB in {folder}")
+
+
+@app.command()
+def clear(
+    folder: Folder = None,
+    kind: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--kind", metavar="KIND", help="Only this kind, as listed. Repeatable.", show_default="all"
+        ),
+    ] = None,
+) -> None:
+    """Delete a cache's results, which are made again when they are needed. Other files stay."""
+    folder, found = _open(folder)
+    if absent := set(kind or ()) - {one.kind for one in found}:
+        raise InputError(f"{folder} holds no {min(absent)}. `asr cache list` shows its kinds.")
+    chosen = [one for one in found if not kind or one.kind in kind]
+    for one in chosen:
+        one.remove()
+    print(f"Removed {len(chosen)} results, {sum(one.bytes for one in chosen) / 1e6:.1f} MB, from {folder}")
+
+
+def _open(folder: Path | None) -> tuple[Path, list["Entry"]]:
+    from asr.runtime.caches import entries
+    from asr.runtime.user_cache import user_cache
+
+    if folder and not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give the one that --cache named.")
+    folder = folder or user_cache()
+    return folder, list(entries(folder))

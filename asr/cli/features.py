@@ -1,0 +1,91 @@
+"""`asr features`: write the feature vectors of one audio file."""
+
+import logging
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from asr.cli.options import Channel
+
+logger = logging.getLogger(__name__)
+
+
+class Kind(StrEnum):
+    MFCC = "mfcc"
+    PLP = "plp"
+    FBANK = "fbank"
+
+
+class Preset(StrEnum):
+    KALDI = "kaldi"
+    PYTHON_SPEECH_FEATURES = "python_speech_features"
+
+
+class Normalisation(StrEnum):
+    NONE = "none"
+    MEAN = "mean"
+    VARIANCE = "variance"
+
+
+def features(
+    audio: Annotated[Path, typer.Argument(metavar="AUDIO", help="A WAV, FLAC, Ogg, MP3 or SPHERE file.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.npy", help="Where to write the array.")],
+    kind: Annotated[
+        Kind, typer.Option("--type", help="Cepstra, or log mel filter bank energies.")
+    ] = Kind.MFCC,
+    preset: Annotated[
+        Preset, typer.Option(metavar="NAME", help="Whose numbers to give: kaldi or python_speech_features.")
+    ] = Preset.KALDI,
+    rate: Annotated[
+        int | None, typer.Option(min=1, metavar="HZ", help="Resample first.", show_default="the file's rate")
+    ] = None,
+    channel: Channel = None,
+    num_ceps: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cepstra to keep.", show_default="13")
+    ] = None,
+    num_filters: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Mel filters.", show_default="the preset's, 23 or 26"),
+    ] = None,
+    energy: Annotated[bool, typer.Option(help="Put log energy in place of the zeroth cepstrum.")] = True,
+    warp: Annotated[float, typer.Option(metavar="FACTOR", help="The VTLN warp of the filters.")] = 1.0,
+    normalise: Annotated[
+        Normalisation, typer.Option(help="Remove the file's mean, or its mean and variance, before deltas.")
+    ] = Normalisation.NONE,
+    deltas: Annotated[
+        int, typer.Option(min=0, metavar="ORDER", help="Append deltas (1), and delta-deltas (2), and so on.")
+    ] = 0,
+) -> None:
+    """Compute MFCC, PLP or filter bank features of an audio file.
+
+    The result is a float32 NumPy array with a row for every 10 ms.
+    """
+    import numpy as np
+
+    import frontend
+
+    samples, rate = frontend.read_audio(audio, rate=rate, channel=channel)
+    make_options = (
+        frontend.FeatureOptions if preset is Preset.KALDI else frontend.FeatureOptions.python_speech_features
+    )
+    try:
+        options = make_options(cast(Any, kind.value), rate)
+        options = replace(
+            options,
+            num_ceps=num_ceps or options.num_ceps,
+            num_filters=num_filters or options.num_filters,
+            use_energy=energy,
+        )
+        frames = frontend.compute_features(samples, options, warp=warp)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from error
+    if len(frames) == 0:
+        logger.warning("%s is shorter than one frame, so the array has no rows.", audio)
+    if normalise is not Normalisation.NONE:
+        frames = frontend.Cmvn.of(frames).apply(frames, variance=normalise is Normalisation.VARIANCE)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with out.open("wb") as file:  # given a path, numpy would change its extension
+        np.save(file, frontend.add_deltas(frames, deltas))

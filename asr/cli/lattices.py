@@ -1,0 +1,206 @@
+"""`asr lattice`: work on the lattices that `asr decode --lattices` kept."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+from urllib.parse import quote
+
+import typer
+
+import asr
+from asr.cli import options
+from asr.cli.options import emit, overridden, start
+from asr.recognition.formats import Format, nbest_lines, phone_lines, posterior_lines, render
+from asr.runtime.errors import InputError
+from asr.runtime.files import write_text
+
+if TYPE_CHECKING:
+    from asr.recognition.archive import Archive
+
+log = logging.getLogger(__name__)
+
+app = typer.Typer(
+    help="Read, rescore, combine and export the lattices of `asr decode --lattices`.", no_args_is_help=True
+)
+
+Lattices = Annotated[Path, typer.Argument(metavar="LATTICES", help="A folder of lattices.")]
+NewLattices = Annotated[Path, typer.Option(metavar="DIR", help="The folder of lattices to write.")]
+
+
+def _open(path: Path, **weights: float | None) -> "Archive":
+    from asr.recognition.archive import Archive
+
+    archive = Archive.open(path)
+    return replace(archive, weighting=overridden(archive.weighting, **weights))
+
+
+def _report(archive: "Archive", lines: Callable[..., Iterator[str]], out: Path | None) -> None:
+    weights = archive.weighting.lm_weight, archive.weighting.penalty
+    emit((f"{line}\n" for one in archive if one.lattice for line in lines(one, one.lattice, weights)), out)
+
+
+@app.command()
+def best(
+    lattices: Lattices,
+    form: Annotated[Format, typer.Option("--format", help="json and ctm add times and confidences.")] = "txt",
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    mbr: options.Mbr = None,
+    out: options.Output = None,
+) -> None:
+    """Print each utterance's best path, or its minimum Bayes risk words."""
+    archive = _open(lattices, lm_weight=lm_weight, penalty=penalty, mbr=mbr)
+    emit((render({one.id: one.transcript(archive.weighting)}, form) for one in archive), out)
+
+
+@app.command()
+def combine(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="LATTICES...", help="Folders for one corpus, the best system's first."),
+    ],
+    share: Annotated[
+        list[float] | None,
+        typer.Option(metavar="S", help="Once for each folder.", show_default="equal shares"),
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", help="json and ctm add times and confidences.")] = "txt",
+    out: options.Output = None,
+) -> None:
+    """Print the minimum Bayes risk words over several systems' lattices, each under its stored weights."""
+    if share and len(share) != len(folders):
+        raise typer.BadParameter("give --share once for each folder, or not at all")
+    archives = list(map(_open, folders))
+    names = dict.fromkeys(name for archive in archives for name in archive.utterances)
+    for archive in archives:
+        if missing := len(names) - len(archive.utterances):
+            log.warning("%s lacks %d of the %d utterances.", archive.path, missing, len(names))
+
+    def lines(name: str) -> str:
+        decoded, weightings = [one.get(name) for one in archives], [one.weighting for one in archives]
+        return render({name: asr.combine(decoded, weightings, shares=share or None)}, form)
+
+    emit(map(lines, names), out)
+
+
+@app.command()
+def nbest(
+    lattices: Lattices,
+    n: Annotated[int, typer.Option("-n", "--n", min=1, help="Word sequences for each utterance.")] = 10,
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    out: options.Output = None,
+) -> None:
+    """Print lines of utterance, rank, graph cost, acoustic cost and words, parted by tabs."""
+    _report(_open(lattices, lm_weight=lm_weight, penalty=penalty), partial(nbest_lines, n=n), out)
+
+
+@app.command()
+def posteriors(
+    lattices: Lattices,
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    out: options.Output = None,
+) -> None:
+    """Print lines of utterance, start, end, word and posterior probability, for all competing words."""
+    _report(_open(lattices, lm_weight=lm_weight, penalty=penalty), posterior_lines, out)
+
+
+@app.command()
+def phones(
+    lattices: Lattices,
+    lm_weight: options.LmWeight = None,
+    penalty: options.Penalty = None,
+    out: options.Output = None,
+) -> None:
+    """Print the phones of each best path, as CTM."""
+    _report(_open(lattices, lm_weight=lm_weight, penalty=penalty), phone_lines, out)
+
+
+@app.command()
+def oracle(
+    lattices: Lattices,
+    ref: Annotated[
+        Path, typer.Argument(metavar="REF", help="A corpus, or lines of `utterance-id word word ...`.")
+    ],
+    encoding: options.Encoding = None,
+) -> None:
+    """Print the WER of the paths nearest to the references: the best that rescoring could do."""
+    from asr.recognition.tuning import oracle_wer
+    from asr.scoring import read_transcripts
+
+    print(f"Oracle WER {oracle_wer(_open(lattices), read_transcripts(ref, encoding=encoding)):.2f}%")
+
+
+@app.command()
+def rescore(
+    lattices: Lattices,
+    out: NewLattices,
+    lm: Annotated[Path | None, typer.Option(metavar="ARPA", help="A new language model.")] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new acoustic model with the same tree.")
+    ] = None,
+    corpus: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="The decoded corpus, for --model.")
+    ] = None,
+    allow_commands: options.AllowCommands = False,
+    encoding: options.Encoding = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Replace the language model's costs, the acoustic model's, or both."""
+    from asr.recognition.archive import write_archive
+    from asr.recognition.rescoring import rescore_archive
+    from lm import read_arpa
+
+    if (model is None) != (corpus is None) or not (lm or model):
+        raise typer.BadParameter("give --lm, or --model with --corpus, or all three")
+    workspace, archive = start(jobs, quiet), _open(lattices)
+    decoded, language_model, weighting = iter(archive), archive.language_model(), archive.weighting
+    if model and corpus:
+        recognizer = asr.Recognizer.load(model, workspace=workspace)
+        if recognizer.system.hmms.tree_key != archive.tree:
+            raise InputError(
+                f"{model} has another tree than the model that made {lattices}. Decode with it instead."
+            )
+        weighting = recognizer.weighting
+        data = recognizer.prepare(asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding))
+        decoded = rescore_archive(archive, data, recognizer.system)
+    if lm:
+        old, language_model = language_model, read_arpa(lm, encoding=encoding)
+        decoded = asr.rescore_language(decoded, old, language_model)
+    write_archive(out, decoded, language_model, archive.tree, weighting)
+
+
+@app.command()
+def export(
+    lattices: Lattices,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
+    form: Annotated[
+        Literal["slf", "kaldi"], typer.Option("--format", help="HTK's or Kaldi's text form.")
+    ] = "slf",
+) -> None:
+    """Write an SLF file for each utterance, or Kaldi's lat.txt and words.txt."""
+    from decoder import to_kaldi, to_slf
+
+    archive = _open(lattices)
+    if form == "kaldi":
+        write_text(
+            out / "words.txt",
+            "".join(f"{word or '<eps>'} {i}\n" for i, word in enumerate(archive.symbols.words)),
+        )
+        write_text(out / "lat.txt", (to_kaldi(one.lattice, one.id) for one in archive if one.lattice))
+        return
+    for one in archive:
+        if one.lattice:
+            times = [one.seconds(0, frame)[1] for frame in one.lattice.frame]
+            text = to_slf(
+                one.lattice,
+                one.id,
+                times=times,
+                lm_weight=archive.weighting.lm_weight,
+                penalty=archive.weighting.penalty,
+            )
+            write_text(out / f"{quote(one.id, safe='')}.slf", text)

@@ -1,0 +1,140 @@
+"""`asr train` and `asr adapt`."""
+
+import logging
+import shutil
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import asr
+from asr.cli.options import AllowCommands, CorpusPath, DefaultModel, Encoding, Jobs, Quiet, Scheduler, start
+
+log = logging.getLogger(__name__)
+
+
+def train(
+    corpus: CorpusPath,
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The model folder to write.")],
+    lexicon: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Lines of `word phone phone ...`.", show_default="letters as phones"
+        ),
+    ] = None,
+    lm: Annotated[
+        Path | None,
+        typer.Option(metavar="ARPA", help="The language model.", show_default="a trigram on the transcripts"),
+    ] = None,
+    until: Annotated[
+        Literal["mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best"] | None,
+        typer.Option(
+            help="The last stage. Those after sat are alternatives. nnet needs torch; best blends mmi with "
+            "sgmm or nnet, as the data and torch allow.",
+            show_default="the best on held-out speech",
+        ),
+    ] = None,
+    features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The front end.")] = "mfcc",
+    speed_perturb: Annotated[
+        bool, typer.Option("--speed-perturb", help="Also train on the audio played 10% slower and faster.")
+    ] = False,
+    reverb: Annotated[
+        bool, typer.Option("--reverb", help="Also train on a copy with synthetic echoes.")
+    ] = False,
+    noise: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Also train on a copy with noise from this recording or folder."),
+    ] = None,
+    g2p: Annotated[bool, typer.Option(help="Guess the pronunciations that the lexicon lacks.")] = True,
+    tune: Annotated[
+        bool | None,
+        typer.Option(
+            "--tune/--no-tune",
+            help="Hold speech out, to choose weights and report the WER.",
+            show_default="unless --until is given",
+        ),
+    ] = None,
+    cache: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Keep features and stages here.",
+            show_default="beside MODEL, until it is done",
+        ),
+    ] = None,
+    allow_commands: AllowCommands = False,
+    encoding: Encoding = None,
+    scheduler: Scheduler = None,
+    jobs: Jobs = None,
+    quiet: Quiet = False,
+) -> None:
+    """Train a recogniser on transcribed speech.
+
+    Only the corpus is needed. A run that was stopped resumes from its last finished stage.
+    """
+    from asr.recognition.recognizer import FOLDER
+    from lm import read_arpa, read_lexicon
+
+    FOLDER.check_replaceable(out)
+    scratch = out.resolve().with_name(f".{out.resolve().name}.latticework-cache")
+    workspace = start(jobs, quiet, cache or scratch, scheduler)
+    recognizer = asr.train(
+        asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding),
+        lexicon=read_lexicon(lexicon, encoding=encoding) if lexicon else None,
+        lm=read_arpa(lm, encoding=encoding) if lm else None,
+        until=until,
+        features=features,
+        speeds=(0.9, 1.0, 1.1) if speed_perturb else (1.0,),
+        reverb=reverb,
+        noise=noise,
+        g2p=g2p,
+        tune=tune,
+        workspace=workspace,
+    )
+    recognizer.save(out)
+    shutil.rmtree(scratch, ignore_errors=True)
+    log.info("Wrote %s", out)
+
+
+def adapt(
+    corpus: CorpusPath,
+    out: Annotated[Path, typer.Option(metavar="MODEL2", help="The model folder to write.")],
+    method: Annotated[
+        Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt"],
+        typer.Option(
+            help="fmllr fixes a feature transform, for one-pass decoding. The others move the means; "
+            "mcelr, aaplr and dlt do so discriminatively."
+        ),
+    ],
+    model: DefaultModel = None,
+    unsupervised: Annotated[
+        bool, typer.Option("--unsupervised", help="Adapt to the model's own hypotheses.")
+    ] = False,
+    classes: Annotated[int, typer.Option(min=1, metavar="N", help="The most mllr or mcelr transforms.")] = 32,
+    structure: Annotated[
+        Literal["full", "block", "diagonal", "bias"], typer.Option(help="Of those transforms.")
+    ] = "full",
+    prior: Annotated[
+        float, typer.Option(min=0.001, metavar="FRAMES", help="How much map trusts each old mean.")
+    ] = 10.0,
+    allow_commands: AllowCommands = False,
+    encoding: Encoding = None,
+    jobs: Jobs = None,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a model to one speaker or one setting, from some of its speech."""
+    from asr.recognition.recognizer import FOLDER
+
+    FOLDER.check_replaceable(out)
+    recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))
+    speech = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding)
+    asr.adapt(
+        recognizer,
+        speech,
+        method,
+        unsupervised=unsupervised,
+        classes=classes,
+        structure=structure,
+        prior=prior,
+    ).save(out)
+    log.info("Wrote %s", out)

@@ -1,0 +1,97 @@
+"""The fields that several corpus forms share: ids, paths, times and channels."""
+
+import math
+import os
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from asr.runtime.errors import InputError
+from lm import TextError, read_lines
+
+T = TypeVar("T")
+Faults = list[str] | None  # a list collects what is wrong with lines, which are then left out
+
+
+class Entry(NamedTuple):
+    """A line of the form `id value`."""
+
+    line: int
+    id: str
+    value: str
+
+
+@contextmanager
+def noting(faults: Faults) -> Iterator[None]:
+    """With a list, bad input ends only this block."""
+    try:
+        yield
+    except (InputError, TextError) as error:
+        if faults is None:
+            raise
+        faults.append(str(error))
+
+
+def as_id(name: str) -> str:
+    """Make one word of a name: white space becomes `_`, and accents are composed (macOS splits them)."""
+    printable = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return "_".join(unicodedata.normalize("NFC", printable).split())
+
+
+def split_entry(number: int, line: str) -> Entry:
+    name, *rest = line.split(maxsplit=1)
+    return Entry(number, as_id(name), "".join(rest).strip())
+
+
+def read_entries(path: Path, encoding: str | None, faults: Faults = None) -> dict[str, Entry]:
+    """Read a file of `id value` lines, by id."""
+    entries = (split_entry(number, line) for number, line in read_lines(path, encoding=encoding))
+    return by_id(path, ((entry.line, entry.id, entry) for entry in entries), faults)
+
+
+def by_id(path: Path, rows: Iterable[tuple[int, str, T]], faults: Faults = None) -> dict[str, T]:
+    """Collect the (line number, id, value) rows of a file, refusing an id that comes twice."""
+    lines: dict[str, int] = {}
+    values = {}
+    for number, name, value in rows:
+        with noting(faults):
+            if name in lines:
+                raise InputError(
+                    f"{path}, line {number}: the id {name!r} is already used on line {lines[name]}. "
+                    "Give each line an id of its own, or remove one."
+                )
+            lines[name], values[name] = number, value
+    return values
+
+
+def find_audio(written: str, folders: Sequence[Path]) -> Path:
+    """Resolve a path against the first folder that holds it, or against the first folder if none does."""
+    spellings = dict.fromkeys(os.path.expanduser(name) for name in (written, written.replace("\\", "/")))  # noqa: PTH111
+    candidates = [folder / spelling for folder in folders for spelling in spellings]
+    return next(filter(os.path.exists, candidates), candidates[0]).absolute()
+
+
+def parse_seconds(written: str, where: str) -> float:
+    try:
+        seconds = float(written)
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds < math.inf:
+        raise InputError(f"{where}: {written!r} is not a time. Give seconds from 0 up, such as 12.5.")
+    return seconds
+
+
+def check_span(start: float, end: float | None, where: str) -> None:
+    if end is not None and end < start:
+        raise InputError(
+            f"{where}: the utterance ends at {end:g} s, before its start at {start:g} s. "
+            "Give the start and the end, both from the beginning of the recording."
+        )
+
+
+def parse_channel(written: str, where: str) -> int:
+    if not written.isdecimal():
+        raise InputError(f"{where}: {written!r} is not a channel. Give 0 for the first, 1 for the second.")
+    return int(written)

@@ -1,0 +1,142 @@
+"""From a lattice to weights on its arcs: the gradients of MMI, boosted MMI, MPE and MCE.
+
+Povey, "Discriminative training for large vocabulary speech recognition" (2003), and Povey et al.,
+"Boosted MMI for model and feature-space discriminative training" (2008). MCE is eq. 1 and 2 of
+Chien and Huang, with every other path of the lattice as a competitor.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from asr.models.acoustic import Scorer
+from asr.models.gmm.statistics import Weights
+from asr.models.hmm.hmms import GARBAGE, NON_SPEECH
+from asr.recognition.rescoring import frame_weights
+from asr.recognition.transcripts import logistic
+from asr.runtime.errors import InputError
+from decoder import Lattice
+from decoder.arrays import kernel
+from decoder.paths import excess, expected_gains
+from decoder.segments import Cells, Segments
+
+_SLOPE = 30.0  # of MCE's sigmoid, in the margin for each frame; that of a whole utterance would saturate it
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """What discriminative training raises.
+
+    Attributes:
+        kind: "mmi", the log posterior of the reference; "mpe", the expected phone accuracy; or "mce",
+            a smoothed count of the frames in utterances that are recognised rightly.
+        boost: for MMI, how much each frame with a wrong phone raises a competitor's log score.
+        acoustic_scale: of log-likelihoods, beside the graph's costs.
+    """
+
+    kind: Literal["mmi", "mpe", "mce"] = "mmi"
+    boost: float = 0.0
+    acoustic_scale: float = 0.06
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("mmi", "mpe", "mce") or not self.acoustic_scale > 0:
+            raise InputError(
+                f"A criterion is 'mmi', 'mpe' or 'mce', with a positive acoustic scale, not {self}."
+            )
+
+
+class Contest(NamedTuple):
+    """An utterance's lattice, and the arcs of the reference's path in it."""
+
+    lattice: Lattice
+    reference: np.ndarray
+
+    @property
+    def spoken(self) -> Segments:
+        return self.lattice.segments.take(self.lattice.segment[self.reference])
+
+    def weights(self, criterion: Criterion, scorer: Scorer, features: np.ndarray) -> tuple[Weights, float]:
+        """Numerator less denominator on each (frame, pdf), and the objective.
+
+        Frames of unknown words get no weight, since the garbage model could never win them.
+        """
+        cells = self.lattice.segments.cells()
+        by_arc, objective = self.arc_weights(
+            criterion, cells, scorer.score_cells(features, cells.frame, cells.pdf)
+        )
+        weights = frame_weights(self.lattice, by_arc, cells)
+        return weights.where(self._spoken_phones()[weights.frame] != GARBAGE), objective
+
+    def posteriors(self, criterion: Criterion, scorer: Scorer, features: np.ndarray) -> Weights:
+        """The denominator alone, on each (frame, pdf)."""
+        cells = self.lattice.segments.cells()
+        cost = self._costs(criterion, cells, scorer.score_cells(features, cells.frame, cells.pdf))
+        return frame_weights(self.lattice, self._posteriors(cost)[0], cells)
+
+    def arc_weights(self, criterion: Criterion, cells: Cells, scores: np.ndarray) -> tuple[np.ndarray, float]:
+        """From the cells' scores: the objective's derivative by each arc's scaled score, and its value."""
+        lattice, cost = self.lattice, self._costs(criterion, cells, scores)
+        posteriors, total = self._posteriors(cost)
+        if criterion.kind == "mpe":
+            accuracy = self.accuracies()[lattice.segment]
+            through, average = expected_gains(
+                lattice.source, lattice.target, cost, accuracy, len(lattice.frame)
+            )
+            return posteriors * (through - average), average
+        weights = np.bincount(self.reference, minlength=len(cost)) - posteriors
+        log_posterior = total - cost[self.reference].sum()
+        if criterion.kind == "mmi":
+            return weights, log_posterior
+        frames, others = int(lattice.frame[-1]), -np.expm1(log_posterior)
+        if others < 1e-6:  # no competitor is left
+            return 0 * weights, 4 * frames / _SLOPE
+        right = float(logistic(np.maximum(_SLOPE * (log_posterior - np.log(others)) / frames, -100)))
+        return 4 * right * (1 - right) * weights / others, 4 * frames / _SLOPE * right
+
+    def _costs(self, criterion: Criterion, cells: Cells, scores: np.ndarray) -> np.ndarray:
+        lattice = self.lattice
+        cost = lattice.graph_cost - criterion.acoustic_scale * cells.gather(scores)[lattice.segment]
+        if criterion.boost:
+            phone = lattice.symbols.pdf_phone[cells.pdf]
+            wrong = (phone != self._spoken_phones()[cells.frame]) & (phone >= len(NON_SPEECH))
+            cost -= criterion.boost * cells.gather(wrong)[lattice.segment]
+        return cost
+
+    def _posteriors(self, cost: np.ndarray) -> tuple[np.ndarray, float]:
+        lattice = self.lattice
+        beyond, total = excess(lattice.source, lattice.target, cost, len(lattice.frame), summed=True)
+        return np.exp(-beyond), total
+
+    def accuracies(self) -> np.ndarray:
+        """Each segment's phone accuracy, approximated by overlap in time. Pauses count for nothing."""
+        segments = self.lattice.segments
+        heard, owner = self._phones(segments)
+        return np.bincount(owner, _accuracies(heard, self._phones(self.spoken)[0]), len(segments.start))
+
+    def _spoken_phones(self) -> np.ndarray:
+        return self.lattice.symbols.pdf_phone[self.spoken.frames()[1]]
+
+    def _phones(self, segments: Segments) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of (phone, first frame, end frame) for the speech in some segments, and each row's segment."""
+        symbols = self.lattice.symbols
+        first = np.flatnonzero(symbols.pdf_state[segments.pdf] == 0)
+        phone, start = symbols.pdf_phone[segments.pdf[first]], segments.run_starts()[first]
+        rows = np.column_stack([phone, start, start + np.add.reduceat(segments.length, first)])
+        speech = phone >= len(NON_SPEECH)
+        return rows[speech], np.searchsorted(segments.offsets, first[speech], "right") - 1
+
+
+@kernel
+def _accuracies(heard: np.ndarray, spoken: np.ndarray) -> np.ndarray:
+    """-1, plus the largest share of a spoken phone that a heard one covers, doubled if they agree."""
+    accuracy = np.full(len(heard), -1.0)
+    nearest = np.searchsorted(spoken[:, 2].copy(), heard[:, 1].copy(), side="right")
+    for h in range(len(heard)):
+        for s in range(nearest[h], len(spoken)):
+            overlap = min(heard[h, 2], spoken[s, 2]) - max(heard[h, 1], spoken[s, 1])
+            if overlap <= 0:
+                break
+            share = overlap / (spoken[s, 2] - spoken[s, 1])
+            accuracy[h] = max(accuracy[h], share * (2 if heard[h, 0] == spoken[s, 0] else 1) - 1)
+    return accuracy

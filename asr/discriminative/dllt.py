@@ -1,0 +1,108 @@
+"""Tsakalidis, Doumpiotis and Byrne: transforms of the features for classes of states, by ML and by MMI."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asr.discriminative.criteria import Criterion
+from asr.discriminative.examples import Voice
+from asr.discriminative.mmi import MMI, SMOOTHING, update_gaussians
+from asr.discriminative.smoothing import ContestStats, Smoothing
+from asr.discriminative.supervision import Supervision
+from asr.models.gmm.model import Gmm
+from asr.models.gmm.statistics import share_out
+from asr.models.gmm.updates import reestimate
+from asr.runtime.errors import InputError
+from asr.system.system import System
+from asr.training.caching import stage
+from asr.transforms.class_mllt import FullStats, expected_scatters, update_transforms, with_classes
+from asr.transforms.regression import RegressionTree
+
+
+@stage
+def train_class_mllt(
+    supervision: Supervision,
+    system: System,
+    *,
+    classes: int | None = None,
+    gaussians: bool = True,
+    iterations: int = 1,
+) -> System:
+    """MLLT with a transform for each regression class: the transforms, then (or not) the Gaussians.
+
+    `classes` is needed where the system has none yet.
+    """
+    system = _with_classes(system, classes)
+    for _ in supervision.workspace.count(iterations, "MLLT"):
+        gmm, stats = update_transforms(system.gmm, supervision.gather(system, _reference_scatters)[""])
+        system = replace(system, gmm=reestimate(gmm, stats, min_count=0) if gaussians else gmm)
+    return system
+
+
+@stage
+def train_dllt(
+    supervision: Supervision,
+    system: System,
+    *,
+    classes: int | None = None,
+    criterion: Criterion = MMI,
+    smoothing: Smoothing = SMOOTHING,
+    full_covariance: bool = True,
+    gaussians: bool = True,
+    iterations: int = 1,
+) -> System:
+    """DLLT: the class transforms by eq. 3 and then, from new statistics, the Gaussians by eq. 5 and 6.
+
+    `full_covariance` smooths with each Gaussian's observed correlations, as in section II-C.
+    """
+    system = _with_classes(system, classes)
+    for _ in supervision.workspace.count(iterations, "DLLT"):
+        stats = supervision.gather(system, DlltStats.gather, criterion)[""]
+        system = replace(system, gmm=stats.update(system.gmm, smoothing, full_covariance))
+        if gaussians:
+            system = update_gaussians(supervision, system, criterion, smoothing)
+    return system
+
+
+@dataclass(frozen=True, eq=False)
+class DlltStats:
+    """Full scatters of the lattices' weights and of the reference's, and the moments from which D follows."""
+
+    net: FullStats
+    reference: FullStats
+    moments: ContestStats
+
+    @classmethod
+    def gather(cls, voice: Voice) -> "DlltStats":
+        net = FullStats.of(
+            voice.gmm, voice.features, share_out(voice.gmm, voice.features, voice.contested)[0]
+        )
+        return cls(net, _reference_scatters(voice), voice.contest_stats())
+
+    def __add__(self, other: "DlltStats") -> "DlltStats":
+        return DlltStats(self.net + other.net, self.reference + other.reference, self.moments + other.moments)
+
+    def update(self, gmm: Gmm, smoothing: Smoothing, full_covariance: bool) -> Gmm:
+        constants = smoothing.tau + replace(smoothing, toward_ml=False).constants(gmm, self.moments)
+
+        def scatters(own: np.ndarray) -> np.ndarray:
+            expected = expected_scatters(gmm, own, self.reference(own) if full_covariance else None)
+            return self.net(own) + constants[own, None, None] * expected
+
+        return update_transforms(gmm, scatters)[0]
+
+
+def _reference_scatters(voice: Voice) -> FullStats:
+    return FullStats.of(voice.gmm, voice.features, share_out(voice.gmm, voice.features, voice.aligned)[0])
+
+
+def _with_classes(system: System, classes: int | None) -> System:
+    if system.first_pass:
+        raise InputError("Class transforms need a system that does not adapt to speakers.")
+    if (classes is None) == (system.gmm.transforms is None):
+        raise InputError("Give `classes` if, and only if, the system has none yet.")
+    if classes is None:
+        return system
+    return replace(
+        system, gmm=with_classes(system.gmm, RegressionTree.grow(system.hmms, system.gmm, classes).pdf_class)
+    )

@@ -1,0 +1,1 @@
+"""A corpus as features: datasets, extraction, feature pipelines, VTLN and segmentation."""

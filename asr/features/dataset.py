@@ -1,0 +1,173 @@
+"""A corpus as features, cut into shards."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asr.features.vtln import Vtln
+from asr.models.hmm.hmms import HmmSet
+from asr.runtime.digest import digest
+from asr.runtime.store import Shelf
+from asr.runtime.workspace import Workspace
+from decoder.arrays import offsets_of
+from frontend import Cmvn, FeatureOptions
+
+_SHARDS = 16
+_SHARD_FRAMES = 20_000, 150_000  # enough to outweigh adding the shard's statistics; few enough to hold
+_GROUP_FRAMES = 200_000
+
+LABEL = np.dtype([("pdf", "<i4"), ("starts_word", "?"), ("utterance_cost", "<f8")])
+
+
+class Item(NamedTuple):
+    """An utterance, and its rows in the dataset's arrays."""
+
+    id: str
+    speaker: str
+    text: str | None
+    begin: int
+    end: int
+
+    @property
+    def frames(self) -> int:
+        return self.end - self.begin
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Alignments under a tree, as a mapped `LABEL` for each row of a dataset's features."""
+
+    hmms: HmmSet
+    rows: np.ndarray
+    content_key: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """The features of a corpus, in one memory-mapped array. `asr.prepare` makes it.
+
+    Frames of digital silence are left out, since no model has seen their like; `position` holds each
+    remaining frame's number within its utterance. `failures` gives the reason for each unread utterance.
+    With `vtln`, `warps` holds each speaker's warp. With `labels`, training does not align it anew.
+    """
+
+    items: tuple[Item, ...]
+    features: np.ndarray
+    position: np.ndarray
+    options: FeatureOptions
+    cmvn: Mapping[str, Cmvn]
+    audio_key: str
+    workspace: Workspace
+    failures: Mapping[str, str] = field(default_factory=dict)
+    vtln: Vtln | None = None
+    warps: Mapping[str, float] = field(default_factory=dict)
+    labels: Labels | None = None
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __repr__(self) -> str:
+        minutes = self.frames * self.options.frame_shift / 60
+        return f"<Dataset: {len(self)} utterances, {len(self.speakers)} speakers, {minutes:.1f} minutes>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A shard travels without the other speakers."""
+        cmvn = {speaker: self.cmvn[speaker] for speaker in self.speakers}
+        warps = {speaker: self.warps[speaker] for speaker in cmvn if speaker in self.warps}
+        return vars(self) | {"cmvn": cmvn, "warps": warps}
+
+    @cached_property
+    def content_key(self) -> str:
+        return digest((self.audio_key, self.items, *([self.labels] if self.labels else [])))
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Where each utterance begins when the frames of all are joined."""
+        return offsets_of(np.array([item.frames for item in self], np.int64))
+
+    @property
+    def frames(self) -> int:
+        return int(self.offsets[-1])
+
+    @property
+    def speakers(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(item.speaker for item in self))
+
+    def spans(self) -> Iterator[tuple[Item, slice]]:
+        """Each utterance, and its place among the joined frames."""
+        return zip(self, map(slice, self.offsets[:-1].tolist(), self.offsets[1:].tolist()), strict=True)
+
+    def speaker_spans(self) -> Iterator[tuple[str, slice]]:
+        """Each speaker, and the place of their utterances among the joined frames."""
+        for speaker, own in groupby(self.spans(), lambda pair: pair[0].speaker):
+            spans = [span for _, span in own]
+            yield speaker, slice(spans[0].start, spans[-1].stop)
+
+    def filter(self, predicate: Callable[[Item], bool]) -> "Dataset":
+        """Some of the utterances. Their speakers' normalisation stays as it is."""
+        return replace(self, items=tuple(filter(predicate, self)))
+
+    def by_speaker(self) -> list["Dataset"]:
+        """A dataset for each speaker."""
+        return [replace(self, items=tuple(own)) for _, own in groupby(self, lambda item: item.speaker)]
+
+    def sample(self, frames: int) -> "Dataset":
+        """About this many frames, in utterances spread evenly over the dataset."""
+        total = max(self.frames, 1)
+        return replace(self, items=tuple(item for i, item in enumerate(self) if i * frames % total < frames))
+
+    def split(self, frames: float, *, whole_speakers: bool = False) -> list["Dataset"]:
+        """Consecutive parts of about this many frames."""
+        begins = self.offsets[:-1]
+        if whole_speakers:
+            first: dict[str, int] = {}
+            begins = np.array([first.setdefault(item.speaker, span.start) for item, span in self.spans()])
+        edges = [*np.flatnonzero(np.diff(begins // frames, prepend=-1)), len(self)]
+        return [replace(self, items=self.items[a:b]) for a, b in pairwise(edges)]
+
+    def groups(self) -> list["Dataset"]:
+        """Parts of about half an hour, of whole speakers. One who speaks for over twice that is parted."""
+        groups = []
+        for group in self.split(_GROUP_FRAMES, whole_speakers=True):
+            last = group.by_speaker()[-1]
+            if last.frames <= 2 * _GROUP_FRAMES:
+                groups.append(group)
+                continue
+            if others := group.items[: -len(last)]:
+                groups.append(replace(group, items=others))
+            groups += last.split(last.frames / (last.frames // _GROUP_FRAMES))
+        return groups
+
+    @cached_property
+    def shards(self) -> list["Dataset"]:
+        """The parts over which statistics are gathered. They depend on the utterances alone."""
+        return self.split(np.clip(self.frames / _SHARDS, *_SHARD_FRAMES))
+
+    @property
+    def name(self) -> str:
+        """What a shard's arrays are called on a shelf."""
+        return self.items[0].id
+
+    def shelve(
+        self,
+        make: Callable[["Dataset"], Mapping[str, np.ndarray]],
+        shelf: Shelf | None = None,
+        label: str = "",
+    ) -> Shelf:
+        """Have the workers make each shard's arrays, and keep them on a shelf; by default a scratch one."""
+        kept = shelf or self.workspace.shelf()
+        for _ in self.workspace.map(lambda shard: kept.write(shard.name, make(shard)), self.shards, label):
+            pass
+        return kept
+
+    def joined(self, make: Callable[["Dataset"], np.ndarray], row: np.dtype) -> np.ndarray:
+        """Have the workers make each shard's rows, and join them in one mapped array."""
+        shelf = self.shelve(lambda shard: {"rows": make(shard)})
+        return shelf.join("rows", (shelf.take(shard.name)["rows"] for shard in self.shards), row)

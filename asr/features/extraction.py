@@ -1,0 +1,141 @@
+"""From a corpus's audio to a dataset."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from asr.corpus import Corpus, Utterance
+from asr.features.dataset import Dataset, Item
+from asr.features.segmentation import Piece
+from asr.features.sources import Take, in_batches, options_for, played, sources
+from asr.features.vtln import Vtln
+from asr.features.warping import choose_warps
+from asr.runtime.digest import digest
+from asr.runtime.errors import InputError
+from asr.runtime.files import read_json, write_json
+from asr.runtime.store import Shelf
+from asr.runtime.workspace import Workspace
+from frontend import AudioError, Cmvn, FeatureOptions, compute_features, dead_frames
+from frontend._options import Kind
+
+
+def prepare(
+    corpus: Corpus,
+    features: FeatureOptions | Kind = "mfcc",
+    *,
+    speeds: Sequence[float] = (1.0,),
+    vtln: Vtln | None = None,
+    workspace: Workspace | None = None,
+) -> Dataset:
+    """Compute a corpus's features, or find them in the workspace's cache.
+
+    Args:
+        features: settings, or a kind. A kind runs at the corpus's usual sample rate, up to 16 kHz.
+        speeds: play each utterance at these speeds; each speed but 1 makes new speakers.
+        vtln: from `train_vtln`, to warp each speaker's frequencies.
+    """
+    workspace = workspace or Workspace()
+    options = options_for(corpus, features)
+    if not (len(set(speeds)) == len(speeds) > 0 and all(0.5 <= speed <= 2 for speed in speeds)):
+        raise InputError(f"Give distinct speeds from 0.5 to 2, such as (0.9, 1, 1.1), not {speeds}.")
+    takes = [Take(utterance, float(speed)) for speed in speeds for utterance in corpus]
+    key, warps = digest((options, sources(takes, workspace))), {}
+    if vtln:
+        warps = workspace.cached_json(
+            "warps", (key, vtln), lambda: choose_warps(takes, options, vtln, workspace)
+        )
+        key = digest((key, warps))
+    shelf = workspace.cached_shelf(
+        "features", key, partial(_extract, corpus, speeds, options, warps, workspace)
+    )
+    index, rows = read_json(shelf.path / "index.json"), shelf.rows("rows", _row_type(options))
+    items, failures, end = [], {}, 0
+    for take, outcome in zip(takes, index, strict=True):
+        if isinstance(outcome, str):
+            failures[take.utterance.id] = outcome
+        else:
+            name, text = take.utterance.id + take.suffix, take.utterance.text
+            items.append(Item(name, take.speaker, text, end, end := end + outcome))
+    return replace(_dataset(items, rows, options, key, workspace), failures=failures, vtln=vtln, warps=warps)
+
+
+def prepare_pieces(
+    blocks: Iterable[Sequence[Piece]], options: FeatureOptions, vtln: Vtln | None, workspace: Workspace
+) -> Dataset:
+    """A dataset of pieces of recordings, named `recording start`. Positions count within the recording."""
+    items, parts, end = [], [np.empty(0, _row_type(options))], 0
+    for block in blocks:
+        for voice, group in groupby(sorted(block, key=lambda piece: piece.voice), lambda piece: piece.voice):
+            own = list(group)
+            warp = vtln.warp((piece.samples for piece in own), options) if vtln else 1.0
+            for piece in own:
+                parts.append(_rows(piece.samples, options, warp))
+                parts[-1]["position"] += piece.start // options.shift_samples
+                items.append(
+                    Item(f"{piece.recording} {piece.start}", voice, None, end, end := end + len(parts[-1]))
+                )
+    rows = np.concatenate(parts)
+    data = _dataset([item for item in items if item.frames], rows, options, digest(rows), workspace.local)
+    return replace(data, vtln=vtln)
+
+
+def _dataset(
+    items: list[Item], rows: np.ndarray, options: FeatureOptions, key: str, workspace: Workspace
+) -> Dataset:
+    cmvn: dict[str, Cmvn] = {}
+    for item in items:
+        statistics = Cmvn.of(rows["features"][item.begin : item.end])
+        cmvn[item.speaker] = cmvn[item.speaker] + statistics if item.speaker in cmvn else statistics
+    return Dataset(tuple(items), rows["features"], rows["position"], options, cmvn, key, workspace)
+
+
+def _extract(
+    corpus: Corpus,
+    speeds: Sequence[float],
+    options: FeatureOptions,
+    warps: Mapping[str, float],
+    workspace: Workspace,
+    shelf: Shelf,
+) -> None:
+    """Write the `rows` of each speed in turn, and an index of each take's count of them or its failure."""
+    row, rate = _row_type(options), options.sample_rate
+
+    def at_each_speed(utterance: Utterance) -> list[np.ndarray | str]:
+        try:
+            samples, _ = utterance.read(rate)
+        except AudioError as error:
+            return [str(error)] * len(speeds)
+        return [
+            _rows(played(samples, speed, rate), options, warps.get(Take(utterance, speed).speaker, 1.0))
+            for speed in speeds
+        ]
+
+    def extract(batch: list[Utterance]) -> list[list[int | str]]:
+        by_speed = list(zip(*map(at_each_speed, batch), strict=True))
+        for i, own in enumerate(by_speed):
+            rows = np.concatenate([np.empty(0, row), *(one for one in own if not isinstance(one, str))])
+            shelf.write(f"{batch[0].id} {i}", {"rows": rows})
+        return [[one if isinstance(one, str) else len(one) for one in own] for own in by_speed]
+
+    batches = in_batches(list(corpus))
+    outcomes = list(workspace.map(extract, batches, "Features"))
+    shelf.join(
+        "rows", (shelf.take(f"{b[0].id} {i}")["rows"] for i in range(len(speeds)) for b in batches), row
+    )
+    write_json(
+        shelf.path / "index.json", [one for i in range(len(speeds)) for own in outcomes for one in own[i]]
+    )
+
+
+def _row_type(options: FeatureOptions) -> np.dtype:
+    return np.dtype([("features", "<f4", (options.dim,)), ("position", "<i4")])
+
+
+def _rows(samples: np.ndarray, options: FeatureOptions, warp: float) -> np.ndarray:
+    live = np.flatnonzero(~dead_frames(samples, options))
+    rows = np.empty(len(live), _row_type(options))
+    rows["features"], rows["position"] = compute_features(samples, options, warp=warp)[live], live
+    return rows

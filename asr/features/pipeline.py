@@ -1,0 +1,69 @@
+"""From stored features to those that a model sees."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asr.features.dataset import Dataset
+from asr.features.vtln import Vtln
+from asr.runtime.errors import InputError
+from frontend import FeatureOptions, delta_matrix, splice
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """Normalise by speaker, splice `context` frames on each side, and multiply by `projection`.
+
+    Deltas, LDA and MLLT are all such a projection, of shape (dim, spliced dim). A fixed fMLLR transform
+    also adds a `bias`. `options` and `vtln` say how the stored features must have been made.
+    """
+
+    options: FeatureOptions
+    normalise_variance: bool
+    context: int
+    projection: np.ndarray
+    vtln: Vtln | None = None
+    bias: np.ndarray | None = None
+
+    @classmethod
+    def deltas(cls, data: Dataset, *, order: int = 2, normalise_variance: bool = False) -> "Pipeline":
+        projection = delta_matrix(data.options.dim, order, 2).astype(np.float64)
+        return cls(data.options, normalise_variance, 2 * order, projection, data.vtln)
+
+    def spliced(self, context: int) -> "Pipeline":
+        """The same features in context, without a projection."""
+        return replace(
+            self, context=context, projection=np.eye((2 * context + 1) * self.options.dim), bias=None
+        )
+
+    def then(self, matrix: np.ndarray, bias: np.ndarray | None = None) -> "Pipeline":
+        """The same features, times a matrix, plus a bias."""
+        if self.bias is not None:
+            bias = matrix @ self.bias + (0 if bias is None else bias)
+        return replace(self, projection=matrix @ self.projection, bias=bias)
+
+    @property
+    def dim(self) -> int:
+        return len(self.projection)
+
+    def __call__(self, data: Dataset, transforms: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+        """The joined (frames, dim) features, after the `[A b]` of each speaker who has a transform."""
+        if data.options != self.options or (data.vtln is None) != (self.vtln is None):
+            raise InputError(
+                "The data has other features than the model. Make it with the recogniser's `prepare`."
+            )
+        features = np.empty((data.frames, self.dim), np.float32)
+        speaker = None
+        for item, span in data.spans():
+            if item.speaker != speaker:
+                speaker = item.speaker
+                affine = (transforms or {}).get(speaker, np.eye(self.dim, self.dim + 1))
+                own = self.then(affine[:, :-1], affine[:, -1])
+                matrix, bias = own.projection.T.astype(np.float32), np.asarray(own.bias, np.float32)
+            stored = data.cmvn[speaker].apply(
+                data.features[item.begin : item.end], variance=self.normalise_variance
+            )
+            np.matmul(splice(stored, self.context), matrix, out=features[span])
+            features[span] += bias
+        return features

@@ -1,0 +1,110 @@
+"""A recording of any length as pieces that end at pauses, each in one voice, a few minutes at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from asr.features.diarization import group_voices
+from frontend import FeatureOptions, compute_features, find_speech
+from frontend._speech import levels
+
+# In seconds.
+WHOLE = 40  # a recording up to this long has one voice, and is cut only where over _BRIDGED would be dropped
+_BRIDGED = 1.5
+_BLOCK = 300
+_SHORTEST, _LONGEST = 1.5, 25
+_PAUSE = 0.15
+_MARGIN = 0.3  # of a pause, kept on each side of speech
+
+
+class Piece(NamedTuple):
+    """Samples from number `start` of the recording on, which is a multiple of the frame shift."""
+
+    recording: str
+    start: int
+    samples: np.ndarray
+    voice: str
+
+
+class Block(NamedTuple):
+    """Pieces, and the recording's length so far."""
+
+    pieces: list[Piece]
+    seconds: float
+
+
+def cut(stream: Iterable[np.ndarray], options: FeatureOptions, name: str = "audio") -> Iterator[Block]:
+    """The middle of a long pause is in no piece. Voices are not followed from one block to the next."""
+    rate, held, start, block = options.sample_rate, np.zeros(0, np.float32), 0, 0
+
+    def finish(spans: list[tuple[int, int]], end: int, voice: str = "") -> Block:
+        voiced = _with_voices(held, spans, options) if spans and not voice else [(*span, 0) for span in spans]
+        pieces = [Piece(name, start + a, held[a:b], voice or f"voice-{block}-{n}") for a, b, n in voiced]
+        return Block(pieces, (start + end) / rate)
+
+    for samples in stream:
+        held = np.concatenate([held, samples]) if len(held) else samples
+        while len(held) > (_BLOCK + WHOLE) * rate:
+            spans = _spans(held[: _BLOCK * rate], options)
+            end = (_BLOCK - 1) * rate // options.shift_samples * options.shift_samples
+            if spans and spans[-1][1] > end:  # it may go on
+                end = spans.pop()[0]
+            yield finish(spans, end)
+            held, start, block = held[end:], start + end, block + 1
+    if start or len(held) > WHOLE * rate:
+        yield finish(_spans(held, options), len(held))
+    else:
+        spans = []
+        for begin, end in _spans(held, options):
+            spans.append((spans.pop()[0] if spans and begin - spans[-1][1] < _BRIDGED * rate else begin, end))
+        yield finish(spans, len(held), "the speaker")
+
+
+def _spans(samples: np.ndarray, options: FeatureOptions) -> list[tuple[int, int]]:
+    """Stretches of speech with their margins, neither too short to tell a voice by nor too long to search."""
+    rate, shift = options.sample_rate, options.shift_samples
+    if not len(speech := find_speech(samples, rate, pause=_PAUSE)):
+        return []
+    middles = np.concatenate([[0], (speech[1:, 0] + speech[:-1, 1]) // 2, [len(samples)]])
+    begins = np.maximum(speech[:, 0] - round(_MARGIN * rate), middles[:-1]) // shift * shift
+    ends = np.minimum(speech[:, 1] + round(_MARGIN * rate), middles[1:]) // shift * shift
+    spans = list(zip(begins.tolist(), ends.tolist(), strict=True))
+    pauses = speech[1:, 0] - speech[:-1, 1]
+    first, last = list(range(len(spans))), list(range(len(spans)))  # of the run that each ends or begins
+    for i in np.argsort(pauses, kind="stable")[: np.count_nonzero(pauses < 2 * _MARGIN * rate)]:
+        a, b = first[i], last[i + 1]
+        if min(ends[i] - begins[a], ends[b] - begins[i + 1]) < _SHORTEST * rate:
+            last[a], first[b], last[i + 1] = b, a, -1
+    spans = [(spans[a][0], spans[b][1]) for a, b in enumerate(last) if b >= 0]
+    return [part for span in spans for part in _halved(samples, *span, options)]
+
+
+def _halved(samples: np.ndarray, begin: int, end: int, options: FeatureOptions) -> list[tuple[int, int]]:
+    """Speech without a pause is cut at its quietest moments."""
+    if end - begin <= _LONGEST * options.sample_rate:
+        return [(begin, end)]
+    level = levels(samples[begin:end], options.shift_samples)
+    edge = len(level) // 4
+    middle = begin + (edge + int(level[edge:-edge].argmin())) * options.shift_samples
+    return _halved(samples, begin, middle, options) + _halved(samples, middle, end, options)
+
+
+def _with_voices(
+    samples: np.ndarray, spans: list[tuple[int, int]], options: FeatureOptions
+) -> list[tuple[int, int, int]]:
+    """Neighbours in one voice are joined again, so that the language model sees across short pauses."""
+    cepstra = replace(options, kind="mfcc", num_ceps=min(13, options.num_filters))
+    features = [compute_features(samples[begin:end], cepstra) for begin, end in spans]
+    loud = [own[own[:, 0] >= np.quantile(own[:, 0], 0.3)] if len(own) else own for own in features]
+    joined: list[tuple[int, int, int]] = []
+    for (begin, end), voice in zip(spans, group_voices(loud), strict=True):
+        if (
+            joined
+            and joined[-1][1:] == (begin, voice)
+            and end - joined[-1][0] <= _LONGEST * options.sample_rate
+        ):
+            begin = joined.pop()[0]
+        joined.append((begin, end, voice))
+    return joined

@@ -1,0 +1,92 @@
+"""The audio that features are made from: utterances at their speeds, their rate, and a name for it all."""
+
+import hashlib
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from asr.corpus import Command, Corpus, Utterance
+from asr.runtime.errors import InputError
+from asr.runtime.workspace import Workspace
+from frontend import AudioError, FeatureOptions, resample
+from frontend._options import Kind
+
+T = TypeVar("T")
+
+_BATCH = 64
+_WIDEBAND = 16000
+_PROBES = 15  # recordings whose sample rate is looked at
+
+
+class Take(NamedTuple):
+    """An utterance played at some speed."""
+
+    utterance: Utterance
+    speed: float
+
+    @property
+    def suffix(self) -> str:
+        return "" if self.speed == 1 else f"@{self.speed:g}"
+
+    @property
+    def speaker(self) -> str:
+        return self.utterance.speaker + self.suffix
+
+    def samples(self, rate: int) -> np.ndarray:
+        return played(self.utterance.read(rate)[0], self.speed, rate)
+
+
+def options_for(corpus: Corpus, kind: FeatureOptions | Kind) -> FeatureOptions:
+    """A kind of features runs at the corpus's usual sample rate, up to 16 kHz."""
+    if isinstance(kind, FeatureOptions):
+        return kind
+    rates: Counter[int] = Counter()
+    for utterance in corpus.utterances[:: max(1, len(corpus) // _PROBES)]:
+        with suppress(AudioError):
+            rates[min(utterance.read()[1], _WIDEBAND)] += 1
+    try:
+        return FeatureOptions(kind, max(rates, key=rates.__getitem__, default=_WIDEBAND), use_energy=False)
+    except ValueError as error:
+        raise InputError(f"These features cannot be computed: {error}.") from error
+
+
+def sources(takes: list[Take], workspace: Workspace) -> list[tuple]:
+    """All that decides the samples of each take, and its names."""
+    noises = (u.room.noise for u, _ in takes if u.room and u.room.noise)
+    audio = list(dict.fromkeys([*(u.audio for u, _ in takes), *noises]))
+    found = workspace.map(lambda batch: list(map(_fingerprint, batch)), in_batches(audio))
+    fingerprint = dict(zip(audio, chain.from_iterable(found), strict=True)).__getitem__
+    return [
+        (u.id, u.speaker, fingerprint(u.audio), u.start, u.end, u.channel, speed)
+        + (
+            ()
+            if u.room is None
+            else (replace(u.room, noise=None), u.room.noise and fingerprint(u.room.noise))
+        )
+        for u, speed in takes
+    ]
+
+
+def _fingerprint(audio: Path | Command) -> str | None:
+    try:
+        if isinstance(audio, Command):
+            return hashlib.sha256(audio.run()).hexdigest()
+        with Path(audio).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, AudioError):
+        return None  # reading it will give the reason
+
+
+def in_batches(things: list[T]) -> list[list[T]]:
+    """Enough to keep the workers busy, and each worth a task."""
+    size = min(len(things) // _BATCH + 1, _BATCH)
+    return [things[i : i + size] for i in range(0, len(things), size)]
+
+
+def played(samples: np.ndarray, speed: float, rate: int) -> np.ndarray:
+    return samples if speed == 1 else resample(samples, rate * speed, rate)

@@ -1,0 +1,37 @@
+"""A filler for speech that a transcript or a grammar does not cover (Boite, Bourlard and others, 1993).
+
+It borrows the garbage model's states, and scores each frame a fixed amount below the best state.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asr.models.acoustic import Scorer
+from asr.models.hmm.hmms import GARBAGE, HmmSet
+from decoder import Entry
+
+ENTRY = Entry([([GARBAGE], 1.0)])
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """`handicap` is that amount, over the model's usual LM weight."""
+
+    scorer: Scorer
+    hmms: HmmSet
+    handicap: float
+
+    @property
+    def lm_weight(self) -> float:
+        return self.scorer.lm_weight
+
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        """The best state of each frame scores 0."""
+        scores = self.scorer.score_frames(features)
+        scores -= scores.max(axis=1, keepdims=True)
+        scores[:, self.hmms.pdf_phone == GARBAGE] = -self.handicap * self.lm_weight
+        return scores
+
+    def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+        return self.score_frames(features)[frame, pdf]

@@ -1,0 +1,135 @@
+"""Mixtures of diagonal Gaussians, one for each pdf."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from asr.models.gmm.lanes import to_blocks
+from asr.models.gmm.scoring import score_cells, score_frames
+from decoder.arrays import within
+
+
+class View(NamedTuple):
+    """For kernels: each pdf's or Gaussian's class, and each class's `[A b]`. No classes mean no transform."""
+
+    classes: np.ndarray
+    matrices: np.ndarray
+
+
+PLAIN = View(np.zeros(0, np.int64), np.zeros((0, 0, 0), np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class Gmm:
+    """Pdf j owns the Gaussians `offsets[j]:offsets[j + 1]`. Means and variances are (Gaussians, dim).
+
+    With `transforms`, pdf j sees the features through `[A b] = transforms[pdf_class[j]]`,
+    and its density has the factor `|det A|`.
+    """
+
+    lm_weight: ClassVar[float] = 17.0
+
+    offsets: np.ndarray
+    weights: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    pdf_class: np.ndarray | None = None
+    transforms: np.ndarray | None = None
+
+    @classmethod
+    def flat(cls, pdfs: int, mean: np.ndarray, variance: np.ndarray) -> "Gmm":
+        """The same single Gaussian for every pdf."""
+        return cls(np.arange(pdfs + 1), np.ones(pdfs), np.tile(mean, (pdfs, 1)), np.tile(variance, (pdfs, 1)))
+
+    @property
+    def size(self) -> int:
+        """The number of Gaussians."""
+        return len(self.weights)
+
+    @property
+    def dim(self) -> int:
+        return self.means.shape[1]
+
+    @property
+    def pdfs(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def pdf(self) -> np.ndarray:
+        """The pdf of each Gaussian."""
+        return np.repeat(np.arange(self.pdfs), np.diff(self.offsets))
+
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        return score_frames(self, features)
+
+    def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+        return score_cells(self, features, frame, pdf)
+
+    def fits(self, pdfs: int, dim: int) -> bool:
+        """Whether the arrays make a model of this size. Kernels trust them."""
+        return bool(
+            are_groups(self.offsets, pdfs, self.size)
+            and self.means.shape == self.variances.shape == (self.size, dim)
+            and (self.variances > 0).all()
+            and (self.weights > 0).all()
+            and (self.transforms is None or are_transforms(self.pdf_class, self.transforms.shape, pdfs, dim))
+        )
+
+    def by_pdf(self, values: np.ndarray) -> np.ndarray:
+        """Sum a value, or a row, for each Gaussian over each pdf."""
+        return np.add.reduceat(values, self.offsets[:-1])
+
+    @cached_property
+    def parameters(self) -> tuple[np.ndarray, np.ndarray]:
+        """`constants` and `slopes` in float32: a weighted log density is `constant + slope @ [x, x^2]`."""
+        scaled = self.means / self.variances
+        spread = (np.log(2 * np.pi * self.variances) + self.means * scaled).sum(axis=1)
+        slopes = np.hstack([scaled, -0.5 / self.variances], dtype=np.float32)
+        constants = np.log(self.weights) - 0.5 * spread
+        if self.transforms is not None:
+            constants += np.linalg.slogdet(self.transforms[:, :, :-1])[1][self.gaussian_view.classes]
+        return constants.astype(np.float32), slopes
+
+    @cached_property
+    def pdf_view(self) -> View:
+        if self.pdf_class is None or self.transforms is None:
+            return PLAIN
+        return View(self.pdf_class.astype(np.int64), self.transforms.astype(np.float32))
+
+    @cached_property
+    def gaussian_view(self) -> View:
+        return (
+            PLAIN
+            if self.transforms is None
+            else self.pdf_view._replace(classes=self.pdf_view.classes[self.pdf])
+        )
+
+    @cached_property
+    def mixtures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For kernels: the offsets, and the parameters in blocks."""
+        return self.offsets, *to_blocks(self.offsets, *self.parameters)
+
+    def moments(self) -> np.ndarray:
+        """Each Gaussian's expected `[1, x, x^2]`."""
+        return np.hstack([np.ones((self.size, 1)), self.means, self.variances + self.means**2])
+
+
+def are_groups(offsets: np.ndarray, groups: int, size: int) -> bool:
+    """Whether `offsets` cut `size` things into this many groups, none of them empty."""
+    return (
+        offsets.shape == (groups + 1,)
+        and (offsets[0], offsets[-1]) == (0, size)
+        and within(np.diff(offsets), 1, size + 1)
+    )
+
+
+def are_transforms(classes: np.ndarray | None, shape: tuple[int, ...], members: int, dim: int) -> bool:
+    """Whether an array of this shape holds an `[A b]` for the class of each of `members`."""
+    return (
+        classes is not None
+        and classes.shape == (members,)
+        and shape[1:] == (dim, dim + 1)
+        and within(classes, 0, shape[0])
+    )

@@ -1,0 +1,169 @@
+"""Log-likelihoods of Gaussian mixtures: all pdfs for a search, or one pdf at a time for an alignment."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asr.models.gmm.lanes import LANES, block_densities
+from decoder.arrays import inlined, offsets_of, ranges, vectorised, within
+
+if TYPE_CHECKING:
+    from asr.models.gmm.model import Gmm, View
+
+_FRAMES, _GAUSSIANS = 512, 384  # a block of products that stays in the second-level cache
+_NEGLIGIBLE = np.float32(-9.0)  # a Gaussian this far below its mixture's best is left out of the sum
+
+
+def score_frames(gmm: Gmm, features: np.ndarray) -> np.ndarray:
+    """(frames, pdfs) float32 log-likelihoods of (frames, dim) features."""
+    scores = np.empty((len(features), gmm.pdfs), np.float32)
+    blocks = _blocks(gmm)
+    for t in range(0, len(features), _FRAMES):
+        columns = np.ascontiguousarray(features[t : t + _FRAMES].T, np.float32)
+        powers = np.vstack([columns, columns**2])
+        for pdfs, offsets, constants, slopes, matrix in blocks:
+            if matrix is not None:
+                seen = matrix[:, :-1] @ columns + matrix[:, -1:]
+                powers = np.vstack([seen, seen**2])
+            log_sums(slopes @ powers, constants, offsets, scores[t : t + _FRAMES], pdfs)
+    return scores
+
+
+@lru_cache(maxsize=4)
+def _blocks(gmm: Gmm) -> list[tuple]:
+    """Groups of pdfs that are scored by one product: a transform's class, or as many as fit the cache."""
+    classes, matrices = gmm.pdf_view
+    group = classes if len(classes) else gmm.offsets[:-1] // _GAUSSIANS
+    blocks, sizes = [], np.diff(gmm.offsets)
+    for number in np.unique(group):
+        pdfs = np.flatnonzero(group == number)
+        constants, slopes = (part[ranges(gmm.offsets[pdfs], sizes[pdfs])] for part in gmm.parameters)
+        blocks.append(
+            (pdfs, offsets_of(sizes[pdfs]), constants, slopes, matrices[number] if len(classes) else None)
+        )
+    return blocks
+
+
+def score_cells(gmm: Gmm, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+    """The log-likelihood of each (frame, pdf) pair, quickest in order of pdf."""
+    check_cells(frame, pdf, len(features), gmm.pdfs)
+    return _score_cells(gmm.mixtures, gmm.pdf_view, features, frame, pdf)
+
+
+def check_cells(frame: np.ndarray, pdf: np.ndarray, frames: int, pdfs: int) -> None:
+    if not (within(frame, 0, frames) and within(pdf, 0, pdfs)):
+        raise ValueError("these frames and pdfs do not belong to these features and this model")
+
+
+@vectorised
+def _score_cells(
+    mixtures: tuple, view: View, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray
+) -> np.ndarray:
+    scores, shares = np.empty(len(frame), np.float32), room_for_shares(mixtures)
+    powers, loaded = np.empty(2 * features.shape[1], np.float32), -1
+    for i in range(len(frame)):
+        loaded = load_powers(view, features, frame[i], pdf[i], powers, loaded)
+        scores[i] = score_pdf(mixtures, pdf[i], powers, shares)[0]
+    return scores
+
+
+@vectorised
+def log_sums(
+    products: np.ndarray, constants: np.ndarray, offsets: np.ndarray, scores: np.ndarray, columns: np.ndarray
+) -> None:
+    """Log-sum-exp over each mixture's rows. Every inner loop runs along the frames, in SIMD lanes."""
+    frames, pdfs = products.shape[1], len(offsets) - 1
+    peaks, total = np.empty((pdfs, frames), np.float32), np.empty(frames, np.float32)
+    for j in range(pdfs):
+        peak = peaks[j]
+        for t in range(frames):
+            peak[t], total[t] = -np.inf, 0
+        for g in range(offsets[j], offsets[j + 1]):
+            row, constant = products[g], constants[g]
+            for t in range(frames):
+                peak[t] = max(peak[t], row[t] + constant)
+        for g in range(offsets[j], offsets[j + 1]):
+            row, constant = products[g], constants[g]
+            for t in range(frames):
+                total[t] += quick_exp(row[t] + constant - peak[t])
+        for t in range(frames):
+            peak[t] += quick_log(total[t])
+    for t in range(frames):
+        for j in range(pdfs):
+            scores[t, np.uint64(columns[j])] = peaks[j, t]
+
+
+@inlined
+def quick_exp(x: np.float32) -> np.float32:
+    """For x <= 0, within 1e-4. The library's own would not vectorise."""
+    power = max(x * np.float32(1.442695041), np.float32(-60))
+    whole = np.rint(power)
+    r = (power - whole) * np.float32(0.693147181)
+    series = np.float32(1) + r * (
+        np.float32(1) + r * (np.float32(1 / 2) + r * (np.float32(1 / 6) + r * np.float32(1 / 24)))
+    )
+    return series * np.int32((np.int32(whole) + np.int32(127)) << np.int32(23)).view(np.float32)
+
+
+@inlined
+def quick_log(x: np.float32) -> np.float32:
+    """For x > 0, within 1e-5, from the series of artanh."""
+    bits = np.float32(x).view(np.int32)
+    mantissa = np.int32((bits & 0x7FFFFF) | 0x3F800000).view(np.float32)
+    z = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    u = z * z
+    series = np.float32(2) + u * (np.float32(2 / 3) + u * (np.float32(2 / 5) + u * np.float32(0.315)))
+    return np.float32(np.int32((bits >> 23) - 127)) * np.float32(0.693147181) + z * series
+
+
+@inlined
+def load_powers(view: View, features: np.ndarray, t: int, owner: int, powers: np.ndarray, loaded: int) -> int:
+    """Put `[x, x^2]` of frame t, as a pdf or Gaussian sees it, in `powers`.
+
+    Returns a mark of what is there, which as `loaded` spares the next call the same work.
+    """
+    dim, frame = np.uint64(features.shape[1]), np.uint64(t)
+    group = view.classes[owner] if len(view.classes) else -1
+    mark = t + (group + 1) * len(features)
+    if mark != loaded:
+        if group < 0:
+            for d in range(dim):
+                powers[d] = features[frame, d]
+        else:
+            for d in range(dim):
+                value = view.matrices[group, d, dim]
+                for e in range(dim):
+                    value += view.matrices[group, d, e] * features[frame, e]
+                powers[d] = value
+        for d in range(dim):
+            powers[dim + d] = np.float32(powers[d] * powers[d])
+    return mark
+
+
+@vectorised
+def room_for_shares(mixtures: tuple) -> np.ndarray:
+    return np.empty(LANES * len(mixtures[2]), np.float32)
+
+
+@inlined
+def score_pdf(
+    mixtures: tuple, pdf: int, powers: np.ndarray, shares: np.ndarray
+) -> tuple[np.float32, np.float32]:
+    """One pdf's log-likelihood at one frame, and the sum of the `shares` that it fills.
+
+    Its Gaussians' posteriors are proportional to those.
+    For use in vectorised kernels.
+    """
+    _, first, blocks = mixtures
+    for block in range(first[pdf], first[pdf + 1]):
+        block_densities(blocks, block, powers, shares, LANES * (block - first[pdf]))
+    count, peak, total = np.uint64(LANES * (first[pdf + 1] - first[pdf])), np.float32(-np.inf), np.float32(0)
+    for g in range(count):
+        peak = max(peak, shares[g])
+    for g in range(count):
+        shares[g] = quick_exp(shares[g] - peak) * np.float32(shares[g] - peak > _NEGLIGIBLE)
+        total += shares[g]
+    return peak + quick_log(total), total

@@ -1,0 +1,133 @@
+"""A lexicon with what training has learnt about it: how words are said, and where pauses fall."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+from asr.models.hmm.hmms import GARBAGE, MAX_STATES, SPEECH_STATES, phone_name
+from asr.runtime.digest import digest
+from asr.runtime.errors import InputError
+from decoder import Entry
+from lm import Lexicon, Pronunciation, tokenize
+
+Said = tuple[str, tuple[str, ...], bool]  # a word, its phones, and whether a pause followed
+
+_PAUSE_PRIOR = 2.0  # words' worth of the overall rate of pauses
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """`pauses` holds the probability of a pause after some words, and `pause` that after the others."""
+
+    lexicon: Lexicon
+    pause: float = 0.5
+    pauses: Mapping[str, float] = field(default_factory=dict)
+
+    def words(self, text: str | None) -> list[str]:
+        return tokenize(text or "", self.lexicon.vocabulary)
+
+    def least_frames(self, words: Sequence[str]) -> int:
+        """Each state of each phone takes a frame."""
+        said = (self.lexicon.get(word) for word in words)
+        states = (SPEECH_STATES * min(len(v.phones) for v in one) if one else MAX_STATES for one in said)
+        return max(sum(states), MAX_STATES)
+
+    def entries(self, words: Sequence[str], phones: Sequence[str]) -> dict[str, Entry]:
+        """These words as the decoder takes them. One that the lexicon lacks is garbage."""
+        number = {phone: i for i, phone in enumerate(phones)}
+        entries = {}
+        for word in dict.fromkeys(words):
+            try:
+                variants = [
+                    ([number[phone_name(p)] for p in v.phones], v.probability)
+                    for v in self.lexicon.get(word, ())
+                ]
+            except KeyError as error:
+                raise InputError(f"The word {word!r} has the phone {error}, which the model lacks.") from None
+            entries[word] = Entry(variants or [([GARBAGE], 1.0)], self.pauses.get(word, self.pause))
+        return entries
+
+    def learn(self, said: Counter[Said]) -> "Dictionary":
+        """Estimate both kinds of probability (Chen, Xu, Wu, Povey and Khudanpur, 2015).
+
+        A word's commonest variant gets 1, so that having several costs it nothing.
+        """
+        variants: Counter[tuple[str, tuple[str, ...]]] = Counter()
+        spoken: Counter[str] = Counter()
+        paused: Counter[str] = Counter()
+        for (word, phones, pause), count in said.items():
+            variants[word, phones] += count
+            spoken[word] += count
+            paused[word] += count * pause
+        overall = (paused.total() + 1) / (spoken.total() + 2)
+        entries = dict(self.lexicon)
+        pauses = {}
+        for word in sorted(spoken.keys() & entries.keys()):
+            counts = {v.phones: variants[word, tuple(map(phone_name, v.phones))] + 1 for v in entries[word]}
+            entries[word] = tuple(
+                Pronunciation(p, count / max(counts.values())) for p, count in counts.items()
+            )
+            pauses[word] = (paused[word] + _PAUSE_PRIOR * overall) / (spoken[word] + _PAUSE_PRIOR)
+        return Dictionary(Lexicon(entries), overall, pauses)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Every task's system holds a dictionary, and its JSON travels far faster than its objects."""
+        return _received, (self.json,)
+
+    @cached_property
+    def content_key(self) -> str:
+        return digest(self.json)
+
+    @cached_property
+    def json(self) -> str:
+        words = {
+            word: [(" ".join(v.phones), v.probability) for v in said] for word, said in self.lexicon.items()
+        }
+        return json.dumps({"pause": self.pause, "pauses": self.pauses, "words": words}, ensure_ascii=False)
+
+    @classmethod
+    def from_json(cls, text: str, *, trusted: bool = False) -> "Dictionary":
+        """The words of a `trusted` text, which `json` wrote, are parsed only when one is needed."""
+        if trusted:
+            stored = json.loads(text.partition('}, "words": {')[0] + "}}")
+            lexicon = _StoredLexicon(lambda: json.loads(text)["words"])
+        else:
+            stored = json.loads(text)
+            lexicon = _StoredLexicon(dict(stored["words"]).copy)
+        dictionary = cls(lexicon, stored["pause"], stored["pauses"])
+        if not all(0 <= share <= 1 for share in (dictionary.pause, *dictionary.pauses.values())):
+            raise ValueError("the probability of a pause is not from 0 to 1")
+        vars(dictionary)["json"] = text
+        return dictionary
+
+
+@lru_cache(maxsize=2)
+def _received(text: str) -> Dictionary:
+    return Dictionary.from_json(text)
+
+
+class _StoredLexicon(Lexicon):
+    """Parses a word when it is asked for: a compiled graph needs none, and all would take seconds."""
+
+    def __init__(self, read: Callable[[], dict[str, Any]]) -> None:
+        self._read = read
+
+    @cached_property
+    def _entries(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._read()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _StoredLexicon, (self._entries.copy,)
+
+    def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
+        stored: Any = self._entries[word]
+        try:
+            said = tuple(Pronunciation(tuple(phones.split(" ")), share) for phones, share in stored)
+            if said and all(0 < variant.probability <= 1 for variant in said):
+                return said
+        except (AttributeError, TypeError, ValueError):
+            pass
+        raise InputError(f"The model's lexicon.json is damaged at {word!r}. Copy it again, or make it anew.")

@@ -1,0 +1,94 @@
+"""Growing the decision trees that tie triphone states (Young, Odell and Woodland, 1994)."""
+
+import heapq
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from asr.models.gmm.statistics import GaussianStats, add_rows
+from asr.models.hmm.clustering import agglomerate, log_likelihood
+from asr.models.hmm.hmms import LEAF, LEFT, NODE, NON_SPEECH, PHONE, POSITION, RIGHT, SPEECH_STATES, HmmSet
+from decoder.phones import POSITIONS
+
+_STATE = 4  # the column that follows a context's own
+
+
+@dataclass(frozen=True, eq=False)
+class ContextStats:
+    """Moments for each distinct row of (left, phone, position, right, state)."""
+
+    keys: np.ndarray
+    moments: np.ndarray
+
+    @classmethod
+    def pooled(cls, keys: np.ndarray, moments: np.ndarray) -> "ContextStats":
+        """Add up the moments whose keys are equal."""
+        codes = np.ravel_multi_index(tuple(keys.T), tuple(keys.max(axis=0, initial=0) + 1))
+        _, first, group = np.unique(codes, return_index=True, return_inverse=True)
+        return cls(keys[first], add_rows(moments, group, len(first)))
+
+    def __add__(self, other: "ContextStats") -> "ContextStats":
+        return self.pooled(np.vstack([self.keys, other.keys]), np.vstack([self.moments, other.moments]))
+
+
+def tie_states(phones: tuple[str, ...], stats: ContextStats, leaves: int, *, min_count: float = 30) -> HmmSet:
+    """Split, best gain first, up to `leaves` pdfs, each with at least `min_count` frames."""
+    hmms = HmmSet.monophones(phones)
+    floor = GaussianStats(stats.moments).variance_floor()
+    questions, about_positions = _questions(stats, hmms.questions.shape[1], floor)
+    asked = {LEFT: ~about_positions, POSITION: about_positions, RIGHT: ~about_positions}
+    nodes = hmms.nodes.tolist()
+    queue: list[tuple[float, int, int, int, np.ndarray]] = []
+
+    def consider(node: int, rows: np.ndarray) -> None:
+        moments = stats.moments[rows]
+        total, best = moments.sum(axis=0), (0.0, 0, 0)
+        if total[0] < 2 * min_count:
+            return
+        for column, allowed in asked.items():
+            yes = questions[allowed] @ add_rows(moments, stats.keys[rows, column], questions.shape[1])
+            usable = np.flatnonzero((yes[:, 0] >= min_count) & (total[0] - yes[:, 0] >= min_count))
+            if len(usable):
+                split = log_likelihood(yes[usable], floor) + log_likelihood(total - yes[usable], floor)
+                gain = split.max() - log_likelihood(total, floor)
+                best = max(best, (gain, column, np.flatnonzero(allowed)[usable[split.argmax()]]))
+        if best[0] > 0:
+            heapq.heappush(queue, (-best[0], node, best[1], best[2], rows))
+
+    root = hmms.roots[stats.keys[:, PHONE], stats.keys[:, _STATE]]
+    for node in np.unique(root[stats.keys[:, PHONE] >= len(NON_SPEECH)]):
+        consider(node, np.flatnonzero(root == node))
+    size = hmms.size
+    while queue and size < leaves:
+        _, node, column, question, rows = heapq.heappop(queue)
+        answer = questions[question, stats.keys[rows, column]]
+        nodes[node] = (column, question, len(nodes), len(nodes) + 1, 0)
+        for side in (answer, ~answer):
+            nodes.append((LEAF, 0, 0, 0, 0))
+            consider(len(nodes) - 1, rows[side])
+        size += 1
+    tree = np.array(nodes, NODE)
+    tree["pdf"][tree["column"] == LEAF] = np.arange(size)
+    return replace(hmms, nodes=tree, questions=questions, loop_probability=np.full(size, 0.75))
+
+
+def _questions(stats: ContextStats, width: int, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every cluster of phones that sound alike in one of their states, then the sets of positions."""
+    single = np.eye(width, dtype=bool)
+    clusters = []
+    for state in range(SPEECH_STATES):
+        rows = stats.keys[:, _STATE] == state
+        moments = add_rows(stats.moments[rows], stats.keys[rows, PHONE], width)
+        seen = np.flatnonzero(moments[:, 0])
+        members = list(single[seen])
+        # At equal counts, rare phones join those they sound like and not each other.
+        for a, b in agglomerate(moments[seen] / moments[seen, :1], floor):
+            members.append(members[a] | members[b])
+        clusters += members
+    phone_sets = np.unique(clusters, axis=0)
+    position_sets = [
+        single[list(c)].any(axis=0) for size in (1, 2) for c in combinations(range(POSITIONS), size)
+    ]
+    questions = np.vstack([phone_sets, position_sets])
+    return questions, np.arange(len(questions)) >= len(phone_sets)

@@ -1,0 +1,1 @@
+"""Training networks, with torch. `asr.models.network` scores without it."""

@@ -1,0 +1,108 @@
+"""A network under training. This is the one module that imports torch."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from asr.models.network import Network
+
+_MASKS = 8192  # rows of dropout masks, drawn once: drawing new ones for each batch would cost a third more
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """So that rounding, and with it the network, does not depend on the number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class Learner:
+    """Adam on a network's layers. Inputs are shifted by `mean` and divided by `deviation` meanwhile.
+
+    Products are in bfloat16 where the processor has instructions for it, unless `precise`.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        mean: np.ndarray,
+        deviation: np.ndarray,
+        rng: np.random.Generator,
+        *,
+        dropout: float,
+        decay: float,
+        precise: bool = False,
+    ) -> None:
+        self._network, self._rng = network, rng
+        self._mean, self._deviation = (np.tile(a, len(network.taps)) for a in (mean, deviation))
+        quick = not precise and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+        self._type = torch.bfloat16 if quick else torch.float32
+        first = network.first[:, :-1]
+        first = np.column_stack([first * self._deviation, network.first[:, -1] + first @ self._mean])
+        layers = (first, *network.layers[1:])
+        self._weights = [torch.tensor(layer[:, :-1], dtype=torch.float32) for layer in layers]
+        self._biases = [torch.tensor(layer[:, -1], dtype=torch.float32) for layer in layers]
+        self._masks = [
+            torch.tensor((rng.random((_MASKS, len(layer))) >= dropout) / (1 - dropout), dtype=self._type)
+            for layer in layers[:-1]
+        ]
+        groups = [
+            {"params": self._weights, "weight_decay": decay},
+            {"params": self._biases, "weight_decay": 0},
+        ]
+        self._optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.99), fused=True)
+        self._tape: list[tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]] = []
+
+    def forward(self, spliced: np.ndarray) -> torch.Tensor:
+        """The outputs for (frames, inputs) features, with dropout. `learn` must follow."""
+        values = torch.from_numpy((spliced - self._mean) / self._deviation).to(self._type)
+        self._tape, gate = [], None
+        for weight, bias, masks in zip(self._weights, self._biases, [*self._masks, None], strict=True):
+            self._tape.append((values, weight := weight.to(self._type), gate))
+            values = torch.addmm(bias.to(self._type), values, weight.T)
+            if masks is not None:
+                gate = masks[torch.from_numpy(self._rng.integers(_MASKS, size=len(values)))]
+                values = values.relu_().mul_(gate)
+        return values
+
+    def cross_entropy_slopes(self, outputs: torch.Tensor, frame: np.ndarray, pdf: np.ndarray) -> torch.Tensor:
+        """The derivative of the cross entropy by the outputs, where every frame has a pdf."""
+        slopes = torch.softmax(outputs, dim=1)
+        slopes[torch.from_numpy(frame), torch.from_numpy(pdf.astype(np.int64))] -= 1
+        return slopes
+
+    def scores(self, outputs: torch.Tensor, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+        cells = torch.from_numpy(frame.astype(np.int64)), torch.from_numpy(pdf.astype(np.int64))
+        return outputs[cells].float().numpy() - self._network.log_prior[pdf]
+
+    def subtract(self, slopes: torch.Tensor, frame: np.ndarray, pdf: np.ndarray, weight: np.ndarray) -> None:
+        cells = torch.from_numpy(frame.astype(np.int64)), torch.from_numpy(pdf.astype(np.int64))
+        slopes[cells] -= torch.from_numpy(weight).to(self._type)
+
+    def learn(self, slopes: torch.Tensor, rate: float) -> None:
+        """Back-propagate a loss's derivative by the last outputs, and take a step down it."""
+        for (inputs, weight, gate), own, bias in zip(
+            self._tape[::-1], self._weights[::-1], self._biases[::-1], strict=True
+        ):
+            own.grad, bias.grad = (slopes.T @ inputs).float(), slopes.sum(dim=0).float()
+            if gate is not None:
+                slopes = torch.ops.aten.threshold_backward((slopes @ weight).mul_(gate), inputs, 0)
+        for group in self._optimiser.param_groups:
+            group["lr"] = rate
+        self._optimiser.step()
+
+    def network(self) -> Network:
+        first, second, third, output = (
+            np.column_stack([weight.numpy(), bias.numpy()])
+            for weight, bias in zip(self._weights, self._biases, strict=True)
+        )
+        first[:, :-1] /= self._deviation
+        first[:, -1] -= first[:, :-1] @ self._mean
+        return replace(self._network, first=first, second=second, third=third, output=output)

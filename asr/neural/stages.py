@@ -1,0 +1,175 @@
+"""Training the network: by cross entropy on a GMM's alignments, and then by boosted MMI on lattices."""
+
+import math
+from dataclasses import replace
+from importlib.util import find_spec
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asr.discriminative.criteria import Contest, Criterion
+from asr.discriminative.supervision import Supervision
+from asr.features.dataset import Dataset
+from asr.models.hmm.hmms import GARBAGE
+from asr.models.network import Network
+from asr.neural.variation import Variation
+from asr.recognition.rescoring import frame_weights
+from asr.runtime.errors import InputError
+from asr.runtime.mapped import blocks, count_values
+from asr.system.system import System
+from asr.training.caching import stage
+from asr.training.frames import Frames
+from asr.training.trainer import Trainer
+
+if TYPE_CHECKING:
+    import torch
+
+    from asr.neural.learner import Learner
+
+SEQUENCE = Criterion(boost=0.1, acoustic_scale=0.1)
+_BATCH = 1024
+_ROWS = 128  # utterances are padded to a multiple, as torch compiles and keeps a product for each shape
+_LEAST_STEPS = 2000  # a small corpus gets more epochs
+_WARM_UP = 0.05  # the share of the steps in which the rate rises
+
+
+def require_torch() -> None:
+    if find_spec("torch") is None:
+        raise InputError(
+            "Training the network needs PyTorch: `pip install torch`, or install Latticework with its "
+            "`nnet` extra. Decoding with a trained network does not."
+        )
+
+
+@stage
+def train_network(
+    data: Dataset,
+    system: System,
+    *,
+    taps: tuple[int, ...] = (-10, -7, -5, -3, -1, 0, 1, 3, 5, 7, 10),
+    hidden: tuple[int, int, int] = (512, 512, 192),
+    epochs: int = 8,
+    rate: float = 3e-3,
+    dropout: float = 0.1,
+    decay: float = 0.15,
+    variation: float = 1.0,
+    seed: int = 0,
+) -> System:
+    """A hybrid network on the system's features and states, by cross entropy on its alignments.
+
+    If the system has a network, training goes on from that one, with its taps and sizes.
+
+    Args:
+        taps: the frames that it sees, as offsets from the one that it labels.
+        rate, decay: Adam's highest learning rate, and its decoupled weight decay.
+        variation: how much each input's tempo, offset and mix of features are varied at random.
+    """
+    require_torch()
+    from asr.neural.learner import Learner, one_thread
+
+    if system.speakers:
+        raise InputError("A network needs a system with no adaptation but fMLLR.")
+    if not (len(hidden) == 3 and min(*hidden, epochs) > 0 and len(taps) and 0 <= dropout < 1):
+        raise InputError(
+            "Give taps, three positive layer sizes, positive epochs, and a dropout from 0 to below 1."
+        )
+    start = system.acoustics if isinstance(system.acoustics, Network) else None
+    aligning = replace(system, acoustics=None, blend=None) if start else system
+    frames, rng = Frames.of(Trainer.aligned(data, aligning)), np.random.default_rng(seed)
+    found = (span.start + np.flatnonzero(frames.pdf[span] >= 0) for span in blocks(data.frames))
+    labelled = data.workspace.shelf().join("rows", found, np.dtype(int))
+    mean, deviation = _normalisation(frames)
+    order = data.workspace.zeros(len(labelled), labelled.dtype)
+    counts = count_values(frames.pdf, system.hmms.size) + 1
+    log_prior = np.log(counts / counts.sum()).astype(np.float32)
+    network = (start or _random_network(frames, len(counts), np.array(taps), hidden, rng)).under(log_prior)
+    batches = math.ceil(len(labelled) / _BATCH)
+    epochs = max(epochs, min(4 * epochs, _LEAST_STEPS // batches))
+    varied = Variation(mean, deviation, variation, rng)
+    with one_thread():
+        learner = Learner(network, mean, deviation, rng, dropout=dropout, decay=decay)
+        for epoch in data.workspace.count(epochs, "Network"):
+            order[:] = labelled
+            rng.shuffle(order)
+            for i, batch in enumerate(np.array_split(order, batches)):
+                outputs = learner.forward(varied.of_frames(frames, batch, network.taps))
+                slopes = learner.cross_entropy_slopes(outputs, np.arange(len(batch)), frames.pdf[batch])
+                learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / batches) / epochs))
+    return replace(system, acoustics=learner.network())
+
+
+@stage
+def train_network_mmi(
+    supervision: Supervision,
+    system: System,
+    *,
+    criterion: Criterion = SEQUENCE,
+    epochs: int = 2,
+    rate: float = 1e-4,
+    cross_entropy: float = 0.1,
+    dropout: float = 0.1,
+    seed: int = 0,
+) -> System:
+    """Sequence training of a network from `train_network`, with a step for each utterance.
+
+    `cross_entropy` is the weight of that criterion beside the lattice's, which keeps the outputs in range.
+    """
+    require_torch()
+    from asr.neural.learner import Learner, one_thread
+
+    supervision.check(system)
+    if not isinstance(system.acoustics, Network):
+        raise InputError("This system has no network. Give it one with train_network.")
+    frames, rng, contests = Frames.of(supervision.trainer), np.random.default_rng(seed), supervision.contests
+    spans = [(span, item.id) for item, span in supervision.data.spans() if item.id in contests]
+    with one_thread():
+        learner = Learner(system.acoustics, *_normalisation(frames), rng, dropout=dropout, decay=0)
+        for epoch in supervision.workspace.count(epochs, "Sequence training"):
+            for i, number in enumerate(rng.permutation(len(spans))):
+                span, name = spans[number]
+                spliced = system.acoustics.inputs(frames.features[span])
+                slopes = sequence_slopes(learner, spliced, contests[name], criterion, cross_entropy)
+                learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / len(spans)) / epochs))
+    return replace(system, acoustics=learner.network())
+
+
+def sequence_slopes(
+    learner: "Learner", spliced: np.ndarray, contest: Contest, criterion: Criterion, cross_entropy: float
+) -> "torch.Tensor":
+    """The derivative by the outputs of the loss: cross entropy, less the criterion over its scale."""
+    outputs, lattice = learner.forward(np.pad(spliced, ((0, -len(spliced) % _ROWS), (0, 0)))), contest.lattice
+    cells, (frame, said) = lattice.segments.cells(), contest.spoken.frames()
+    by_arc, _ = contest.arc_weights(criterion, cells, learner.scores(outputs, cells.frame, cells.pdf))
+    weights = frame_weights(lattice, by_arc, cells)
+    slopes = learner.cross_entropy_slopes(outputs, frame, said).mul_(cross_entropy)
+    slopes[len(spliced) :] = 0
+    learner.subtract(slopes, *weights.where(lattice.symbols.pdf_phone[said][weights.frame] != GARBAGE))
+    return slopes
+
+
+def _normalisation(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
+    sample = frames.features[:: len(frames.features) // 100_000 + 1].astype(float)
+    return sample.mean(axis=0).astype(np.float32), (sample.std(axis=0) + 1e-6).astype(np.float32)
+
+
+def _random_network(
+    frames: Frames, pdfs: int, taps: np.ndarray, hidden: tuple[int, ...], rng: np.random.Generator
+) -> Network:
+    """He's initialisation, for normalised inputs. The scores start near 0."""
+    mean, deviation = (np.tile(a, len(taps)) for a in _normalisation(frames))
+    layers = [
+        np.pad(rng.standard_normal((outputs, inputs)) * (2 / inputs) ** 0.5, ((0, 0), (0, 1))).astype(
+            np.float32
+        )
+        for inputs, outputs in pairwise((len(mean), *hidden, pdfs))
+    ]
+    layers[0][:, :-1] /= deviation
+    layers[0][:, -1] = -layers[0][:, :-1] @ mean
+    layers[-1][:, :-1] *= 0.1
+    return Network(taps, layers[0], layers[1], layers[2], layers[3], np.zeros(pdfs, np.float32))
+
+
+def _schedule(progress: float) -> float:
+    """The share of the learning rate: a short rise, and a straight fall to 0."""
+    return min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP))

@@ -1,0 +1,1 @@
+"""The recogniser: its passes, rescoring, stored lattices, and transcripts with their formats."""

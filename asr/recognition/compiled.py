@@ -1,0 +1,89 @@
+"""What a recogniser compiles from its parts, made once and kept."""
+
+import logging
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from asr.runtime.console import steps
+from asr.runtime.files import read_arrays, write_arrays
+from asr.runtime.user_cache import kept
+from asr.runtime.workspace import Workspace
+from asr.system.system import System
+from decoder import Graph, Rescorer, compile_graph
+from decoder._compile import STEPS
+from lm import NgramModel
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """Each part is kept with the objects that it was made from, and made anew for others.
+
+    What is made with the `shipped` language model is also kept in the user's cache.
+    """
+
+    shipped: NgramModel | None = None
+    _parts: dict[str, tuple[tuple[Any, ...], Any]] = field(default_factory=dict)
+
+    def copy(self) -> "Compiled":
+        return Compiled(self.shipped, dict(self._parts))
+
+    def has_graph(self, system: System, model: NgramModel) -> bool:
+        return self._has("graph", _graph_inputs(system, model))
+
+    def adopt_graph(self, graph: Graph, system: System, model: NgramModel) -> None:
+        self._parts["graph"] = _graph_inputs(system, model), graph
+
+    def graph(self, system: System, model: NgramModel, workspace: Workspace) -> Graph:
+        inputs, make = _graph_inputs(system, model), partial(_compile, system, model, workspace.quiet)
+
+        def find() -> Graph:
+            if model is self.shipped:
+                return kept("graph", inputs, make, partial(Graph.from_arrays, trusted=True))
+            return workspace.cached("graph", inputs, make, save_graph, load_graph)
+
+        return self._once("graph", inputs, find)
+
+    def rescorer(self, words: tuple[str, ...], old: NgramModel, new: NgramModel) -> Rescorer:
+        make = partial(Rescorer, words, old, new)
+
+        def find() -> Rescorer:
+            if old is self.shipped:
+                return kept("rescorer", ("\n".join(words), (old, new)), make, Rescorer._of_arrays)
+            return make()
+
+        return self._once("rescorer", (words, old, new), find)
+
+    def _has(self, name: str, inputs: tuple[Any, ...]) -> bool:
+        return name in self._parts and all(map(operator.is_, self._parts[name][0], inputs))
+
+    def _once(self, name: str, inputs: tuple[Any, ...], make: Callable[[], T]) -> T:
+        if not self._has(name, inputs):
+            self._parts[name] = inputs, make()
+        return self._parts[name][1]
+
+
+def save_graph(graph: Graph, folder: Path) -> None:
+    write_arrays(folder / "graph.npz", graph.to_arrays())
+
+
+def load_graph(folder: Path) -> Graph:
+    return Graph.from_arrays(read_arrays(folder / "graph.npz"))
+
+
+def _graph_inputs(system: System, model: NgramModel) -> tuple[Any, ...]:
+    return system.hmms, system.dictionary, model
+
+
+def _compile(system: System, model: NgramModel, quiet: bool) -> Graph:
+    log.info("Compiling the decoding graph")
+    with steps("Graph", STEPS, quiet=quiet) as advance:
+        entries = system.dictionary.entries(list(system.dictionary.lexicon), system.hmms.phones)
+        return compile_graph(system.hmms, entries, model, advance=advance)

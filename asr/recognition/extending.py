@@ -1,0 +1,73 @@
+"""New words and new text for a trained recogniser."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+
+from asr.models.hmm.dictionary import Dictionary
+from asr.recognition.recognizer import Recognizer
+from asr.runtime.errors import InputError
+from asr.system.g2p import guess
+from lm import UNKNOWN, Lexicon, NgramModel, Vocabulary, tokenize, train_ngram
+from lm._words import END, START
+
+log = logging.getLogger(__name__)
+
+_WORD_SHARE, _WORDS_SHARE = 2e-4, 0.05  # the probability for each listed word, and the most for all
+
+
+def extend(
+    recognizer: Recognizer,
+    *,
+    words: Iterable[str] = (),
+    lexicon: Lexicon | None = None,
+    text: Iterable[str] = (),
+    lm: NgramModel | None = None,
+    weight: float = 0.3,
+) -> Recognizer:
+    """A recogniser that also knows these words, and expects sentences like these. Nothing is retrained.
+
+    Args:
+        words: their pronunciations are looked up, or guessed.
+        lexicon: words in the model's phones, which replace any that it has for them.
+        text: sentences, whose trigram is mixed into the language model.
+        lm: a model to mix in, beside or in place of that.
+        weight: the share of each of those two. With 1, the old language model is dropped.
+    """
+    if isinstance(words, str) or isinstance(text, str) or not 0 < weight <= 1:
+        raise InputError("Give lists of words and of sentences, and a weight above 0 and at most 1.")
+    dictionary = recognizer.system.dictionary
+    given = {dictionary.lexicon.vocabulary.find(word) or word: said for word, said in (lexicon or {}).items()}
+    Dictionary(Lexicon(given)).entries(list(given), recognizer.system.hmms.phones)  # refuses other phones
+    vocabulary = Vocabulary([*dictionary.lexicon, *given])
+    listed = sorted({word for entry in [*words, *(lexicon or ())] for word in tokenize(entry, vocabulary)})
+    additions = [(lm, weight)] if lm else []
+    if sentences := [sentence for line in text if (sentence := tokenize(line, vocabulary))]:
+        additions.append((train_ngram(sentences, quiet=True), min(weight, 0.5) if lm else weight))
+    if listed:
+        share = min(_WORD_SHARE * len(listed), _WORDS_SHARE)
+        additions.append((train_ngram([listed], order=1, quiet=True), share))
+    if not additions:
+        raise InputError("There is nothing to add. Give words, text or a language model.")
+    new = {word for model, _ in additions for word in model.words if not vocabulary.find(word)}
+    guessed = guess(new, dictionary)
+    if lost := sorted(new - {START, END, UNKNOWN} - guessed.keys()):
+        log.warning(
+            "Spell out or give phones for the %d words that cannot be said, such as: %s",
+            len(lost),
+            " ".join(lost[:5]),
+        )
+
+    def mixed(model: NgramModel) -> NgramModel:
+        for other, share in additions:
+            model = other if share == 1 else model.mix(other, share)
+        return model
+
+    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **given, **guessed}))
+    keeps_rescoring = recognizer.rescoring and additions[0][1] < 1
+    return replace(
+        recognizer,
+        system=replace(recognizer.system, dictionary=dictionary),
+        language_model=mixed(recognizer.language_model),
+        rescoring=mixed(recognizer.rescoring) if recognizer.rescoring and keeps_rescoring else None,
+    )

@@ -1,0 +1,108 @@
+"""The passes from features to lattices.
+
+A speaker-adaptive system takes three: a narrow search of a minute or two of each speaker, for a first
+transform; the full search; and a rescoring of its lattices with a transform estimated from them.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from asr.features.dataset import Dataset
+from asr.models.acoustic import Scorer
+from asr.models.filler import Filled
+from asr.models.gmm.statistics import Weights
+from asr.recognition.rescoring import BATCH, hear_lattices, rescore_fitted
+from asr.recognition.transcripts import Decoded
+from asr.system.adapted import Fitted
+from asr.system.system import System
+from decoder import Graph, Lattice, Rescorer, SearchOptions, determinize, search
+
+_FIRST_FRAMES = 9000  # of each speaker
+_FIRST_BEAM, _FIRST_ACTIVE = 0.75, 0.3  # as shares of the full search's
+_FIRST_LATTICE_BEAM = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Passes:
+    """With `phrases`, only whole sentences of the graph count. A `handicap` gives it a filler."""
+
+    system: System
+    graph: Graph
+    options: SearchOptions
+    rescorer: Rescorer | None = None
+    phrases: bool = False
+    handicap: float | None = None
+
+    def run(self, data: Dataset, read: Callable[[Decoded], Any] = lambda one: one) -> Iterator[Any]:
+        """What `read` makes of each utterance's lattice.
+
+        Groups of speakers bound the memory. Threads share a group's batches; a cluster's task is a group.
+        """
+        workspace, of_group = data.workspace, partial(self._of_group, read)
+        if workspace.scheduler is None:
+            return chain.from_iterable(map(of_group, data.groups()))
+        return chain.from_iterable(workspace.map(of_group, data.groups(), "Decoding"))
+
+    def lattices(self, batch: Dataset, fitted: Fitted) -> list[Decoded]:
+        """One search of each utterance, in this thread."""
+        return [
+            Decoded(
+                item.id,
+                self._lattice(scorer, features),
+                batch.position[item.begin : item.end],
+                batch.options.frame_period,
+            )
+            for item, scorer, features in fitted.utterances(batch)
+        ]
+
+    def _of_group(self, read: Callable[[Decoded], Any], group: Dataset) -> list[Any]:
+        workspace, fitted = group.workspace, Fitted(self.system)
+        if self.system.first_pass:
+            batches = [
+                batch for own in group.by_speaker() for batch in own.sample(_FIRST_FRAMES).split(BATCH)
+            ]
+            fitted = fitted.refit(list(workspace.map(self._listen, batches, "First pass")))
+        parts = workspace.map(partial(self.lattices, fitted=fitted), group.split(BATCH), "Decoding")
+        decoded = list(chain.from_iterable(parts))
+        if self.system.first_pass:
+            heard = hear_lattices(decoded, group, 1 / self.options.acoustic_scale)
+            decoded = rescore_fitted(decoded, group, fitted.refit(heard), self._filled)
+        return list(workspace.map(read, decoded))
+
+    def _lattice(self, scorer: Scorer, features: np.ndarray) -> Lattice | None:
+        options, symbols = self.options, self.system.hmms.symbols(self.graph.words)
+        trellis = search(self.graph, self._filled(scorer).score_frames(features), options)
+        if trellis is None or (self.phrases and not trellis.complete):
+            return None
+        lattice = determinize(
+            trellis, symbols, acoustic_scale=options.acoustic_scale, beam=options.lattice_beam
+        )
+        if self.rescorer:
+            return self.rescorer(lattice).prune(options.lattice_beam, 1 / options.acoustic_scale)
+        return lattice
+
+    def _filled(self, scorer: Scorer) -> Scorer:
+        return scorer if self.handicap is None else Filled(scorer, self.system.hmms, self.handicap)
+
+    def _listen(self, batch: Dataset) -> tuple[Dataset, Weights]:
+        """The posteriors of pdfs, as the first-pass model hears them."""
+        gmm = self._filled(self.system.unadapted)
+        options = replace(
+            self.options,
+            acoustic_scale=self.options.acoustic_scale * (self.system.scorer().lm_weight / gmm.lm_weight),
+            beam=_FIRST_BEAM * self.options.beam,
+            max_active=max(1, int(_FIRST_ACTIVE * self.options.max_active)),
+            lattice_beam=_FIRST_LATTICE_BEAM,
+        )
+        features, parts = self.system.pipeline(batch), []
+        for _, span in batch.spans():
+            trellis = search(self.graph, gmm.score_frames(features[span]), options)
+            parts.append(
+                Weights.summed(*trellis.occupancies(options.acoustic_scale)) if trellis else Weights.none()
+            )
+        return batch, Weights.joined(parts, batch.offsets)

@@ -1,0 +1,50 @@
+"""Recognition under a grammar."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from asr.models import filler
+from asr.recognition.passes import Passes
+from asr.runtime.errors import InputError
+from asr.system.g2p import dictionary_of
+from asr.system.system import System
+from decoder import Graph, SearchOptions
+from decoder.networks import compile_grammar
+from lm import Grammar, read_grammar, tokenize
+
+_BEAM, _NO_BEAM = 40.0, 1000.0  # a sentence that falls behind the filler for a while must survive
+_HANDICAPS = 0.8, 0.2  # the filler's, as rejection goes from 0 to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Phrases:
+    """A grammar's graph, and the handicap of the filler that competes with it, if one does."""
+
+    graph: Graph
+    handicap: float | None
+
+    @classmethod
+    def of(cls, grammar: Grammar | str | Path | Sequence[str], system: System, reject: float) -> "Phrases":
+        if not 0 <= reject <= 1:
+            raise InputError(f"reject must be from 0 to 1, not {reject}.")
+        vocabulary = system.dictionary.lexicon.vocabulary
+        if isinstance(grammar, str | Path):
+            grammar = read_grammar(grammar, vocabulary)
+        elif not isinstance(grammar, Grammar):
+            grammar = Grammar.of_phrases(tokenize(phrase, vocabulary) for phrase in grammar)
+        spelling = {word: vocabulary.find(word) or word for word in grammar.words}
+        dictionary = dictionary_of(set(spelling.values()), system.dictionary)
+        if unsaid := [word for word in grammar.words if spelling[word] not in dictionary.lexicon]:
+            raise InputError(
+                f"The model cannot say these words of the grammar: {' '.join(unsaid[:8])}. "
+                "Spell numbers and symbols out in letters."
+            )
+        entries = dictionary.entries(list(dictionary.lexicon), system.hmms.phones)
+        by_word = {word: entries[found] for word, found in spelling.items()}
+        graph = compile_grammar(system.hmms, by_word, grammar, filler.ENTRY if reject else None)
+        return cls(graph, _HANDICAPS[0] + reject * (_HANDICAPS[1] - _HANDICAPS[0]) if reject else None)
+
+    def passes(self, system: System, search: SearchOptions) -> Passes:
+        wide = replace(search, beam=max(search.beam, _BEAM if self.handicap else _NO_BEAM))
+        return Passes(system, self.graph, wide, phrases=True, handicap=self.handicap)

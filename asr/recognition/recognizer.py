@@ -1,0 +1,197 @@
+"""A system with a language model: all that turns audio into words."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from asr.corpus import Corpus, Utterance
+from asr.features.dataset import Dataset
+from asr.features.extraction import prepare
+from asr.recognition.archive import write_archive
+from asr.recognition.compiled import Compiled, load_graph, save_graph
+from asr.recognition.passes import Passes
+from asr.recognition.phrases import Phrases
+from asr.recognition.recordings import LONG, samples_of, transcribe_stream
+from asr.recognition.transcripts import Decoded, Transcript, Weighting
+from asr.runtime.errors import InputError, report_failures
+from asr.runtime.files import StoredFolder, read_arrays, write_arrays
+from asr.runtime.threads import one_blas_thread
+from asr.runtime.workspace import Workspace
+from asr.system.storage import load_system, save_system
+from asr.system.system import System
+from decoder import Graph, SearchOptions, can_compile
+from frontend import AudioError
+from lm import Grammar, NgramModel
+
+log = logging.getLogger(__name__)
+
+FOLDER = StoredFolder(
+    "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=1
+)
+ENGLISH = Path(__file__).parents[1] / "_english" / "model"
+_WEIGHTING, _SEARCH = Weighting(mbr=True), SearchOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Recognizer:
+    """Recognises speech. Make one with `asr.train`, `Recognizer.load`, or from a system and a language model.
+
+    `dataclasses.replace` gives one with other parts; it compiles a new graph only if it needs one.
+    Unless they are given, the LM weight and the search's acoustic scale suit the system's kind of model.
+    A `rescoring` model, which may be too large for a graph, replaces `language_model` in each lattice.
+    """
+
+    system: System
+    language_model: NgramModel
+    weighting: Weighting = _WEIGHTING
+    search: SearchOptions = _SEARCH
+    workspace: Workspace = field(default_factory=lambda: Workspace(quiet=True))
+    rescoring: NgramModel | None = None
+    _phrases: Phrases | None = field(default=None, repr=False)
+    _compiled: Compiled = field(default_factory=Compiled, repr=False)
+
+    def __post_init__(self) -> None:
+        weight = self.system.scorer().lm_weight
+        object.__setattr__(self, "_compiled", self._compiled.copy())
+        if self.weighting is _WEIGHTING:
+            object.__setattr__(self, "weighting", replace(_WEIGHTING, lm_weight=weight))
+        if self.search is _SEARCH:
+            object.__setattr__(self, "search", replace(_SEARCH, acoustic_scale=1 / weight))
+
+    @classmethod
+    def load(cls, path: str | Path | None = None, *, workspace: Workspace | None = None) -> "Recognizer":
+        """Open a model folder; by default the English model that comes with Latticework."""
+        folder = ENGLISH if path is None else Path(path)
+        with FOLDER.reading(folder) as header:
+            language_model, larger = _load_ngrams(folder / "lm.npz"), folder / "rescoring.npz"
+            recognizer = cls(
+                load_system(folder, trusted=path is None),
+                language_model,
+                Weighting(**header["weighting"]),
+                SearchOptions(**header["search"]),
+                workspace or Workspace(quiet=True),
+                _load_ngrams(larger) if larger.exists() else None,
+                _compiled=Compiled(language_model if path is None else None),
+            )
+            if (folder / "graph.npz").exists():
+                recognizer._compiled.adopt_graph(load_graph(folder), recognizer.system, language_model)
+        return recognizer
+
+    def save(self, path: str | Path, *, graph: bool = True) -> None:
+        """Write a self-contained model folder. Without its `graph` it is far smaller, and slow to start."""
+        if self._phrases:
+            raise InputError("A model folder holds no grammar. Save the recogniser that this was made from.")
+        with FOLDER.writing(
+            Path(path), {"weighting": asdict(self.weighting), "search": asdict(self.search)}
+        ) as draft:
+            save_system(self.system, draft)
+            _save_ngrams(self.language_model, draft / "lm.npz")
+            if self.rescoring:
+                _save_ngrams(self.rescoring, draft / "rescoring.npz")
+            if graph and (self._compiled.has_graph(self.system, self.language_model) or can_compile()):
+                save_graph(self.graph, draft)
+            elif graph:
+                log.warning(
+                    "The model has no graph, as pynini is missing: `conda install -c conda-forge pynini`."
+                )
+
+    def with_grammar(
+        self, grammar: Grammar | str | Path | Sequence[str], *, reject: float = 0.5
+    ) -> "Recognizer":
+        """One that hears only a grammar's sentences: from a JSGF file, a file of phrases, or a list of them.
+
+        Other speech gives no words. `reject` runs from 0, which always takes the nearest sentence, to 1.
+        """
+        return replace(self, _phrases=Phrases.of(grammar, self.system, reject))
+
+    def transcribe(
+        self,
+        audio: str | Path | bytes | np.ndarray | Utterance,
+        *,
+        rate: int | None = None,
+        channel: int | None = None,
+        nbest: int = 0,
+    ) -> Transcript:
+        """The words in a file or its bytes, or in mono samples from -1 to 1 at `rate`, or the model's.
+
+        A long recording is cut at pauses, and adapted to each voice. Each segment gets `nbest` alternatives.
+        """
+        stream = samples_of(audio, rate, channel, self.system.pipeline.options.sample_rate)
+        with one_blas_thread():
+            return transcribe_stream(stream, self._passes, self._reading, self.workspace, nbest)
+
+    def decode(self, corpus: Corpus, *, lattices: str | Path | None = None) -> dict[str, Transcript]:
+        """The words of each utterance, adapting to each speaker. Unreadable ones are empty, and logged.
+
+        `lattices` names a folder to keep those in. An utterance of over two minutes has none, and goes
+        to `transcribe`.
+        """
+        long = {utterance.id: utterance for utterance in corpus if utterance.lasts_over(LONG)}
+        data = self.prepare(corpus.filter(lambda utterance: utterance.id not in long))
+        if data.failures and not (len(data) or long):
+            report_failures(data.failures, "decoded")
+            raise InputError("None of the corpus's audio could be read.")
+        reading, transcripts, failures = self._reading, dict[str, Transcript](), dict(data.failures)
+
+        def keeping() -> Iterator[Decoded]:
+            for one, transcript in self._passes.run(data, lambda one: (one, one.transcript(reading))):
+                transcripts[one.id] = transcript
+                yield one
+
+        if lattices:
+            tree = self.system.hmms.tree_key
+            write_archive(Path(lattices), keeping(), self._lattice_model, tree, self.weighting)
+        else:
+            transcripts.update(self._passes.run(data, lambda one: (one.id, one.transcript(reading))))
+        for name, utterance in long.items():
+            try:
+                transcripts[name] = self.transcribe(utterance)
+            except AudioError as error:
+                failures[name] = str(error)
+        report_failures(failures, "decoded")
+        return {utterance.id: transcripts.get(utterance.id, Transcript.of()) for utterance in corpus}
+
+    def prepare(self, corpus: Corpus) -> Dataset:
+        """The corpus's features, as this model needs them."""
+        pipeline = self.system.pipeline
+        return prepare(corpus, pipeline.options, vtln=pipeline.vtln, workspace=self.workspace)
+
+    def lattices(self, data: Dataset) -> Iterator[Decoded]:
+        """Run every pass that the system needs, and yield each utterance's lattice."""
+        return self._passes.run(data)
+
+    @property
+    def graph(self) -> Graph:
+        """HCLG: from the model folder, from a cache, or compiled now."""
+        if self._phrases:
+            return self._phrases.graph
+        return self._compiled.graph(self.system, self.language_model, self.workspace)
+
+    @property
+    def _passes(self) -> Passes:
+        if self._phrases:
+            return self._phrases.passes(self.system, self.search)
+        larger = self.rescoring
+        rescorer = self._compiled.rescorer(self.graph.words, self.language_model, larger) if larger else None
+        return Passes(self.system, self.graph, self.search, rescorer)
+
+    @property
+    def _lattice_model(self) -> NgramModel:
+        """The model whose costs the lattices hold."""
+        return self.rescoring or self.language_model
+
+    @property
+    def _reading(self) -> Weighting:
+        """The words of least risk need not be a sentence of a grammar."""
+        return replace(self.weighting, mbr=False) if self._phrases else self.weighting
+
+
+def _save_ngrams(model: NgramModel, path: Path) -> None:
+    write_arrays(path, model.to_arrays(packed=True), deflated=("children", "backoff"))  # mostly zeros
+
+
+def _load_ngrams(path: Path) -> NgramModel:
+    return NgramModel.from_arrays(read_arrays(path))

@@ -1,0 +1,134 @@
+"""New acoustic or language model costs for lattices."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from asr.features.dataset import Dataset
+from asr.models.acoustic import Scorer
+from asr.models.gmm.statistics import Weights
+from asr.models.hmm.hmms import HmmSet
+from asr.recognition.archive import Archive
+from asr.recognition.transcripts import Decoded
+from asr.runtime.errors import InputError
+from asr.system.adapted import Fitted, Heard
+from asr.system.system import System
+from decoder import Lattice, Rescorer
+from decoder.segments import Cells
+from lm import NgramModel
+
+log = logging.getLogger(__name__)
+
+BATCH = 3000  # frames that a thread takes at a time
+_NEGLIGIBLE = 1e-3
+
+
+def rescore_language(decoded: Iterable[Decoded], old: NgramModel, new: NgramModel) -> Iterator[Decoded]:
+    """Replace the costs of the model that the lattices were made with by those of another."""
+    rescorer, floored = None, set[str]()
+    for one in decoded:
+        if one.lattice is None:
+            yield one
+            continue
+        rescorer = rescorer or Rescorer(one.lattice.symbols.words, old, new)
+        floored.update(one.lattice.words(np.flatnonzero(rescorer.missing[one.lattice.word])))
+        yield replace(one, lattice=rescorer(one.lattice))
+    if floored:
+        log.warning(
+            "%d words of the lattices are not in the new language model and cost a floor of %g, such as: %s",
+            len(floored),
+            Rescorer.FLOOR,
+            " ".join(sorted(floored)[:5]),
+        )
+
+
+def rescore_acoustics(
+    decoded: Sequence[Decoded], data: Dataset, system: System, *, lm_weight: float = 17.0
+) -> list[Decoded]:
+    """Score the lattices' alignments with a system that has the same tree.
+
+    If it is speaker-adaptive, it adapts to the lattices' posteriors at `lm_weight`.
+    """
+    frames = {item.id: item.frames for item in data}
+    for one in decoded:
+        if one.lattice and frames.get(one.id) != one.lattice.frame[-1]:
+            raise _other_corpus(one.id)
+        if one.lattice and len(one.lattice.symbols.pdf_phone) != system.hmms.size:
+            raise InputError("The lattices were made with another tree than this system's. Decode with it.")
+    fitted = Fitted(system).refit(hear_lattices(decoded, data, lm_weight) if system.first_pass else [])
+    return rescore_fitted(decoded, data, fitted)
+
+
+def rescore_archive(archive: Archive, data: Dataset, system: System) -> Iterator[Decoded]:
+    """`rescore_acoustics` for a folder of any size, a group of speakers at a time."""
+    stored = set(archive.utterances)
+    for name in sorted(stored - {item.id for item in data}):
+        if (one := archive.get(name)).lattice:
+            raise _other_corpus(name)
+        yield one
+    for group in data.filter(lambda item: item.id in stored).groups():
+        decoded = [archive.get(item.id) for item in group]
+        yield from rescore_acoustics(decoded, group, system, lm_weight=archive.weighting.lm_weight)
+
+
+def _other_corpus(name: str) -> InputError:
+    return InputError(
+        f"The corpus lacks {name}, or has other audio for it. Give the corpus that was decoded."
+    )
+
+
+def retie(decoded: Iterable[Decoded], old: HmmSet, new: HmmSet) -> list[Decoded]:
+    """The same lattices under a tree that merges some of their pdfs, ready for its model's scores."""
+    if (merged := old.pdfs_in(new)) is None:
+        raise InputError("The new tree parts states that the lattices' tree ties. Decode with it instead.")
+
+    def move(lattice: Lattice) -> Lattice:
+        segments = replace(lattice.segments, pdf=merged[lattice.segments.pdf])
+        return replace(lattice, symbols=new.symbols(lattice.symbols.words), segments=segments)
+
+    return [replace(one, lattice=one.lattice and move(one.lattice)) for one in decoded]
+
+
+def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> Heard:
+    """The posteriors of pdfs in the lattices."""
+    lattices = {one.id: one.lattice for one in decoded if one.lattice}
+
+    def hear(batch: Dataset) -> tuple[Dataset, Weights]:
+        own = (lattices[item.id] for item in batch)
+        parts = (frame_weights(lattice, lattice.posteriors(lm_weight)) for lattice in own)
+        return batch, Weights.joined(parts, batch.offsets)
+
+    return list(data.workspace.local.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
+
+
+def rescore_fitted(
+    decoded: Sequence[Decoded],
+    data: Dataset,
+    fitted: Fitted,
+    wrap: Callable[[Scorer], Scorer] = lambda scorer: scorer,
+) -> list[Decoded]:
+    lattices = {one.id: one.lattice for one in decoded if one.lattice}
+
+    def rescore(batch: Dataset) -> dict[str, Lattice]:
+        return {
+            item.id: lattices[item.id].rescore_acoustics(partial(wrap(scorer).score_cells, features))
+            for item, scorer, features in fitted.utterances(batch)
+        }
+
+    batches = data.filter(lambda item: item.id in lattices).split(BATCH)
+    rescored = {
+        name: new for part in data.workspace.local.map(rescore, batches) for name, new in part.items()
+    }
+    return [replace(one, lattice=rescored.get(one.id)) for one in decoded]
+
+
+def frame_weights(lattice: Lattice, arc_weights: np.ndarray, cells: Cells | None = None) -> Weights:
+    """Spread a weight for each arc over the frames and pdfs of its alignment."""
+    cells = cells or lattice.segments.cells()
+    weights = cells.spread(np.bincount(lattice.segment, arc_weights, len(lattice.acoustic_cost)))
+    kept = np.flatnonzero(np.abs(weights) > _NEGLIGIBLE)
+    kept = kept[np.argsort(cells.frame[kept], kind="stable")]
+    return Weights.of(cells.frame[kept], cells.pdf[kept], weights[kept])

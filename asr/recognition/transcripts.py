@@ -1,0 +1,171 @@
+"""From a lattice to words with times and confidences."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from asr.runtime.errors import InputError
+from decoder import Lattice, timed_words
+from decoder.edits import TimedWord, Voter, combined_words, phones_of
+from lm import UNKNOWN
+
+_CERTAINTY = 1e-4  # posteriors are held this far from 0 and 1, where their log odds are infinite
+
+
+class Phone(NamedTuple):
+    text: str
+    start: float
+    end: float
+
+
+class Word(NamedTuple):
+    """A recognised word, its seconds from the utterance's start, and the probability that it is right."""
+
+    text: str
+    start: float
+    end: float
+    confidence: float
+    phones: tuple[Phone, ...] = ()
+
+
+class Segment(NamedTuple):
+    """Speech between pauses. `nbest` holds word sequences, best first, with their costs above the first's."""
+
+    text: str
+    start: float
+    end: float
+    nbest: tuple[tuple[str, float], ...]
+
+
+class Transcript(str):
+    """The recognised text: a string that also has the `words`, with their times and confidences.
+
+    `Recognizer.transcribe` also gives the words' phones, the `segments`, and the recording's `seconds`.
+    """
+
+    words: tuple[Word, ...]
+    segments: tuple[Segment, ...]
+    seconds: float
+
+    @classmethod
+    def of(cls, words: Iterable[Word] = (), segments: Iterable[Segment] = (), seconds: float = 0.0) -> Self:
+        words = tuple(words)
+        transcript = cls(" ".join(word.text for word in words))
+        transcript.words, transcript.segments, transcript.seconds = words, tuple(segments), seconds
+        return transcript
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How words are read from a lattice.
+
+    Attributes:
+        lm_weight: by how much graph costs outweigh acoustic ones.
+        penalty: a cost for each word, in the graph's units.
+        mbr: choose the words with the fewest expected errors, not the best path.
+        calibration: the slope and offset that turn a posterior's log odds into a confidence's.
+    """
+
+    lm_weight: float = 17.0
+    penalty: float = 0.0
+    mbr: bool = False
+    calibration: tuple[float, float] = (0.58, -0.34)  # from LibriSpeech dev
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "calibration", tuple(self.calibration))
+        numbers = self.lm_weight, self.penalty, *self.calibration
+        if not (self.lm_weight > 1e-6 and len(numbers) == 4 and all(abs(number) < 1e9 for number in numbers)):
+            raise ValueError(f"the LM weight must be positive and the others finite, not {self}")
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """An utterance's lattice, or None if it has no frames or no path, and when each of its frames begins."""
+
+    id: str
+    lattice: Lattice | None
+    position: np.ndarray
+    frame_shift: float
+
+    def text(self, weighting: Weighting) -> str:
+        """The words alone, which is quicker than `transcript`."""
+        if self.lattice is None or weighting.mbr:
+            return self.transcript(weighting)
+        return " ".join(self.lattice.words(self.lattice.best_path(weighting.lm_weight, weighting.penalty)))
+
+    def transcript(self, weighting: Weighting, *, phones: bool = False) -> Transcript:
+        """The words, with times and confidences. A grammar's filler is not among them."""
+        if self.lattice is None:
+            return Transcript.of()
+        weights = weighting.lm_weight, weighting.penalty
+        timed = [one for one in timed_words(self.lattice, *weights, mbr=weighting.mbr) if one.word != UNKNOWN]
+        return self._spoken(timed, weighting, phones_of(self.lattice, timed, *weights) if phones else None)
+
+    def _spoken(
+        self,
+        timed: list[TimedWord],
+        weighting: Weighting,
+        phones: list[list[tuple[str, int, int]]] | None = None,
+    ) -> Transcript:
+        slope, offset = weighting.calibration
+        return Transcript.of(
+            Word(
+                word,
+                *self.seconds(start, end),
+                float(logistic(slope * log_odds(posterior) + offset)),
+                tuple(Phone(name, *self.seconds(a, b)) for name, a, b in own),
+            )
+            for (word, start, end, posterior), own in zip(timed, phones or [[]] * len(timed), strict=True)
+        )
+
+    def alternatives(self, weighting: Weighting, n: int) -> tuple[tuple[str, float], ...]:
+        """The words of the `n` best paths, and their costs above the best one's."""
+        if not (self.lattice and n > 0):
+            return ()
+        paths = self.lattice.nbest(n, weighting.lm_weight, weighting.penalty)
+        return tuple((" ".join(self.lattice.words(arcs)), cost - paths[0][0]) for cost, arcs in paths)
+
+    def seconds(self, start: int, end: int) -> tuple[float, float]:
+        """When the frames `start:end` begin and end."""
+        return seconds_of(self.position, self.frame_shift, start, end)
+
+
+def combine(
+    decoded: Sequence[Decoded], weightings: Sequence[Weighting], *, shares: Sequence[float] | None = None
+) -> Transcript:
+    """One utterance's words of minimum Bayes risk, over the lattices of several systems.
+
+    The systems may have other trees, features and lexicons. Each has its weighting and its share, equal by
+    default. The search starts from the first's best path, so put the best system first.
+    """
+    shares = [1.0] * len(decoded) if shares is None else shares
+    if not (len(decoded) == len(weightings) == len(shares) and all(0 < share < np.inf for share in shares)):
+        raise InputError("Give a weighting, and a positive share, for each system's lattice.")
+    if len(names := {one.id for one in decoded}) > 1:
+        raise InputError(f"Only the lattices of one utterance combine, and these are of {sorted(names)}.")
+    voters = [
+        Voter(one.lattice, weighting.lm_weight, weighting.penalty, share)
+        for one, weighting, share in zip(decoded, weightings, shares, strict=True)
+        if one.lattice
+    ]
+    if not voters:
+        return Transcript.of()
+    timed = [one for one in combined_words(voters) if one.word != UNKNOWN]
+    return next(one for one in decoded if one.lattice)._spoken(timed, weightings[0])
+
+
+def seconds_of(position: np.ndarray, period: float, start: int, end: int) -> tuple[float, float]:
+    first = position[min(start, len(position) - 1)]
+    last = position[min(end, len(position)) - 1] + 1 if end > start else first
+    return round(float(first * period), 4), round(float(last * period), 4)
+
+
+def log_odds(probability: np.ndarray | float) -> np.ndarray:
+    held = np.clip(probability, _CERTAINTY, 1 - _CERTAINTY)
+    return np.log(held / (1 - held))
+
+
+def logistic(odds: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-odds))

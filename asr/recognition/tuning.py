@@ -1,0 +1,71 @@
+"""Choosing decoding weights on held-out speech."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from asr.corpus import Corpus
+from asr.recognition.transcripts import Decoded, Weighting, log_odds, logistic
+from asr.scoring import score
+from asr.scoring.confidence import judge_words
+from decoder import oracle_errors
+from lm import Vocabulary, tokenize
+
+_LM_WEIGHTS = (6, 8, 10, 11, 12, 13, 14, 15, 16, 17, 18, 20, 22, 25, 28, 32, 36)
+_PENALTIES = (-2, -1, -0.5, 0, 0.5, 1, 2)
+
+
+def choose_weighting(
+    decoded: Sequence[Decoded],
+    references: Mapping[str, str] | Corpus,
+    *,
+    penalties: Sequence[float] = _PENALTIES,
+) -> Weighting:
+    """The LM weight, and the one of `penalties`, whose best paths have the fewest errors.
+
+    Each point of the grid is averaged with its neighbours, so that a lucky word does not decide.
+    """
+    texts = references.transcripts() if isinstance(references, Corpus) else references
+
+    @cache
+    def errors_in(name: str, text: str) -> int:
+        return score({name: texts.get(name, "")}, {name: text}).errors
+
+    grid = [[Weighting(weight, penalty) for penalty in penalties] for weight in _LM_WEIGHTS]
+    errors = [[sum(errors_in(one.id, one.text(point)) for one in decoded) for point in row] for row in grid]
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 1, "edge"), (3, 3))
+    smoothed = (windows * np.outer([1, 2, 1], [1, 2, 1])).sum(axis=(2, 3))
+    ties = np.argwhere(smoothed == smoothed.min())
+    row, column = ties[len(ties) // 2]
+    return grid[row][column]
+
+
+def calibrate(
+    decoded: Sequence[Decoded], references: Mapping[str, str] | Corpus, weighting: Weighting
+) -> Weighting:
+    """Fit confidences to how often words are right, by logistic regression on their posteriors."""
+    raw = replace(weighting, calibration=(1.0, 0.0))
+    words = {one.id: [(word.text, word.confidence) for word in one.transcript(raw).words] for one in decoded}
+    right, posteriors = judge_words(references, words)
+    inputs = np.column_stack([log_odds(np.array(posteriors)), np.ones(len(right))])
+    fitted = np.zeros(2)
+    for _ in range(20):  # Newton's method; the unit ridge keeps it finite when every word is right
+        p = logistic(inputs @ fitted)
+        fitted += np.linalg.solve(
+            (inputs.T * p * (1 - p)) @ inputs + np.eye(2), inputs.T @ (right - p) - fitted
+        )
+    return replace(weighting, calibration=(float(fitted[0]), float(fitted[1])))
+
+
+def oracle_wer(decoded: Iterable[Decoded], references: Mapping[str, str]) -> float:
+    """The WER, in per cent, of the paths nearest to the references."""
+    errors = {name: len(tokenize(text)) for name, text in references.items()}
+    words = sum(errors.values())
+    vocabulary = cache(Vocabulary)
+    for one in decoded:
+        if one.lattice:
+            reference = tokenize(references.get(one.id, ""), vocabulary(one.lattice.symbols.words))
+            errors[one.id] = oracle_errors(one.lattice, reference)
+    return 100 * sum(errors.values()) / max(words, 1)

@@ -1,0 +1,42 @@
+"""What a cache holds, and clearing it. Files of any other kind are never touched."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from asr.runtime.store import SCRATCH, is_in_use
+
+_ENTRY = re.compile(r"\.?(?P<kind>[\w-]+)-[0-9a-f]{24}(\.json|\.npz)?(?P<draft>\.[0-9a-f]{8}\.partial)?")
+
+
+class Entry(NamedTuple):
+    """A stage's result, or what a run has left, whose kind is "scratch"."""
+
+    kind: str
+    paths: list[Path]
+    bytes: int
+
+    def remove(self) -> None:
+        for path in self.paths:
+            if path.is_dir() and not path.is_symlink():
+                # Renamed first, so that a killed run leaves no half of a result under its name.
+                shutil.rmtree(path if self.kind == "scratch" else path.rename(f"{path}.00000000.partial"))
+            else:
+                path.unlink(missing_ok=True)
+
+
+def entries(cache: Path) -> Iterator[Entry]:
+    """Without the scratch folders of this machine's running processes."""
+    found: dict[tuple[str, str], list[Path]] = {}
+    for path in sorted(cache.iterdir()) if cache.exists() else ():
+        if named := _ENTRY.fullmatch(path.name):
+            found.setdefault(("scratch" if named["draft"] else named["kind"], path.stem), []).append(path)
+        elif SCRATCH.fullmatch(path.name) and not is_in_use(path):
+            found["scratch", path.name] = [path]
+    for (kind, _), paths in found.items():
+        files = (file for path in paths for file in (path, *path.rglob("*")) if file.is_file())
+        with suppress(FileNotFoundError):  # a run elsewhere has just removed it
+            yield Entry(kind, paths, sum(file.stat().st_size for file in files))

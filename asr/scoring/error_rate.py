@@ -1,0 +1,148 @@
+"""Word and character error rates."""
+
+import logging
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from asr.corpus import Corpus
+from asr.runtime.errors import InputError
+from asr.scoring.edit_distance import Pair, align
+from lm import tokenize
+
+logger = logging.getLogger(__name__)
+
+Unit = Literal["word", "char"]
+References = Mapping[str, str] | Corpus
+
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The length of a reference and the edits to it. When characters are scored, `words` counts them."""
+
+    words: int
+    substitutions: int
+    deletions: int
+    insertions: int
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def wer(self) -> float:
+        """The error rate in per cent."""
+        return _rate(self.errors, self.words)
+
+
+@dataclass(frozen=True)
+class UtteranceScore(Counts):
+    """One utterance's counts, with its (reference, hypothesis) pairs, where None marks a gap."""
+
+    speaker: str
+    pairs: tuple[Pair, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Score(Counts):
+    """The counts over a set of utterances.
+
+    `missing` holds the ids that have no hypothesis, whose words count as deleted, and `extra` those that
+    have no reference, whose words count as inserted.
+    """
+
+    by_utterance: Mapping[str, UtteranceScore] = field(repr=False)
+    missing: tuple[str, ...] = field(repr=False)
+    extra: tuple[str, ...] = field(repr=False)
+
+    @property
+    def by_speaker(self) -> dict[str, Counts]:
+        groups = defaultdict(list)
+        for utterance in self.by_utterance.values():
+            groups[utterance.speaker].append(utterance)
+        return {speaker: Counts(*_totals(groups[speaker])) for speaker in sorted(groups)}
+
+    @property
+    def confusions(self) -> Counter[Pair]:
+        """How often each wrong (reference, hypothesis) pair occurs, deletions and insertions included."""
+        pairs = (pair for utterance in self.by_utterance.values() for pair in utterance.pairs)
+        return Counter(pair for pair in pairs if pair[0] != pair[1])
+
+    def interval(self, *, seed: int = 0) -> tuple[float, float]:
+        """Return the 95% percentile bootstrap interval of `wer`, resampling whole utterances."""
+        errors = np.array([utterance.errors for utterance in self.by_utterance.values()])
+        words = np.array([utterance.words for utterance in self.by_utterance.values()])
+        generator = np.random.default_rng(seed)
+        draws = (generator.integers(len(words), size=len(words)) for _ in range(_RESAMPLES))
+        rates = [_rate(errors[drawn].sum(), words[drawn].sum()) for drawn in draws]
+        low, high = np.percentile(rates, [2.5, 97.5])
+        return float(low), float(high)
+
+
+def score(
+    references: References,
+    hypotheses: Mapping[str, str],
+    *,
+    unit: Unit = "word",
+    speakers: Mapping[str, str] | None = None,
+) -> Score:
+    """Count the fewest edits that turn the references into the hypotheses, both given as text by id.
+
+    Both sides go through `lm.tokenize`, so case and punctuation do not count. With `unit="char"`, the
+    space between two words is a character. An utterance's speaker comes from `speakers`, else from the
+    corpus, else it is the id up to the first `-` or `_`.
+    """
+    if unit not in ("word", "char"):
+        raise InputError(f"There is no unit {unit!r}. Score by 'word' or by 'char'.")
+    speakers = dict(speakers or {})
+    if isinstance(references, Corpus):
+        speakers = {utterance.id: utterance.speaker for utterance in references} | speakers
+        references = references.transcripts()
+    missing = tuple(sorted(references.keys() - hypotheses.keys()))
+    extra = tuple(sorted(hypotheses.keys() - references.keys()))
+    for names, lack, edits in (missing, "hypothesis", "deletions"), (extra, "reference", "insertions"):
+        if names:
+            logger.warning("Ids with no %s count as %s: %d, such as %r.", lack, edits, len(names), names[0])
+    by_utterance = {
+        name: _score_utterance(
+            _tokens(references.get(name, ""), unit),
+            _tokens(hypotheses.get(name, ""), unit),
+            speakers.get(name) or re.split(r"(?<=.)[-_]", name)[0],
+        )
+        for name in sorted([*references, *extra])
+    }
+    return Score(*_totals(by_utterance.values()), by_utterance, missing, extra)
+
+
+def _tokens(text: str, unit: Unit) -> list[str]:
+    words = tokenize(text)
+    return words if unit == "word" else list(" ".join(words))
+
+
+def _score_utterance(reference: list[str], hypothesis: list[str], speaker: str) -> UtteranceScore:
+    pairs = tuple(align(reference, hypothesis))
+    errors = sum(spoken != heard for spoken, heard in pairs)
+    deletions, insertions = len(pairs) - len(hypothesis), len(pairs) - len(reference)
+    return UtteranceScore(
+        len(reference), errors - deletions - insertions, deletions, insertions, speaker, pairs
+    )
+
+
+def _totals(parts: Collection[Counts]) -> tuple[int, int, int, int]:
+    return (
+        sum(part.words for part in parts),
+        sum(part.substitutions for part in parts),
+        sum(part.deletions for part in parts),
+        sum(part.insertions for part in parts),
+    )
+
+
+def _rate(errors: int, words: int) -> float:
+    """Per cent. An empty reference counts as one word, so that the rate stays finite."""
+    return 100 * errors / max(words, 1)

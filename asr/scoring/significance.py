@@ -1,0 +1,92 @@
+"""NIST's matched-pairs sentence-segment word error test (MAPSSWE), after Gillick and Cox."""
+
+import math
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from asr.scoring.edit_distance import Pair
+from asr.scoring.error_rate import References, Score, Unit, score
+
+_BOUNDARY_WORDS = 2
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The scores of two systems on the same references."""
+
+    a: Score
+    b: Score
+
+    @cached_property
+    def differences(self) -> tuple[int, ...]:
+        """A's errors minus B's in each segment where either has one.
+
+        Segments end with the utterance, or at two words in a row that both systems got right, so their
+        errors are nearly independent.
+        """
+        return tuple(
+            difference
+            for name in sorted({*self.a.by_utterance, *self.b.by_utterance})
+            for difference in _segment_differences(_pairs(self.a, name), _pairs(self.b, name))
+        )
+
+    @property
+    def p_value(self) -> float:
+        """The two-sided probability of so large a mean difference if the systems are equally good."""
+        count = len(self.differences)
+        if not sum(self.differences):
+            return 1.0
+        if len(set(self.differences)) == 1:
+            # With no spread there is no z, but the sign test is exact.
+            return 2.0 ** (1 - count)
+        z = statistics.fmean(self.differences) / statistics.stdev(self.differences) * math.sqrt(count)
+        return math.erfc(abs(z) / math.sqrt(2))
+
+    @property
+    def relative_gain(self) -> float | None:
+        """The per cent of A's errors that B saves, or None if A has none."""
+        return 100 * (self.a.errors - self.b.errors) / self.a.errors if self.a.errors else None
+
+
+def compare(
+    references: References,
+    hypotheses_a: Mapping[str, str],
+    hypotheses_b: Mapping[str, str],
+    *,
+    unit: Unit = "word",
+) -> Comparison:
+    """Score two systems, and test whether their errors differ by more than chance."""
+    return Comparison(score(references, hypotheses_a, unit=unit), score(references, hypotheses_b, unit=unit))
+
+
+def _pairs(result: Score, name: str) -> Sequence[Pair]:
+    return result.by_utterance[name].pairs if name in result.by_utterance else ()
+
+
+def _errors_by_slot(pairs: Sequence[Pair]) -> list[int]:
+    """Count errors in the slots gap, word, gap, ..., word, gap of the reference."""
+    slots = [0]
+    for spoken, heard in pairs:
+        if spoken is None:
+            slots[-1] += 1
+        else:
+            slots += [int(spoken != heard), 0]
+    return slots
+
+
+def _segment_differences(pairs_a: Sequence[Pair], pairs_b: Sequence[Pair]) -> Iterator[int]:
+    segment: list[int] = []
+    good_words = 0
+    for slot, (a, b) in enumerate(zip(_errors_by_slot(pairs_a), _errors_by_slot(pairs_b), strict=True)):
+        if a or b:
+            segment.append(a - b)
+            good_words = 0
+        else:
+            good_words += slot % 2
+        if segment and good_words == _BOUNDARY_WORDS:
+            yield sum(segment)
+            segment = []
+    if segment:
+        yield sum(segment)

@@ -1,0 +1,1 @@
+"""A trained system, its speakers' transforms, and its stored form."""

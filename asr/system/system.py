@@ -1,0 +1,77 @@
+"""What training makes."""
+
+from dataclasses import dataclass
+
+from asr.features.pipeline import Pipeline
+from asr.models.acoustic import Blend, Scorer
+from asr.models.fmmi import OffsetGmm
+from asr.models.gmm.model import Gmm
+from asr.models.hmm.dictionary import Dictionary
+from asr.models.hmm.hmms import HmmSet
+from asr.models.network import Network
+from asr.models.subspace.model import Subspace
+from asr.runtime.errors import InputError
+from asr.transforms.maplr import TransformPrior
+from asr.transforms.speaker_cat import SpeakerClusters
+from asr.transforms.speakers import MeanTransforms
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """An acoustic model with its features, phone models and pronunciations.
+
+    Attributes:
+        first_pass: makes the system speaker-adaptive. This model, which has the same Gaussians as `gmm`,
+            serves until a speaker's transform is known. The transform is fMLLR, unless there are `speakers`.
+        speakers: makes the system adapt its means instead, and says how; holds the training speakers' own.
+        prior: how the training speakers' mean transforms vary, for `asr.adapt`.
+        acoustics: a model that scores in place of `gmm`, which then only serves to estimate fMLLR.
+        blend: unless `gmm` keeps this share of the scores, from 0 to 1.
+    """
+
+    pipeline: Pipeline
+    dictionary: Dictionary
+    hmms: HmmSet
+    gmm: Gmm
+    first_pass: Gmm | None = None
+    speakers: MeanTransforms | SpeakerClusters | None = None
+    prior: TransformPrior | None = None
+    acoustics: OffsetGmm | Network | Subspace | None = None
+    blend: float | None = None
+
+    @property
+    def unadapted(self) -> Gmm:
+        """The Gaussians for a speaker who has no transform yet."""
+        return self.first_pass or self.gmm
+
+    @property
+    def takes_fmllr(self) -> bool:
+        return bool(self.first_pass and not self.speakers)
+
+    def scorer(self, *, adapted: bool = True) -> Scorer:
+        """The model for features that have, or have not yet, been through fMLLR."""
+        if self.first_pass and not adapted:
+            return self.first_pass
+        return (
+            Blend(self.acoustics, self.gmm, self.blend)
+            if self.acoustics and self.blend
+            else self.acoustics or self.gmm
+        )
+
+    def mean_transforms(self) -> MeanTransforms:
+        if not isinstance(self.speakers, MeanTransforms):
+            raise InputError("This system has no mean transforms. Give it some with with_mllr.")
+        return self.speakers
+
+    def require_gaussians(self, purpose: str) -> None:
+        """Refuse a system in which changing `gmm` would not change the scores."""
+        if self.acoustics:
+            raise InputError(
+                f"{purpose} needs a plain Gaussian mixture model, such as that of `--until mmi`, "
+                f"and this one scores with {self.acoustics}."
+            )
+
+    def __repr__(self) -> str:
+        adaptive = ", speaker-adaptive" if self.first_pass else ""
+        size = f"{self.hmms.size} states, {self.acoustics or f'{self.gmm.size} Gaussians'}"
+        return f"<System: {size}, {self.gmm.dim} dimensions{adaptive}>"

@@ -1,0 +1,60 @@
+"""What of a corpus can be trained on, and the lexicon that covers it."""
+
+import logging
+from collections import Counter
+
+from asr.features.dataset import Dataset, Item
+from asr.models.hmm.dictionary import Dictionary
+from asr.runtime.errors import InputError, report_failures
+from asr.system.g2p import guess
+from asr.training.validation import LEAST_SECONDS
+from lm import Lexicon, tokenize
+
+log = logging.getLogger(__name__)
+
+
+def usable(
+    data: Dataset, lexicon: Lexicon, *, min_seconds: float = LEAST_SECONDS
+) -> tuple[Dataset, dict[str, str]]:
+    """The utterances that can be trained on, and the reason why each other cannot."""
+    dictionary = Dictionary(lexicon)
+
+    def fault(item: Item) -> str | None:
+        if item.text is None:
+            return "it has no transcript"
+        words = dictionary.words(item.text)
+        if item.frames < dictionary.least_frames(words):
+            return f"its {item.frames} frames of sound are too few for its {len(words)} words"
+        return None
+
+    faults = dict(data.failures) | {item.id: reason for item in data if (reason := fault(item))}
+    data = data.filter(lambda item: item.id not in faults)
+    if (seconds := data.frames * data.options.frame_shift) < min_seconds:
+        report_failures(faults, "used")
+        raise InputError(
+            f"The corpus has {seconds:.1f} seconds of usable speech, and at least "
+            f"{min_seconds} are needed. Add transcribed recordings."
+        )
+    return data, faults
+
+
+def covering(lexicon: Lexicon, texts: list[str], g2p: bool) -> Lexicon:
+    """The lexicon, with guesses for the words of the transcripts that it lacks."""
+    sentences = [tokenize(text, lexicon.vocabulary) for text in texts]
+    unknown = Counter(word for words in sentences for word in words if word not in lexicon)
+    share = unknown.total() / sum(map(len, sentences))
+    summary = f"{share:.1%} of the transcripts' words are not in the lexicon, most often: "
+    summary += " ".join(word for word, _ in unknown.most_common(8))
+    if share > 0.5:
+        raise InputError(f"{summary}. Check that it is for this language, or train without one.")
+    if not unknown:
+        return lexicon
+    guessed = guess(unknown, Dictionary(lexicon)) if g2p else Lexicon({})
+    left = len(unknown) - len(guessed)
+    log.warning(
+        "%s. Of those words, %d get guessed phones, and %d train the garbage model.",
+        summary,
+        len(guessed),
+        left,
+    )
+    return Lexicon({**lexicon, **guessed})

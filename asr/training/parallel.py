@@ -1,0 +1,44 @@
+"""Training on distorted speech with the alignments of its clean original."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asr.features.dataset import LABEL, Dataset, Labels
+from asr.runtime.digest import digest
+from asr.runtime.errors import InputError
+from asr.system.system import System
+from asr.training.trainer import Trainer
+
+
+def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset:
+    """An augmented dataset on which every stage uses the system's alignments of the original.
+
+    Loud noise leaves too little to align by. An utterance that is no copy is its own original.
+    """
+    alignments = Trainer.aligned(original, system).alignments
+    pdf, starts_word, costs = map(alignments.joined, ("pdf", "starts_word", "graph_cost"))
+    found = {item.id: (item, span, cost) for (item, span), cost in zip(original.spans(), costs, strict=True)}
+    rows = copy.workspace.zeros(len(copy.position), LABEL)
+    for item in copy:
+        if not (name := next((name for name in _origins(item.id) if name in found), None)):
+            raise InputError(
+                f"{item.id} is not a copy of an utterance of the original. Make it with augment."
+            )
+        source, span, cost = found[name]
+        # Noise fills digital silence, which the original leaves out. Those frames get the label before them.
+        own, theirs = copy.position[item.begin : item.end], original.position[source.begin : source.end]
+        nearest = span.start + np.maximum(np.searchsorted(theirs, own, "right") - 1, 0)
+        labels = rows[item.begin : item.end]
+        labels["pdf"], labels["starts_word"], labels["utterance_cost"] = (
+            pdf[nearest],
+            starts_word[nearest],
+            cost,
+        )
+    return replace(copy, labels=Labels(system.hmms, rows, digest((original, system))))
+
+
+def _origins(name: str) -> list[str]:
+    """The id itself, and the id without one of its marks: `a@room@0.9` is a copy of `a@0.9`."""
+    parts = name.split("@")
+    return [name, *("@".join(parts[:i] + parts[i + 1 :]) for i in range(1, len(parts)))]

@@ -1,0 +1,1 @@
+"""Training the SGMM, Phone CAT and speaker CAT."""

@@ -1,0 +1,227 @@
+"""The steps from which training stages are made."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, reduce
+from itertools import groupby
+from operator import add, itemgetter
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from asr.features.dataset import Dataset
+from asr.models.acoustic import Scorer
+from asr.models.gmm.model import Gmm
+from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, share_out
+from asr.models.gmm.updates import reestimate, split
+from asr.models.hmm.hmms import HmmSet
+from asr.models.hmm.tying import tie_states
+from asr.runtime.errors import InputError
+from asr.runtime.store import Shelf
+from asr.system.system import System
+from asr.training.alignment import BEAMS, Alignment, transcript_graph
+from asr.training.alignments import Alignments
+from asr.training.features import Features
+from asr.transforms.fmllr import estimate_fmllr, speaker_stats
+from asr.transforms.mllt import MlltStats, estimate_mllt
+from decoder import Graph
+
+R = TypeVar("R")
+Leaves = int | Literal["keep"] | None
+
+_TRANSFORMS = "the transforms"  # no shard's name has a space
+_CONTEXTS_A_LEAF = 18
+_LOOP_PRIOR = 5.0  # visits' worth of the average duration
+_DOUBT = 5.0  # robust standard deviations by which a doubtful utterance fits worse than the median
+
+
+class Trainer:
+    """A system under training, with the alignments and the speakers' transforms.
+
+    Each step gathers statistics over the shards, and replaces one of the three. A function that goes to
+    the workers must not refer to the trainer, or the whole dataset would go with it.
+    """
+
+    alignments: Alignments
+
+    def __init__(self, data: Dataset, system: System) -> None:
+        self.data, self.system, self.seed = data, system, 0
+        self.transforms: dict[str, np.ndarray] = {}
+        self._kept: dict[bool, Features] = {}
+
+    @classmethod
+    def aligned(cls, data: Dataset, system: System) -> "Trainer":
+        """Start from a trained system's own alignments, adapting to each speaker if it needs that."""
+        trainer = cls(data, system)
+
+        def fill(shelf: Shelf) -> None:
+            if system.takes_fmllr:
+                trainer.align()
+                trainer.adapt()
+                trainer.adapt()
+            trainer.align(shelf)
+            shelf.write(_TRANSFORMS, trainer.transforms)
+
+        shelf = data.workspace.cached_shelf("aligned", (data, system), fill)
+        trainer.transforms = {name: own.copy() for name, own in shelf.read(_TRANSFORMS).items()}
+        trainer.alignments = Alignments(data, system.hmms, shelf)
+        return trainer
+
+    @property
+    def gmm(self) -> Gmm:
+        """The model that fits the features as they now are."""
+        return self.system.gmm if self.transforms else self.system.unadapted
+
+    @property
+    def scorer(self) -> Scorer:
+        return self.system.scorer(adapted=bool(self.transforms))
+
+    @cached_property
+    def graphs(self) -> Callable[[Dataset], Graph]:
+        """From a shard to the graph of its transcripts, under the current tree."""
+        dictionary, hmms = self.system.dictionary, self.system.hmms
+        shelf = self.data.shelve(lambda shard: transcript_graph(shard, dictionary, hmms).to_arrays())
+        return lambda shard: Graph.from_arrays(shelf.read(shard.name), trusted=True)
+
+    @property
+    def features(self) -> Features:
+        """From a shard to its features, as they now are."""
+        return self._features(self.transforms or None)
+
+    def _features(self, transforms: dict[str, np.ndarray] | None) -> Features:
+        kept, pipeline = self._kept.get(bool(transforms)), self.system.pipeline
+        if not (kept and kept.pipeline is pipeline and kept.transforms is transforms):
+            kept = self._kept[bool(transforms)] = Features.of(self.data, pipeline, transforms)
+        return kept
+
+    def gather(self, statistics: Callable[[Alignment, np.ndarray], R]) -> R:
+        """Sum `statistics(alignment, features)` over the shards."""
+        features = self.features
+        return self.alignments.sum(lambda part: statistics(part, features(part.data)))
+
+    def by_speaker(
+        self, statistics: Callable[[Alignment, np.ndarray], BySpeaker[R]]
+    ) -> Iterator[tuple[str, R]]:
+        """Like `gather`, but one speaker at a time, so that the statistics of all are never held at once."""
+        features, read = self.features, self.alignments.reader
+        parts = self.data.workspace.map(
+            lambda shard: statistics(read(shard), features(shard)), self.data.shards
+        )
+        for name, own in groupby((pair for part in parts for pair in part.items()), itemgetter(0)):
+            yield name, reduce(add, map(itemgetter(1), own))
+
+    def each_speaker(self, statistics: Callable[[str, np.ndarray, Weights], R]) -> Iterator[tuple[str, R]]:
+        """`by_speaker`, from a speaker's name, features and aligned weights."""
+
+        def of_shard(part: Alignment, features: np.ndarray) -> BySpeaker[R]:
+            weights, spans = part.weights(), part.data.speaker_spans()
+            return BySpeaker({name: statistics(name, features[at], weights.within(at)) for name, at in spans})
+
+        return self.by_speaker(of_shard)
+
+    def align(self, shelf: Shelf | None = None) -> None:
+        hmms, gmm, features = self.system.hmms, self.gmm, self.features
+        if labels := self.data.labels:
+            self.alignments = Alignments.of(
+                self.data, hmms, lambda shard: Alignment.labelled(shard, labels).retied(hmms), shelf
+            )
+            return
+        graphs, other = self.graphs, None if self.scorer is gmm else self.scorer
+        self.alignments = Alignments.of(
+            self.data,
+            hmms,
+            lambda shard: Alignment.viterbi(shard, hmms, graphs(shard), gmm, features(shard), other),
+            shelf,
+        )
+        if all((part.pdf < 0).all() for part in self.alignments):
+            raise InputError(
+                "No utterance fits its transcript. Check that the transcripts belong to the audio."
+            )
+
+    def tie(self, leaves: Leaves) -> None:
+        """Grow a new tree, or keep the old, and start again from one Gaussian for each leaf.
+
+        By default its size follows the frames, but a small vocabulary has too few contexts for a large tree.
+        """
+        if isinstance(leaves, str):
+            self.restart(self.system.hmms)
+            return
+        stats = self.gather(Alignment.context_stats)
+        size = leaves or round(min(1.8 * self.data.frames**0.5, len(stats.keys) / _CONTEXTS_A_LEAF))
+        self.restart(tie_states(self.system.hmms.phones, stats, size), GaussianStats(stats.moments))
+
+    def restart(self, hmms: HmmSet, stats: GaussianStats | None = None) -> None:
+        """Give each leaf of this tree one Gaussian: that of `stats`, by default of all aligned frames."""
+        self.alignments = self.alignments.retied(hmms)
+        stats = stats or self.gather(lambda part, x: GaussianStats.of(x, part.weights(), hmms.size))
+        self.system = System(
+            self.system.pipeline, self.system.dictionary, hmms, Gmm.flat(hmms.size, *stats.overall())
+        )
+        self.update_transitions()
+
+    def update_transitions(self) -> None:
+        visits, frames = self.alignments.sum(Alignment.durations)
+        stay = (frames + _LOOP_PRIOR * frames.sum() / visits.sum()) / (visits + _LOOP_PRIOR)
+        hmms = replace(self.system.hmms, loop_probability=np.clip(1 - 1 / stay, 0.05, 0.99))
+        self.system = replace(self.system, hmms=hmms)
+        self.__dict__.pop("graphs", None)
+
+    def update_gaussians(self, target: int = 0) -> float:
+        """A step of EM, then splits toward `target` Gaussians. Returns the old log-likelihood a frame."""
+        gmm = self.system.gmm
+        stats = self.gather(lambda part, features: GaussianStats.gather(gmm, features, part.weights()))
+        self.system = replace(
+            self.system, gmm=split(reestimate(gmm, stats), gmm.by_pdf(stats.counts), target, self.seed)
+        )
+        return stats.log_likelihood / stats.counts.sum()
+
+    def update_mllt(self) -> None:
+        gmm = self.system.gmm
+        stats = self.gather(
+            lambda part, features: MlltStats.gather(
+                gmm, features, share_out(gmm, features, part.weights(speech_only=True))[0]
+            )
+        )
+        transform, gmm = estimate_mllt(gmm, stats)
+        self.system = replace(self.system, pipeline=self.system.pipeline.then(transform), gmm=gmm)
+
+    def adapt(self) -> None:
+        """Estimate each speaker's fMLLR transform, with Gaussian posteriors from the current ones."""
+        current, gmm, unadapted = self.gmm, self.system.gmm, self._features(None)
+
+        def statistics(part: Alignment, features: np.ndarray) -> BySpeaker:
+            weights, _ = share_out(current, features, part.weights(speech_only=True))
+            return speaker_stats(gmm, part.data, unadapted(part.data), weights)
+
+        self.transforms = estimate_fmllr(self.by_speaker(statistics), self.transforms)
+
+    def update_first_pass(self) -> None:
+        """Fit the same Gaussians, with their posteriors on adapted features, to the unadapted ones."""
+        gmm, unadapted = self.system.gmm, self._features(None)
+
+        def statistics(part: Alignment, features: np.ndarray) -> GaussianStats:
+            weights, _ = share_out(gmm, features, part.weights())
+            return GaussianStats.of(unadapted(part.data), weights, gmm.size)
+
+        self.system = replace(self.system, first_pass=reestimate(gmm, self.gather(statistics), min_count=0))
+
+    def update_dictionary(self) -> None:
+        dictionary = self.system.dictionary
+        said = self.alignments.sum(lambda part: part.words_said(dictionary))
+        self.system = replace(self.system, dictionary=dictionary.learn(said))
+        self.__dict__.pop("graphs", None)
+
+    def doubts(self) -> dict[str, str]:
+        """The utterances whose transcripts may be wrong, with the reason for each."""
+        failed, fit = self.alignments.joined("failed_beams"), self.alignments.joined("worst_fit")
+        usual = np.median(fit[failed < len(BEAMS)])
+        limit = usual - _DOUBT * 1.4826 * np.median(np.abs(fit[failed < len(BEAMS)] - usual))
+        doubts = {}
+        for item, beams, worst in zip(self.data, failed, fit, strict=True):
+            if beams == len(BEAMS):
+                doubts[item.id] = "no alignment was found, so it was left out"
+            elif beams:
+                doubts[item.id] = "it aligned only with a wider beam"
+            elif worst < limit:
+                doubts[item.id] = "a stretch of it fits the transcript badly"
+        return doubts

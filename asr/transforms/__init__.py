@@ -1,0 +1,1 @@
+"""Linear transforms of features and of means: arrays in, arrays out."""

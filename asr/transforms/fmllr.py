@@ -1,0 +1,75 @@
+"""Feature-space MLLR: for each speaker, the affine map of features that the model likes best."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from asr.features.dataset import Dataset
+from asr.models.gmm.model import Gmm
+from asr.models.gmm.statistics import BySpeaker, Weights
+from asr.models.gmm.symmetric import weighted_scatter
+from asr.runtime.errors import InputError
+from asr.transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off
+from decoder.arrays import vectorised
+
+log = logging.getLogger(__name__)
+
+Transforms = Mapping[str, np.ndarray]  # `[A b]` by speaker
+
+
+def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
+    """From untransformed features and weights on Gaussians."""
+    if gmm.transforms is not None:
+        raise InputError(
+            "fMLLR needs a model without class transforms. Use the one that this was trained from."
+        )
+    slopes = mix_rows(gmm.parameters[1], *weights, len(features))
+    extended = extend(features)
+    linear = slopes[:, : gmm.dim].T.astype(np.float64) @ extended
+    return RowStats(
+        weights.weight.sum(dtype=float), weighted_scatter(-2 * slopes[:, gmm.dim :], extended), linear
+    )
+
+
+def speaker_stats(gmm: Gmm, data: Dataset, features: np.ndarray, weights: Weights) -> BySpeaker[RowStats]:
+    """`fmllr_stats` for each speaker in the joined frames of `data`."""
+    return BySpeaker(
+        {name: fmllr_stats(gmm, features[span], weights.within(span)) for name, span in data.speaker_spans()}
+    )
+
+
+def estimate_fmllr(
+    stats: Iterable[tuple[str, RowStats]], previous: Transforms | None = None, *, quiet: bool = False
+) -> dict[str, np.ndarray]:
+    """Each speaker's `[A b]`. One with few frames, or frames all alike, gets a simpler form."""
+    transforms, simpler = {}, defaultdict(list)
+    for speaker, own in stats:
+        start = (previous or {}).get(speaker)
+        transforms[speaker], structure = solve_backing_off(own, MIN_FRAMES, jacobian=True, start=start)
+        if structure != "full":
+            simpler[structure].append(speaker)
+    if not (previous or quiet):
+        for structure, speakers in simpler.items():
+            names = ", ".join(speakers[:5]) + (f" and {len(speakers) - 5} more" if len(speakers) > 5 else "")
+            log.info(
+                "Too little varied speech for a full fMLLR transform; backed off to %s for %s",
+                structure,
+                names,
+                extra={"once": f"fMLLR {structure}"},
+            )
+    return transforms
+
+
+@vectorised
+def mix_rows(
+    rows: np.ndarray, frame: np.ndarray, owner: np.ndarray, weight: np.ndarray, frames: int
+) -> np.ndarray:
+    """For each frame, the weighted sum of its Gaussians' rows."""
+    mixed = np.zeros((frames, rows.shape[1]), np.float32)
+    for i in range(len(frame)):
+        t, g = np.uint64(frame[i]), np.uint64(owner[i])
+        for d in range(rows.shape[1]):
+            mixed[t, d] += weight[i] * rows[g, d]
+    return mixed

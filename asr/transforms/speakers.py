@@ -1,0 +1,86 @@
+"""Each speaker's transforms of the means, and the mapping that may follow them."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asr.models.gmm.model import Gmm, are_transforms
+from asr.models.gmm.statistics import GaussianStats
+from asr.transforms.maplr import TransformPrior
+from asr.transforms.mllr import class_stats, estimate_mllr, transform_means
+from asr.transforms.regression import RegressionTree
+
+
+@dataclass(frozen=True, eq=False)
+class MeanMapping:
+    """A DMT: for each class of pdfs, an `[A b]` of the means that is the same for all speakers."""
+
+    pdf_class: np.ndarray
+    matrices: np.ndarray
+
+    def __call__(self, gmm: Gmm) -> Gmm:
+        return transform_means(gmm, self.pdf_class, self.matrices)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanTransforms:
+    """Each pdf's class, and `matrices[speaker, class]`, the `[A b]` of the means for each of `names`.
+
+    A new speaker's are estimated by MLLR or, with a `prior`, by MAPLR. The `mapping` is applied after them.
+    """
+
+    pdf_class: np.ndarray
+    names: np.ndarray
+    matrices: np.ndarray
+    prior: TransformPrior | None = None
+    mapping: MeanMapping | None = None
+
+    @classmethod
+    def of(cls, pdf_class: np.ndarray, dim: int, by_speaker: Mapping[str, np.ndarray]) -> "MeanTransforms":
+        empty = np.zeros((0, int(pdf_class.max()) + 1, dim, dim + 1))
+        return cls(pdf_class, np.zeros(0, str), empty).with_speakers(by_speaker)
+
+    def with_speakers(self, by_speaker: Mapping[str, np.ndarray]) -> "MeanTransforms":
+        matrices = np.array(list(by_speaker.values())).reshape(-1, *self.matrices.shape[1:])
+        return replace(self, names=np.array(list(by_speaker), str), matrices=matrices)
+
+    def fits(self, gmm: Gmm) -> bool:
+        size, mapping = (gmm.pdfs, gmm.dim), self.mapping
+        return (
+            are_transforms(self.pdf_class, self.matrices.shape[1:], *size)
+            and len(self.names) == len(self.matrices)
+            and (
+                not self.prior or (self.prior.fits(*size) and len(self.prior.means) == self.matrices.shape[1])
+            )
+            and (not mapping or are_transforms(mapping.pdf_class, mapping.matrices.shape, *size))
+        )
+
+    def __getitem__(self, speaker: str) -> np.ndarray:
+        """A speaker's matrices; identities for a stranger."""
+        found = self.matrices[self.names == speaker]
+        return found[0] if len(found) else np.broadcast_to(np.eye(*found.shape[2:]), found.shape[1:])
+
+    def estimate(self, gmm: Gmm, stats: GaussianStats) -> tuple[np.ndarray, Counter[str]]:
+        """One speaker's matrices, and a count of how they were found."""
+        if self.prior:
+            return self.prior.solve(class_stats(gmm, stats, self.pdf_class)), Counter()
+        return estimate_mllr(gmm, stats, RegressionTree.flat(self.pdf_class))
+
+    def adapted(self, gmm: Gmm, matrices: np.ndarray) -> Gmm:
+        moved = transform_means(gmm, self.pdf_class, matrices)
+        return self.mapping(moved) if self.mapping else moved
+
+    def apply(self, gmm: Gmm, speaker: str) -> Gmm:
+        return self.adapted(gmm, self[speaker])
+
+    def composed(self) -> "MeanTransforms":
+        """The same means through one matrix for each speaker and class, with no mapping."""
+        if not self.mapping:
+            return self
+        pairs, pdf_class = np.unique([self.pdf_class, self.mapping.pdf_class], axis=1, return_inverse=True)
+        first, second = self.matrices[:, pairs[0]], self.mapping.matrices[pairs[1]]
+        matrices = second[:, :, :-1] @ first
+        matrices[..., -1] += second[..., -1]
+        return MeanTransforms(pdf_class.ravel(), self.names, matrices)

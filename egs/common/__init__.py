@@ -1,0 +1,1 @@
+"""What the recipes share: corpora, options, evaluation and tables."""

@@ -1,0 +1,141 @@
+"""`asr align`, on synthetic speech."""
+
+import json
+import shutil
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import soundfile
+from praatio import textgrid
+
+import asr
+from asr.alignment import windows
+from asr.training.trainer import Trainer
+
+
+@pytest.fixture(scope="module")
+def voice(speech):
+    return asr.load_corpus(speech / "test").filter(lambda utterance: utterance.speaker == "m3")
+
+
+@pytest.fixture(scope="module")
+def apart(recognizer, talk):
+    """The start and end of each word of the talk, from its separate utterances."""
+    aligned = asr.align(recognizer, asr.Corpus(utterance for utterance, _ in talk[1]))
+    assert not any(one.doubts for one in aligned.values())
+    return [(w.text, at + w.start, at + w.end) for u, at in talk[1] for w in aligned[u.id].transcript.words]
+
+
+@pytest.fixture
+def chapter(recognizer, talk, tmp_path, monkeypatch):
+    monkeypatch.setattr(windows, "_WINDOW", 2000)
+    soundfile.write(tmp_path / "talk.wav", talk[0], 16000)
+
+    def align(words):
+        utterance = asr.Utterance("talk", "all", tmp_path / "talk.wav", " ".join(words))
+        return asr.align(recognizer, asr.Corpus([utterance]))["talk"]
+
+    return align
+
+
+def near(words, expected):
+    """The share of the expected words that are there, with both ends within 50 ms."""
+    return np.mean(
+        [
+            any(w.text == text and abs(w.start - a) < 0.05 and abs(w.end - b) < 0.05 for w in words)
+            for text, a, b in expected
+        ]
+    )
+
+
+def test_a_right_transcript_gets_the_trainers_alignment(recognizer, voice):
+    aligned, data = asr.align(recognizer, voice), recognizer.prepare(voice)
+    (part,) = Trainer.aligned(data, recognizer.system).alignments
+    names, same = np.array(recognizer.system.hmms.phones)[recognizer.system.hmms.pdf_phone], []
+    for item, span in data.spans():
+        found = np.full(data.position[item.end - 1] + 1, "SIL", object)
+        for phone in (phone for word in aligned[item.id].transcript.words for phone in word.phones):
+            found[round(100 * phone.start) : round(100 * phone.end)] = phone.text
+        same += list(found[data.position[item.begin : item.end]] == names[part.pdf[span]])
+    assert np.mean(same) > 0.97
+
+
+def test_a_chapter_agrees_with_its_utterances(chapter, apart):
+    result = chapter([text for text, _, _ in apart])
+    assert result.transcript.split() == [text for text, _, _ in apart] and not result.doubts
+    assert near(result.transcript.words, apart) > 0.95
+
+
+def test_a_chapter_outlives_missing_and_extra_passages(chapter, apart):
+    texts = [text for text, _, _ in apart]
+    unsaid = ["piano", "opera", "jazz", "coffee"] * 10
+    pause = next(i for i in range(150, len(apart)) if apart[i][1] - apart[i - 1][2] > 0.3)
+    result = chapter([*texts[20:70], *texts[100:pause], *unsaid, *texts[pause:], *unsaid])
+    assert near(result.transcript.words, [*apart[20:70], *apart[100:]]) > 0.92
+    assert sum("more words could not be found" in doubt for doubt in result.doubts) == 2
+    assert sum("not in the transcript" in doubt for doubt in result.doubts) >= 2
+
+
+def test_mistakes_are_doubted_and_leave_the_other_words_in_place(recognizer, voice):
+    right = asr.align(recognizer, voice)
+    long = [utterance for utterance in voice if len(utterance.text.split()) >= 6][:3]
+    edits = [lambda w: w[:3], lambda w: [*w[:3], "television", *w[3:]], lambda w: [*w[:-1], "opera"]]
+    wrong = {u.id: " ".join(edit(u.text.split())) for u, edit in zip(long, edits, strict=True)}
+    found = asr.align(recognizer, asr.Corpus(replace(u, text=wrong.get(u.id, u.text)) for u in voice))
+    assert {name for name, one in found.items() if one.doubts} == wrong.keys()
+    for name in wrong:
+        assert found[name].score < right[name].score
+        assert (
+            near(found[name].transcript.words, [word[:3] for word in right[name].transcript.words[:2]]) == 1
+        )
+
+
+def test_the_command_keeps_spelling_covers_the_file_and_lists_failures(command, model, voice, tmp_path):
+    first, second = voice.utterances[:2]
+    (corpus := tmp_path / "corpus").mkdir()
+    typed = f"“{first.text.title()}!”"
+    for name, text in ("=good", f"— {typed}"), ("brief", second.text), ("broken", "on"), ("untold", None):
+        shutil.copy(first.audio, corpus / f"{name}.wav")
+        if text:
+            (corpus / f"{name}.txt").write_text(text, "utf-16")
+    (corpus / "broken.wav").write_bytes(b"RIFF")
+    soundfile.write(corpus / "brief.wav", first.read()[0][8000:8700], 16000)
+    status, _, log = command("align", corpus, "--model", model, "--out", tmp_path / "out")
+    assert status == 0 and "3 utterances could not be aligned" in log
+    grid = textgrid.openTextgrid(tmp_path / "out" / "=good.TextGrid", includeEmptyIntervals=True)
+    assert [one.label for one in grid.getTier("words").entries if one.label] == typed.split()
+    for tier in grid.tiers:
+        assert (tier.entries[0].start, tier.entries[-1].end) == (0, soundfile.info(first.audio).duration)
+        assert all(a.end == b.start for a, b in pairwise(tier.entries))
+    assert {one.start for one in grid.getTier("words").entries} <= {
+        one.start for one in grid.getTier("phones").entries
+    }
+    assert (tmp_path / "out" / "scores.tsv").read_text().splitlines()[1].startswith("'=good\t0.")
+
+
+def test_unknown_words_are_guessed_given_or_left_to_the_filler(command, model, recognizer, voice, tmp_path):
+    utterance = next(u for u in voice if len(u.text.split()) >= 6)
+    words = utterance.text.split()
+    shutil.copy(utterance.audio, tmp_path / "u.wav")
+    (tmp_path / "u.txt").write_text(" ".join([words[0] + "e", *words[1:-2], "Ω", "42"]), "utf-8")
+    given = recognizer.system.dictionary.lexicon[words[-2]][0].phones
+    (tmp_path / "lexicon").write_text(f"ω {' '.join(given)}\n", "utf-8")
+    command(
+        "align",
+        tmp_path,
+        "--model",
+        model,
+        "--lexicon",
+        tmp_path / "lexicon",
+        "--format",
+        "json",
+        "--out",
+        tmp_path,
+    )
+    phones = [
+        [phone["phone"] for phone in word["phones"]]
+        for word in json.loads((tmp_path / "u.json").read_text("utf-8"))["words"]
+    ]
+    assert len(phones) == len(words) and "SPN" not in phones[0] and phones[-2:] == [list(given), ["SPN"]]

@@ -1,0 +1,152 @@
+"""Long recordings, and the files that `asr transcribe` writes."""
+
+import io
+import json
+import re
+import shutil
+import sys
+from collections import Counter
+
+import numpy as np
+import pytest
+import soundfile
+from praatio import textgrid
+
+import asr
+import frontend
+from asr.features import segmentation
+from asr.recognition.formats import document
+from asr.recognition.transcripts import Phone
+
+
+def spoken(talk):
+    return " ".join(utterance.text for utterance, _ in talk[1])
+
+
+def test_pieces_end_at_pauses_and_keep_to_one_voice(talk, monkeypatch):
+    monkeypatch.setattr(segmentation, "_BLOCK", 50)
+    samples, utterances = talk
+    options, starts = frontend.FeatureOptions(), [16000 * start for _, start in utterances]
+    blocks = list(segmentation.cut(np.array_split(samples, 37), options))
+    whole = [piece.start for block in segmentation.cut([samples], options) for piece in block.pieces]
+    pieces = [piece for block in blocks for piece in block.pieces]
+    assert (
+        len(blocks) > 1 and blocks[-1].seconds == len(samples) / 16000 and [p.start for p in pieces] == whole
+    )
+    voices, covered = {}, np.zeros(len(samples), int)
+    for piece in pieces:
+        span = slice(piece.start, piece.start + len(piece.samples))
+        assert np.array_equal(samples[span], piece.samples) and len(piece.samples) <= 25 * 16000
+        covered[span] += 1
+        heard = np.searchsorted(starts, range(span.start, span.stop, 1600), "right") - 1
+        voices.setdefault(piece.voice, Counter()).update(utterances[i][0].speaker for i in heard)
+    assert covered.max() == 1 and np.square(samples[covered == 0]).sum() < 1e-3 * np.square(samples).sum()
+    assert sum(max(own.values()) for own in voices.values()) > 0.95 * sum(
+        own.total() for own in voices.values()
+    )
+
+
+def test_an_hour_is_held_a_few_minutes_at_a_time():
+    rng, read = np.random.default_rng(0), [0]
+    minute = (rng.normal(0, 0.1, 240_000) * np.tile(np.repeat([1, 0.01], [1200, 400]), 150)).astype(
+        np.float32
+    )
+
+    def stream():
+        for read[0] in range(1, 61):
+            yield minute
+
+    kept = 0
+    for block in segmentation.cut(stream(), frontend.FeatureOptions(sample_rate=4000)):
+        assert 60 * read[0] - block.seconds < 130 and max(len(p.samples) for p in block.pieces) <= 25 * 4000
+        kept += sum(len(piece.samples) for piece in block.pieces)
+    assert kept / 4000 == pytest.approx(3600, abs=0.1)
+
+
+def test_a_long_recording_at_another_rate_keeps_its_words_and_times(recognizer, talk, tmp_path, monkeypatch):
+    monkeypatch.setattr(segmentation, "_BLOCK", 50)
+    samples, utterances = talk
+    soundfile.write(tmp_path / "talk.flac", frontend.resample(samples, 16000, 22050), 22050)
+    heard = recognizer.transcribe(tmp_path / "talk.flac", nbest=3)
+    assert asr.score({"talk": spoken(talk)}, {"talk": heard}).wer < 5
+    assert heard.seconds == pytest.approx(len(samples) / 16000, abs=1e-3)
+    assert " ".join(segment.text for segment in heard.segments) == heard
+    assert all(0 < len(one.nbest) <= 3 and one.nbest[0][1] == 0 for one in heard.segments)
+    last, start = utterances[-1]
+    assert heard.words[-1].start == pytest.approx(
+        start + recognizer.transcribe(last).words[-1].start, abs=0.04
+    )
+
+
+def test_decode_takes_a_long_utterance_apart(command, model, talk, tmp_path):
+    soundfile.write(tmp_path / "talk.wav", np.append(talk[0], np.zeros(16000 * 120)), 16000)
+    shutil.copy(talk[1][0][0].audio, tmp_path / "short.wav")
+    status, lines, _ = command("decode", tmp_path, "--model", model, "--lattices", tmp_path / ".lattices")
+    heard = dict(line.split(" ", 1) for line in lines.splitlines())
+    assert status == 0 and asr.score({"talk": spoken(talk), "short": talk[1][0][0].text}, heard).wer < 5
+
+
+def test_standard_input(command, model, talk, monkeypatch):
+    utterance = talk[1][0][0]
+    content = bytearray(utterance.audio.read_bytes())
+    content[40:44] = bytes(4)  # as a recorder that writes to a pipe leaves the size
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    assert command("transcribe", "-", "--model", model)[:2] == (0, utterance.text + "\n")
+
+
+def test_every_format_has_the_same_words(command, model, recognizer, talk, tmp_path):
+    (one, _), (other, _) = talk[1][:2]
+    for form in "json", "srt", "vtt", "textgrid":
+        assert (
+            command(
+                "transcribe", one.audio, other.audio, "--model", model, "--format", form, "--out", tmp_path
+            )[0]
+            == 0
+        )
+    assert len(list(tmp_path.iterdir())) == 8
+    record = json.loads((tmp_path / f"{one.id}.json").read_text())
+    assert record["segments"][0]["nbest"][0]["text"] == record["text"] == one.text
+    lexicon = recognizer.system.dictionary.lexicon
+    for word in record["words"]:
+        assert tuple(phone["phone"] for phone in word["phones"]) in [v.phones for v in lexicon[word["word"]]]
+        assert (word["phones"][0]["start"], word["phones"][-1]["end"]) == (word["start"], word["end"])
+    tier = textgrid.openTextgrid(tmp_path / f"{one.id}.TextGrid", False).getTier("words")
+    assert [tuple(entry) for entry in tier.entries] == [
+        (w["start"], w["end"], w["word"]) for w in record["words"]
+    ]
+    assert tier.maxTimestamp == soundfile.info(one.audio).duration
+    for form in "srt", "vtt":
+        cues = re.findall(r"--> \S+\n(.+?)\n\n", (tmp_path / f"{one.id}.{form}").read_text(), re.DOTALL)
+        assert " ".join(cues).split() == one.text.split()
+
+
+def test_a_recording_is_never_replaced_and_subtitles_need_a_folder(command, model, talk):
+    (one, _), (other, _) = talk[1][:2]
+    assert command("transcribe", one.audio, other.audio, "--model", model, "--format", "srt")[0] == 2
+    assert command("transcribe", one.audio, "--model", model, "--out", one.audio)[0] == 2
+
+
+def test_cues_are_short_and_in_order():
+    words = [
+        asr.Word(f"word{i}", 3599 + 0.3 * i + i // 50, 3599.25 + 0.3 * i + i // 50, 1) for i in range(120)
+    ]
+    cues = document("talk", asr.Transcript.of(words), "srt").split("\n\n")[:-1]
+    assert cues[0].startswith("1\n00:59:59,000 --> 01:00:0")
+    assert [word for cue in cues for word in cue.split()[4:]] == [word.text for word in words]
+    assert all(len(cue.splitlines()) <= 4 and max(map(len, cue.splitlines())) <= 42 for cue in cues)
+    assert sum(cue.endswith(("word49", "word99")) for cue in cues) == 2
+
+
+def test_marks_in_words_stay_text(tmp_path):
+    texts = ["<b>", "{x", '"a"', "&", "-->"]
+    words = [
+        asr.Word(text, i / 4, (i + 1) / 4, 1, (Phone('"', i / 4, (i + 1) / 4),))
+        for i, text in enumerate(texts)
+    ]
+    transcript = asr.Transcript.of(words, seconds=2.0)
+    assert '&lt;b&gt; {x "a" &amp; --&gt;' in document("u", transcript, "vtt")
+    assert "<b" not in (srt := document("u", transcript, "srt")) and transcript in srt.replace("\u2060", "")
+    (tmp_path / "u.TextGrid").write_text(document("u", transcript, "textgrid"))
+    assert [
+        one.label for one in textgrid.openTextgrid(tmp_path / "u.TextGrid", False).getTier("words").entries
+    ] == texts

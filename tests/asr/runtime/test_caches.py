@@ -1,0 +1,74 @@
+"""What stays on disk: caches, scratch folders and mapped arrays."""
+
+import gc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import asr
+from asr.features.dataset import Item
+from asr.runtime.mapped import by_reference
+
+
+@pytest.fixture
+def cache(tmp_path):
+    workspace = asr.Workspace(tmp_path / "cache")
+    for name, size in ("lda-mllt", 1), ("lda-mllt", 2), ("4-gram", 1_000_000):
+        workspace.cached_json(name, size, lambda size=size: "x" * size)
+    (tmp_path / "cache" / "my-notes.txt").write_text("mine")
+    (tmp_path / "cache" / f".latticework-00000000-1-{12 * 'a'}").mkdir()
+    return tmp_path / "cache"
+
+
+def test_a_cache_is_listed_and_cleared_and_other_files_stay(command, cache):
+    in_use = asr.Workspace(cache).shelf()
+    rows = [line.split()[:3] for line in command("cache", "list", cache)[1].splitlines()]
+    assert rows == [
+        ["4-gram", "1", "1.0"],
+        ["lda-mllt", "2", "0.0"],
+        ["scratch", "1", "0.0"],
+        ["total", "4", "1.0"],
+    ]
+    assert command("cache", "clear", cache, "--kind", "lda")[0] == 1
+    assert "Removed 2 results" in command("cache", "clear", cache, "--kind", "lda-mllt")[1]
+    assert "Removed 2 results, 1.0 MB" in command("cache", "clear", cache)[1]
+    assert {path.name for path in cache.iterdir()} == {"my-notes.txt", in_use.path.name}
+    assert command("cache", "list", cache / "absent")[0] == 1 and command("cache", "list")[0] == 0
+
+
+def test_a_damaged_result_is_made_anew(cache):
+    next(cache.glob("4-gram-*/result.json")).write_text('"xx')
+    assert asr.Workspace(cache).cached_json("4-gram", 1_000_000, lambda: "new") == "new"
+
+
+def test_a_scratch_array_lasts_as_long_as_a_view_of_it(tmp_path):
+    rows = asr.Workspace(tmp_path).zeros(10, np.dtype([("a", "f4", (3,)), ("b", "i4")]))
+    rows["a"] = np.arange(30).reshape(10, 3)
+    view = rows["a"][7:1:-2, 1:]
+    del rows
+    gc.collect()
+    reopen, arguments = by_reference(view)
+    assert reopen(*arguments).tolist() == [[22, 23], [16, 17], [10, 11]] and by_reference(view.copy()) is None
+    del view
+    assert not list(tmp_path.iterdir())
+
+
+def test_groups_keep_speakers_whole_unless_they_are_too_long_to_hold(speech):
+    sizes = {"a": 50, "b": 1000, "c": 300, "d": 20}
+    items = [Item(f"{name}{i}", name, None, 0, 1000) for name, count in sizes.items() for i in range(count)]
+    data = replace(asr.prepare(asr.load_corpus(speech / "test" / "m3")), items=tuple(items))
+    assert [item for group in data.groups() for item in group] == items
+    assert [(group.speakers, len(group)) for group in data.groups()] == [
+        (("a",), 50),
+        *5 * [(("b",), 200)],
+        (("c",), 300),
+        (("d",), 20),
+    ]
+
+
+@pytest.mark.parametrize("wanted", [1, 100, 150, 299, 300, 900])
+def test_a_sample_has_the_frames_asked_for(speech, wanted):
+    items = tuple(Item(str(i), "a", None, 0, 1) for i in range(300))
+    data = replace(asr.prepare(asr.load_corpus(speech / "test" / "m3")), items=items)
+    assert data.sample(wanted).frames == min(wanted, 300)

@@ -1,0 +1,76 @@
+"""The tutorials' own commands and code, on synthetic speech."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import soundfile
+
+import asr
+import frontend
+
+TUTORIALS = Path(__file__).parents[1] / "docs" / "tutorials"
+CYRILLIC = str.maketrans("abcdefghijklmnopqrstuvwxyz", "абцдефгхийклмнопщрстувшжыз")
+
+pytest.importorskip("pywrapfst")
+
+
+@pytest.fixture
+def follow(command, speech, tmp_path, monkeypatch):
+    """Lay out what the tutorials ask for; then run one, and return each command's output and log."""
+    monkeypatch.chdir(tmp_path)
+    for voice in "f1", "f2", "m1":
+        shutil.copytree(speech / "train" / voice, tmp_path / "recordings" / voice)
+    shutil.copytree(speech / "test" / "m3", tmp_path / "unheard" / "m3")
+    shutil.copy(speech / "test" / "m3" / "m3-00.wav", "talk.wav")
+    shutil.copy(speech / "lexicon.txt", tmp_path)
+
+    def run(name):
+        results = {}
+        for language, block in re.findall(r"```(\w+)\n(.*?)```", (TUTORIALS / name).read_text(), re.DOTALL):
+            if language == "python":
+                assert len(block.splitlines()) <= 20
+                exec(block, results)
+                continue
+            for line in block.splitlines():
+                if line.startswith("asr "):
+                    status, *results[line] = command(*shlex.split(line)[1:])
+                    assert status == 0, results[line]
+                else:
+                    results[line] = [subprocess.check_output(line, shell=True, text=True)]
+        return results
+
+    return run
+
+
+def test_transcribe_and_align(follow, tmp_path):
+    results = follow("transcribe.md")
+    assert results["asr transcribe talk.wav"][0].split() and "-->" in (tmp_path / "talk.srt").read_text()
+    assert len(list(tmp_path.glob("aligned/*.TextGrid"))) == 75
+
+
+def test_train_on_one_speaker_at_8_khz_in_another_script(follow, tmp_path):
+    for folder in "recordings/f2", "recordings/m1", "unheard/m3":
+        shutil.rmtree(folder)
+    for number, utterance in enumerate(asr.load_corpus("recordings")):
+        samples, text = utterance.read()[0], f"«{utterance.text.translate(CYRILLIC).capitalize()}!»\n"
+        for copy, speed in enumerate([1] if number < 4 else [0.9, 0.95, 1, 1.05, 1.1]):
+            path = tmp_path / ("unheard" if number < 4 else "recordings") / "maria" / f"{number}-{copy}.wav"
+            path.parent.mkdir(exist_ok=True)
+            soundfile.write(path, frontend.resample(samples, 16000 * speed, 8000), 8000)
+            path.with_suffix(".txt").write_text(text, "utf-8")
+    shutil.rmtree("recordings/f1")
+    unheard = asr.load_corpus("unheard").transcripts()
+    Path("stories.txt").write_text("\n".join(unheard.values()), "utf-8")
+    results = follow("train.md")
+    assert re.search(r"Chose \S+, with LM weight .* WER \d", results["asr train recordings --out model"][1])
+    assert asr.Recognizer.load("model").system.pipeline.options.sample_rate == 8000
+    assert float(re.search(r"<h1>WER ([\d.]+)", Path("errors.html").read_text("utf-8"))[1]) < 20
+
+
+def test_a_new_transform(follow):
+    results = follow("transform.md")
+    assert results["pca"].pipeline.context == 3 and results["result"].b.wer < 50
