@@ -25,8 +25,8 @@ def anonymous_gb() -> float:
 
 def stage(data: asr.Dataset, system: asr.System, scratch: Path) -> asr.System:
     """In a new cache, so that its alignments are made too."""
-    shelf = asr.Workspace(scratch).shelf()
-    data = replace(data, workspace=asr.Workspace(shelf.path, 1, True))
+    store = asr.Workspace(scratch).scratch_store()
+    data = replace(data, workspace=asr.Workspace(store.path, 1, True))
     return asr.train_sat(data, system, leaves=2000, gaussians=8000, iterations=3)
 
 

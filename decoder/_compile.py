@@ -17,7 +17,6 @@ from lm import UNKNOWN, NgramModel
 
 log = logging.getLogger(__name__)
 
-STEPS = 4  # of `compile_graph`
 _EDGE_PAUSE = 0.8  # probability of silence before the first word
 
 

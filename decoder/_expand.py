@@ -9,7 +9,8 @@ import numpy as np
 from decoder._context import add_context
 from decoder._fst import Fst, by_source, make_arcs, renumber
 from decoder._graph import Graph
-from decoder.arrays import group_offsets, kernel, ranges, stir
+from decoder.arrays import group_offsets, ranges
+from decoder.kernels import kernel, stir
 from decoder.phones import ALONE, Hmms
 
 # Transitions are part of the acoustic model, so they are scaled down beside the language model as it is.

@@ -8,7 +8,8 @@ import numpy as np
 
 from decoder._fst import Fst, GraphError, by_source, make_arcs
 from decoder._graph import Graph
-from decoder.arrays import group_offsets, kernel
+from decoder.arrays import group_offsets
+from decoder.kernels import kernel
 
 _MAGIC = 2125659606
 _HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs

@@ -14,7 +14,8 @@ import numpy as np
 from decoder._fst import GraphError
 from decoder._graph import Graph
 from decoder._trellis import Trellis
-from decoder.arrays import inlined, kernel, moderate, prefetch
+from decoder.arrays import moderate
+from decoder.kernels import inlined, kernel, prefetch
 
 _TOKEN = np.dtype([("state", "u4"), ("cost", "f4")])
 _LINK = np.dtype([("source", "u4"), ("target", "u4"), ("arc", "u4"), ("cost", "f4")])

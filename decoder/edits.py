@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder._lattice import Lattice
-from decoder.arrays import kernel
+from decoder.kernels import kernel
 from decoder.paths import sweep
 
 _TIE = 1e-5  # makes a word take an empty slot, where it can be counted, rather than be inserted

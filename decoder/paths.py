@@ -5,7 +5,7 @@ Node 0 starts every path and the last node ends it. Arcs are in topological orde
 
 import numpy as np
 
-from decoder.arrays import kernel
+from decoder.kernels import kernel
 
 
 @kernel

@@ -14,7 +14,7 @@ from egs.common.adapting import CrossValidated, folds, quietly, speakers
 from egs.common.command import Cache, Corpora, CorpusName, Out, run
 from egs.common.experiment import Experiment
 from egs.common.plots import plot_lines
-from egs.common.rescoring import Judge, Row, paper_gain
+from egs.common.rescoring import Evaluator, Row, paper_gain
 from frontend import FeatureOptions
 
 MFCC = FeatureOptions("mfcc", use_energy=True)
@@ -56,17 +56,17 @@ def aaplr(
     experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
 
     seed = CrossValidated(system, task=TASK)
-    judge = Judge.of(experiment, system)
-    judge = judge.with_weighting_of(replace(seed, adaptation=Adaptation("maplr"), utterances=10))
-    settings = choose_settings(judge, seed)
-    table_1(judge, seed, settings, amounts, out)
-    table_2(judge, seed, settings, amounts)
+    evaluator = Evaluator.of(experiment, system)
+    evaluator = evaluator.with_weighting_of(replace(seed, adaptation=Adaptation("maplr"), utterances=10))
+    settings = choose_settings(evaluator, seed)
+    table_1(evaluator, seed, settings, amounts, out)
+    table_2(evaluator, seed, settings, amounts)
     for_users(experiment.variant(features="mfcc"), (10, 60) if corpus == "librispeech" else (10,))
     print(experiment.write())
 
 
-def choose_settings(judge: Judge, seed: CrossValidated) -> list[Adaptation]:
-    table = judge.experiment.table(
+def choose_settings(evaluator: Evaluator, seed: CrossValidated) -> list[Adaptation]:
+    table = evaluator.experiment.table(
         "MCELR's rate and AAPLR's weight of competitors", "Dev chooses, on ten utterances."
     )
     grids = {
@@ -81,30 +81,34 @@ def choose_settings(judge: Judge, seed: CrossValidated) -> list[Adaptation]:
             for name, one in grid.items()
         ]
         for row in rows:
-            judge.add(table, row, test=False)
-        chosen.append(min(rows, key=lambda row: judge.dev_errors(row.system)).system.adaptation)
-    judge.experiment.write()
+            evaluator.add(table, row, test=False)
+        chosen.append(min(rows, key=lambda row: evaluator.dev_errors(row.system)).system.adaptation)
+    evaluator.experiment.write()
     return chosen
 
 
-def heard(judge: Judge, utterances: int) -> dict[str, float]:
+def heard(evaluator: Evaluator, utterances: int) -> dict[str, float]:
     """The average amount of speech in a fold's adaptation data. Some speakers have less than was asked."""
-    sets = [one for own in speakers(judge, judge.test, "reference") for one, _ in folds(own, utterances)]
+    sets = [
+        one for own in speakers(evaluator, evaluator.test, "reference") for one, _ in folds(own, utterances)
+    ]
     frames = np.mean([sum(len(one.features) for one in own) for own in sets])
-    seconds = frames * judge.system.pipeline.options.frame_shift
+    seconds = frames * evaluator.system.pipeline.options.frame_shift
     return {"utterances": round(float(np.mean([len(own) for own in sets])), 1), "seconds": round(seconds)}
 
 
 def table_1(
-    judge: Judge, seed: CrossValidated, settings: list[Adaptation], amounts: list[int], out: Path
+    evaluator: Evaluator, seed: CrossValidated, settings: list[Adaptation], amounts: list[int], out: Path
 ) -> None:
-    experiment = judge.experiment
+    experiment = evaluator.experiment
     note = f"{NOTE} Task adaptation is MAP on {TASK} utterances of the other speakers."
     table = experiment.table("Table 1: errors by the amount of speech", note)
-    unadapted = judge.add(table, Row("unadapted", judge.system), dev=False)
-    task = judge.add(table, Row("MAP to the task", seed), unadapted, paper_gain(53.3, 41.6), dev=False)
-    judge.claim("Claim: task adaptation helps", unadapted, task)
-    oracle = asr.oracle_wer(judge.lattices[judge.test], experiment.corpora[judge.test].transcripts())
+    unadapted = evaluator.add(table, Row("unadapted", evaluator.system), dev=False)
+    task = evaluator.add(table, Row("MAP to the task", seed), unadapted, paper_gain(53.3, 41.6), dev=False)
+    evaluator.claim("Claim: task adaptation helps", unadapted, task)
+    oracle = asr.oracle_wer(
+        evaluator.lattices[evaluator.test], experiment.corpora[evaluator.test].transcripts()
+    )
     experiment.report.record("Oracle WER of the lattices, below which no row can go", oracle)
     lines: dict[str, list[tuple[float, float]]] = {}
     for count in amounts:
@@ -112,23 +116,30 @@ def table_1(
         for i, one in enumerate(settings):
             name = one.method.upper()
             row = Row(f"{name}, {count} utterances", replace(seed, adaptation=one, utterances=count))
-            gain, amount = paper_gain(wers[i], wers[i + 1]), heard(judge, count)
-            rows.append(judge.add(table, row, rows[-1], gain, dev=False, details=amount))
-            lines.setdefault(name, []).append((amount["seconds"], judge.score(row.system, judge.test).wer))
+            gain, amount = paper_gain(wers[i], wers[i + 1]), heard(evaluator, count)
+            rows.append(evaluator.add(table, row, rows[-1], gain, dev=False, details=amount))
+            lines.setdefault(name, []).append(
+                (amount["seconds"], evaluator.score(row.system, evaluator.test).wer)
+            )
         if count in (amounts[0], amounts[-1]):
             for worse, better in ((1, 2), (2, 3), (3, 4), (2, 4), (0, 2), (0, 4)):
                 text = f"Claim: {rows[better].name}, beats {rows[worse].name.partition(',')[0]}"
-                judge.claim(text, rows[worse], rows[better])
+                evaluator.claim(text, rows[worse], rows[better])
         experiment.write()
-    title = f"Supervised adaptation on {judge.test}"
+    title = f"Supervised adaptation on {evaluator.test}"
     plot_lines(out / "errors.png", lines, title, "seconds of speech", "WER (%)", log_x=True)
 
 
-def table_2(judge: Judge, seed: CrossValidated, settings: list[Adaptation], amounts: list[int]) -> None:
+def table_2(
+    evaluator: Evaluator, seed: CrossValidated, settings: list[Adaptation], amounts: list[int]
+) -> None:
     def seconds(adaptation: Adaptation, utterances: int) -> float:
         adapter, spent = Adapter(seed.system, adaptation), []
-        for own in speakers(judge, judge.test, "reference"):
-            gmm, (examples, _) = seed.start(judge, judge.test, own[0].speaker), next(folds(own, utterances))
+        for own in speakers(evaluator, evaluator.test, "reference"):
+            gmm, (examples, _) = (
+                seed.start(evaluator, evaluator.test, own[0].speaker),
+                next(folds(own, utterances)),
+            )
             begun = time.thread_time()
             adapter(examples, gmm)
             spent.append(time.thread_time() - begun)
@@ -140,9 +151,11 @@ def table_2(judge: Judge, seed: CrossValidated, settings: list[Adaptation], amou
                 {"utterances": n} | {one.method.upper(): seconds(one, n) for one in settings} for n in amounts
             ]
 
-    judge.experiment.report.grid(
+    evaluator.experiment.report.grid(
         "Table 2: CPU seconds for a speaker's four transforms",
-        judge.experiment.workspace.cached_json("timing", (judge.key, seed, settings, amounts), measure),
+        evaluator.experiment.workspace.cached_json(
+            "timing", (evaluator.key, seed, settings, amounts), measure
+        ),
         note="The mean over the speakers' first folds, without decoding and alignment.",
     )
 
@@ -151,17 +164,17 @@ def for_users(experiment: Experiment, amounts: tuple[int, ...]) -> None:
     """The defaults of `asr adapt`, on the system that `asr train --until sat` makes."""
     data = experiment.without_dev
     *_, (_, sat) = asr.train_stages(data, experiment.lexicon)
-    judge, system = Judge.of(experiment, sat), asr.train_prior(data, sat)
-    judge = judge.with_weighting_of(sat)
+    evaluator, system = Evaluator.of(experiment, sat), asr.train_prior(data, sat)
+    evaluator = evaluator.with_weighting_of(sat)
     note = (
         f"{NOTE} Every row also has the fMLLR transform that decoding finds for all of the speaker's speech."
     )
     table = experiment.table("Beyond the paper: the methods of `asr adapt` on a speaker-adaptive model", note)
-    baseline = judge.add(table, Row("SAT", CrossValidated(system)), dev=False)
+    baseline = evaluator.add(table, Row("SAT", CrossValidated(system)), dev=False)
     for count in amounts:
         for method in ("map", *METHODS, "dlt"):
             row = Row(f"{method}, {count} utterances", CrossValidated(system, Adaptation(method), count))
-            judge.add(table, row, baseline, dev=False, details=heard(judge, count))
+            evaluator.add(table, row, baseline, dev=False, details=heard(evaluator, count))
         experiment.write()
 
 

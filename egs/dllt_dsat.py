@@ -9,7 +9,7 @@ from egs.common import corpora as _corpora
 from egs.common.command import Cache, Corpora, CorpusName, Out, run
 from egs.common.experiment import Experiment
 from egs.common.plots import plot_lines
-from egs.common.rescoring import NOTE, Judge, Row, iterate, paper_gain
+from egs.common.rescoring import NOTE, Evaluator, Row, iterate, paper_gain
 from frontend import FeatureOptions
 from lm import Lexicon
 
@@ -26,7 +26,7 @@ train_dsat = partial(asr.train_dsat, criterion=MMI, smoothing=SMOOTHING)
 class Study(NamedTuple):
     experiment: Experiment
     supervision: asr.Supervision
-    judge: Judge
+    evaluator: Evaluator
     baseline: Row
 
 
@@ -58,7 +58,10 @@ def dllt_dsat(
     system = train_baseline(data, experiment.lexicon)
     experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
     study = Study(
-        experiment, asr.Supervision(data, system), Judge.of(experiment, system), Row("ML baseline", system)
+        experiment,
+        asr.Supervision(data, system),
+        Evaluator.of(experiment, system),
+        Row("ML baseline", system),
     )
 
     # A class for each phone; the paper's most, scaled to the data and as they are.
@@ -99,10 +102,10 @@ class Normalised(NamedTuple):
 
 def table_1(study: Study, counts: tuple[int, ...]) -> Normalised:
     """Returns the systems whose DLLT is best on dev."""
-    experiment, supervision, judge, baseline = study
+    experiment, supervision, evaluator, baseline = study
     table = experiment.table("Table I: MLLT and DLLT by the number of classes", NOTE)
-    judge.add(table, baseline)
-    judge.add(
+    evaluator.add(table, baseline)
+    evaluator.add(
         table,
         Row("MLLT, 1 class, iteration 1", asr.train_class_mllt(supervision, baseline.system, classes=1)),
         baseline,
@@ -112,45 +115,45 @@ def table_1(study: Study, counts: tuple[int, ...]) -> Normalised:
     for classes, (paper_mllt, paper_dllt) in zip(counts, papers, strict=False):
         first = asr.train_class_mllt(supervision, baseline.system, classes=classes)
         mllts = [first, *iterate(partial(asr.train_class_mllt, supervision), first, 7)]
-        mllt = judge.column(
+        mllt = evaluator.column(
             table, f"MLLT, {classes} classes", mllts, baseline, paper((41.1, 51.1), paper_mllt)
         )
         dllts = iterate(partial(train_dllt, supervision), mllt.system, 2)
-        dllt = judge.column(table, f"DLLT, {classes} classes", dllts, mllt, paper(paper_mllt, paper_dllt))
-        judge.claim(f"MLLT beats the baseline, with {classes} classes", baseline, mllt)
-        judge.claim(f"Claim: DLLT beats MLLT, with {classes} classes", mllt, dllt)
+        dllt = evaluator.column(table, f"DLLT, {classes} classes", dllts, mllt, paper(paper_mllt, paper_dllt))
+        evaluator.claim(f"MLLT beats the baseline, with {classes} classes", baseline, mllt)
+        evaluator.claim(f"Claim: DLLT beats MLLT, with {classes} classes", mllt, dllt)
         found.append(Normalised(classes, mllts, mllt, dllts, dllt))
-    return min(found, key=lambda one: judge.dev_errors(one.dllt.system))
+    return min(found, key=lambda one: evaluator.dev_errors(one.dllt.system))
 
 
 def table_2(study: Study, normalised: Normalised) -> None:
-    experiment, supervision, judge, _ = study
+    experiment, supervision, evaluator, _ = study
     table = experiment.table("Table II: DLLT from early and from late MLLT", NOTE)
-    mllt = judge.add(table, normalised.mllt)
+    mllt = evaluator.add(table, normalised.mllt)
     early = iterate(partial(train_dllt, supervision), normalised.mllt_iterations[0], 3)
-    judge.column(table, "DLLT after one MLLT iteration", early, mllt, paper((37.8, 49.0), (37.3, 48.9)))
-    judge.column(
+    evaluator.column(table, "DLLT after one MLLT iteration", early, mllt, paper((37.8, 49.0), (37.3, 48.9)))
+    evaluator.column(
         table, "DLLT after the best MLLT", normalised.dllt_iterations, mllt, paper((37.8, 49.0), (36.9, 48.8))
     )
-    judge.claim("Claim: one MLLT and two DLLT iterations beat the best MLLT", mllt, Row("", early[1]))
+    evaluator.claim("Claim: one MLLT and two DLLT iterations beat the best MLLT", mllt, Row("", early[1]))
 
 
 def table_3(study: Study, normalised: Normalised) -> None:
-    experiment, supervision, judge, _ = study
+    experiment, supervision, evaluator, _ = study
     table = experiment.table("Table III: MMI on top of MLLT and of DLLT", NOTE)
-    mllt = judge.add(table, normalised.mllt)
+    mllt = evaluator.add(table, normalised.mllt)
     mmi = partial(train_mmi, supervision)
-    on_mllt = judge.column(
+    on_mllt = evaluator.column(
         table, "MLLT+MMI", iterate(mmi, mllt.system, 3), mllt, paper((37.8, 49.0), (37.0, 48.4))
     )
     on_dllt = iterate(mmi, normalised.dllt_iterations[0], 2)
-    judge.column(table, "DLLT+MMI", on_dllt, on_mllt, paper((37.0, 48.4), (36.7, 48.6)))
+    evaluator.column(table, "DLLT+MMI", on_dllt, on_mllt, paper((37.0, 48.4), (36.7, 48.6)))
 
 
 def transforms_only(study: Study, classes: int) -> None:
-    experiment, supervision, judge, baseline = study
+    experiment, supervision, evaluator, baseline = study
     table = experiment.table(f"Section IV-B: {classes} transforms, with the Gaussians fixed", NOTE)
-    rows = [judge.add(table, baseline)]
+    rows = [evaluator.add(table, baseline)]
     # The paper gives these for its first test set only.
     for name, train, gain in (
         ("MLLT", asr.train_class_mllt, paper_gain(41.1, 39.1)),
@@ -158,68 +161,70 @@ def transforms_only(study: Study, classes: int) -> None:
     ):
         first = train(supervision, baseline.system, classes=classes, gaussians=False)
         rows.append(
-            judge.column(table, name, [first, train(supervision, first, gaussians=False)], rows[-1], gain)
+            evaluator.column(table, name, [first, train(supervision, first, gaussians=False)], rows[-1], gain)
         )
-    judge.claim("Claim: DLLT beats MLLT with the Gaussians fixed", *rows[1:])
+    evaluator.claim("Claim: DLLT beats MLLT with the Gaussians fixed", *rows[1:])
 
 
 def table_4(study: Study, normalised: Normalised) -> dict[str, list[asr.System]]:
     """Returns the iterations of MMI and of DSAT, each after its seed."""
-    experiment, supervision, judge, baseline = study
+    experiment, supervision, evaluator, baseline = study
     note = (
         f"{NOTE} From the first MLLR row on, each speaker's means are adapted without transcripts, "
         "in a speech and a silence class."
     )
     table = experiment.table("Table IV: ML-SAT, MMI-SAT and DSAT", note)
-    judge.add(table, baseline)
+    evaluator.add(table, baseline)
     mmis = iterate(partial(train_mmi, supervision), baseline.system, 4)
-    mmi = judge.column(table, "MMI", mmis, baseline)
-    adapted = judge.add(table, Row("ML baseline + MLLR", asr.with_mllr(baseline.system)), baseline)
-    judge.claim("Unsupervised MLLR beats no adaptation", baseline, adapted)
+    mmi = evaluator.column(table, "MMI", mmis, baseline)
+    adapted = evaluator.add(table, Row("ML baseline + MLLR", asr.with_mllr(baseline.system)), baseline)
+    evaluator.claim("Unsupervised MLLR beats no adaptation", baseline, adapted)
 
-    judge = judge.after(mmi.system)
+    evaluator = evaluator.after(mmi.system)
     ml_sat, dsat = partial(asr.train_ml_sat, supervision), partial(train_dsat, supervision)
-    seed = judge.add(table, Row("MMI + MLLR", asr.with_mllr(mmi.system)), mmi)
-    sat = judge.column(
+    seed = evaluator.add(table, Row("MMI + MLLR", asr.with_mllr(mmi.system)), mmi)
+    sat = evaluator.column(
         table, "ML-SAT", iterate(ml_sat, seed.system, 8), seed, paper((35.9, 47.0), (34.5, 44.8))
     )
-    unseeded = judge.column(
+    unseeded = evaluator.column(
         table, "DSAT-1, from MMI", iterate(dsat, seed.system, 3), seed, paper((35.9, 47.0), (36.1, 46.5))
     )
     fixed = iterate(partial(dsat, transforms=False), sat.system, 5)
-    mmi_sat = judge.column(table, "MMI-SAT", fixed, sat, paper((34.5, 44.8), (33.5, 44.4)))
+    mmi_sat = evaluator.column(table, "MMI-SAT", fixed, sat, paper((34.5, 44.8), (33.5, 44.4)))
     dsats = iterate(dsat, sat.system, 5)
-    best = judge.column(table, "DSAT-2, from ML-SAT", dsats, sat, paper((34.5, 44.8), (33.4, 44.2)))
-    judge.claim("Claim: DSAT beats ML-SAT when seeded from it", sat, best)
-    judge.claim("Claim: DSAT is better seeded from ML-SAT than from MMI", unseeded, best)
-    judge.claim("Claim: DSAT beats MMI-SAT", mmi_sat, best)
+    best = evaluator.column(table, "DSAT-2, from ML-SAT", dsats, sat, paper((34.5, 44.8), (33.4, 44.2)))
+    evaluator.claim("Claim: DSAT beats ML-SAT when seeded from it", sat, best)
+    evaluator.claim("Claim: DSAT is better seeded from ML-SAT than from MMI", unseeded, best)
+    evaluator.claim("Claim: DSAT beats MMI-SAT", mmi_sat, best)
 
     table = experiment.table(
         "Beyond the paper: DSAT's variances, and DLLT with DSAT",
         f"{NOTE} All rows include unsupervised MLLR.",
     )
-    judge.add(table, best)
-    judge.column(table, "DSAT with variances", iterate(partial(dsat, variances=True), sat.system, 5), best)
-    on_dllt = judge.add(table, Row("DLLT + MLLR", asr.with_mllr(normalised.dllt.system)), best)
-    both = judge.column(
+    evaluator.add(table, best)
+    evaluator.column(
+        table, "DSAT with variances", iterate(partial(dsat, variances=True), sat.system, 5), best
+    )
+    on_dllt = evaluator.add(table, Row("DLLT + MLLR", asr.with_mllr(normalised.dllt.system)), best)
+    both = evaluator.column(
         table, "DLLT, ML-SAT, DSAT", iterate(dsat, ml_sat(on_dllt.system, iterations=3), 4), best
     )
-    judge.claim("Hope: DLLT adds to DSAT", best, both)
-    judge.claim("Hope: DSAT adds to DLLT", on_dllt, both)
+    evaluator.claim("Hope: DLLT adds to DSAT", best, both)
+    evaluator.claim("Hope: DSAT adds to DLLT", on_dllt, both)
     return {"MMI": [baseline.system, *mmis], "DSAT": [sat.system, *dsats]}
 
 
 def boosted(study: Study, normalised: Normalised) -> None:
     """Plain MMI soon overfits five hours; boosting and more smoothing are the usual remedy."""
-    experiment, supervision, judge, _ = study
+    experiment, supervision, evaluator, _ = study
     table = experiment.table("Beyond the paper: DLLT with boosting", NOTE)
-    mllt = judge.add(table, normalised.mllt)
+    mllt = evaluator.add(table, normalised.mllt)
     step = partial(asr.train_dllt, supervision, criterion=asr.Criterion("mmi", boost=0.3))
-    dllt = judge.column(table, "boosted DLLT", iterate(step, mllt.system, 5), mllt)
+    dllt = evaluator.column(table, "boosted DLLT", iterate(step, mllt.system, 5), mllt)
     gaussians = iterate(partial(asr.train_mmi, supervision, iterations=1), mllt.system, 5)
-    control = judge.column(table, "MLLT + boosted MMI", gaussians, mllt)
-    judge.claim("Boosted DLLT beats MLLT", mllt, dllt)
-    judge.claim("Boosted DLLT beats boosted MMI on the Gaussians alone", control, dllt)
+    control = evaluator.column(table, "MLLT + boosted MMI", gaussians, mllt)
+    evaluator.claim("Boosted DLLT beats MLLT", mllt, dllt)
+    evaluator.claim("Boosted DLLT beats boosted MMI on the Gaussians alone", control, dllt)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from egs.common import corpora as _corpora
 from egs.common.adapting import Adapted
 from egs.common.command import Cache, Corpora, CorpusName, Out, run
 from egs.common.experiment import Experiment
-from egs.common.rescoring import Judge, Row, paper_gain
+from egs.common.rescoring import Evaluator, Row, paper_gain
 from egs.dllt_dsat import PLP, train_baseline
 
 MPE = asr.Criterion("mpe", acoustic_scale=0.04)
@@ -25,7 +25,7 @@ LEAK = "*Reference* rows adapt to the transcripts of the speech that they are sc
 class Study(NamedTuple):
     experiment: Experiment
     supervision: asr.Supervision
-    judge: Judge
+    evaluator: Evaluator
 
 
 def dmt(
@@ -48,7 +48,7 @@ def dmt(
     supervision = asr.Supervision(data, hlda)
     smoothing = asr.Smoothing(tau=25, toward_ml=True)
     si = asr.train_mmi(supervision, hlda, criterion=MPE, smoothing=smoothing, iterations=ITERATIONS)
-    study = Study(experiment, supervision, Judge.of(experiment, si))
+    study = Study(experiment, supervision, Evaluator.of(experiment, si))
     front_end(study, plain, warped, hlda)
 
     mapped = choose_classes(study, asr.with_mllr(si))
@@ -59,13 +59,13 @@ def dmt(
     table_3(study, mapped, schemes, classes)
     confidences(study, schemes)
     few_seconds(study, mapped)
-    recognizer = replace(experiment.recognizer(schemes["MLLR+DMT"]), weighting=study.judge.weighting)
+    recognizer = replace(experiment.recognizer(schemes["MLLR+DMT"]), weighting=study.evaluator.weighting)
     recognizer.save(out / "model")
     print(experiment.write())
 
 
 def front_end(study: Study, plain: Experiment, warped: asr.System, hlda: asr.System) -> None:
-    experiment, _, judge = study
+    experiment, _, evaluator = study
     table = experiment.table(
         "The front end", "The first row is decoded; the others rescore the last one's lattices."
     )
@@ -74,25 +74,25 @@ def front_end(study: Study, plain: Experiment, warped: asr.System, hlda: asr.Sys
     for name, system in (
         ("+ VTLN", warped),
         ("+ third derivatives, HLDA", hlda),
-        ("+ MPE (SI)", judge.system),
+        ("+ MPE (SI)", evaluator.system),
     ):
-        previous = judge.add(table, Row(name, system), previous)
+        previous = evaluator.add(table, Row(name, system), previous)
     experiment.report.record("SI", {"states": hlda.hmms.size, "Gaussians": hlda.gmm.size})
     experiment.report.record("Warps of the test speakers", dict(experiment.data["test"].warps))
 
 
 def choose_classes(study: Study, si: asr.System) -> asr.System:
     """The SI system with the DMT that is best on dev."""
-    experiment, supervision, judge = study
+    experiment, supervision, evaluator = study
     table = experiment.table(
         "The number of DMT classes", f"{NOTE} Dev chooses; test shows what the choice costs."
     )
-    baseline = judge.add(table, Row("SI, MLLR", Adapted(si)))
+    baseline = evaluator.add(table, Row("SI, MLLR", Adapted(si)))
     systems = [asr.train_dmt(supervision, si, classes=classes, iterations=3) for classes in CLASSES]
     for classes, system in zip(CLASSES, systems, strict=True):
-        judge.add(table, Row(f"SI, MLLR+DMT, {classes} classes", Adapted(system)), baseline)
+        evaluator.add(table, Row(f"SI, MLLR+DMT, {classes} classes", Adapted(system)), baseline)
     experiment.write()
-    return min(systems, key=lambda system: judge.dev_errors(Adapted(system)))
+    return min(systems, key=lambda system: evaluator.dev_errors(Adapted(system)))
 
 
 def table_1(study: Study, ml_sat: asr.System, classes: int) -> dict[str, asr.System]:
@@ -140,31 +140,31 @@ def table_1(study: Study, ml_sat: asr.System, classes: int) -> dict[str, asr.Sys
 
 
 def table_2(study: Study, ml_sat: asr.System, schemes: dict[str, asr.System]) -> None:
-    experiment, _, judge = study
+    experiment, _, evaluator = study
     table = experiment.table("Table 2: the DSAT schemes", f"{NOTE} {LEAK}")
-    si = judge.add(table, Row("SI", judge.system))
+    si = evaluator.add(table, Row("SI", evaluator.system))
     rows = {}
     for source, wers in (("reference", (24.3, 23.6, 18.4, 22.5)), ("hypothesis", (27.0, 26.4, 28.1, 25.3))):
         adapted = partial(Adapted, source=source)  # type: ignore[arg-type]
-        row = Row(f"SI, MLLR, {source}", adapted(asr.with_mllr(judge.system)))
-        mllr = judge.add(table, row, si, paper_gain(29.2, wers[0]))
-        judge.add(table, Row(f"ML-SAT, MLLR, {source}", adapted(ml_sat)), mllr)
+        row = Row(f"SI, MLLR, {source}", adapted(asr.with_mllr(evaluator.system)))
+        mllr = evaluator.add(table, row, si, paper_gain(29.2, wers[0]))
+        evaluator.add(table, Row(f"ML-SAT, MLLR, {source}", adapted(ml_sat)), mllr)
         row = Row(f"DSAT, MLLR, {source}", adapted(schemes["MLLR"]))
-        rows["MLLR", source] = judge.add(table, row, mllr, paper_gain(wers[0], wers[1]))
+        rows["MLLR", source] = evaluator.add(table, row, mllr, paper_gain(wers[0], wers[1]))
         for name, wer in (("DLT", wers[2]), ("MLLR+DMT", wers[3])):
             row = Row(f"DSAT, {name}, {source}", adapted(schemes[name], dlt=name == "DLT"))
-            rows[name, source] = judge.add(table, row, rows["MLLR", source], paper_gain(wers[1], wer))
+            rows[name, source] = evaluator.add(table, row, rows["MLLR", source], paper_gain(wers[1], wer))
         experiment.write()
     for name in ("MLLR", "MLLR+DMT"):
-        judge.claim(
+        evaluator.claim(
             f"Claim: with the reference, DLT beats {name}", rows[name, "reference"], rows["DLT", "reference"]
         )
-        judge.claim(
+        evaluator.claim(
             f"Claim: with the hypothesis, {name} beats DLT",
             rows["DLT", "hypothesis"],
             rows[name, "hypothesis"],
         )
-    judge.claim(
+    evaluator.claim(
         "Claim: with the hypothesis, MLLR+DMT beats MLLR",
         rows["MLLR", "hypothesis"],
         rows["MLLR+DMT", "hypothesis"],
@@ -172,46 +172,46 @@ def table_2(study: Study, ml_sat: asr.System, schemes: dict[str, asr.System]) ->
 
 
 def table_3(study: Study, mapped: asr.System, schemes: dict[str, asr.System], classes: int) -> None:
-    experiment, supervision, judge = study
+    experiment, supervision, evaluator = study
     table = experiment.table("Table 3: MLLR+DMT as the test transform of every model", NOTE)
-    plain = judge.add(table, Row("SI, MLLR", Adapted(asr.with_mllr(judge.system))))
-    si = judge.add(table, Row("SI, MLLR+DMT", Adapted(mapped)), plain, paper_gain(27.0, 26.2))
-    judge.claim("Claim: a DMT helps the SI model", plain, si)
+    plain = evaluator.add(table, Row("SI, MLLR", Adapted(asr.with_mllr(evaluator.system))))
+    si = evaluator.add(table, Row("SI, MLLR+DMT", Adapted(mapped)), plain, paper_gain(27.0, 26.2))
+    evaluator.claim("Claim: a DMT helps the SI model", plain, si)
     matched = Row("DSAT with MLLR+DMT", Adapted(schemes["MLLR+DMT"]))
     for name in ("MLLR", "DLT"):
         system = asr.train_dmt(supervision, schemes[name], classes=classes, iterations=3)
-        row = judge.add(table, Row(f"DSAT with {name}", Adapted(system)), si, paper_gain(26.2, 25.6))
-        judge.claim(f"Claim: training with the DMT beats adding one to DSAT with {name}", row, matched)
-    judge.add(table, matched, si, paper_gain(26.2, 25.3))
+        row = evaluator.add(table, Row(f"DSAT with {name}", Adapted(system)), si, paper_gain(26.2, 25.6))
+        evaluator.claim(f"Claim: training with the DMT beats adding one to DSAT with {name}", row, matched)
+    evaluator.add(table, matched, si, paper_gain(26.2, 25.3))
     experiment.write()
 
 
 def confidences(study: Study, schemes: dict[str, asr.System]) -> None:
-    experiment, _, judge = study
+    experiment, _, evaluator = study
     table = experiment.table("Beyond the paper: each word weighted by its confidence", NOTE)
     for name in ("MLLR", "DLT"):
-        plain = judge.add(table, Row(f"DSAT, {name}", Adapted(schemes[name], dlt=name == "DLT")))
+        plain = evaluator.add(table, Row(f"DSAT, {name}", Adapted(schemes[name], dlt=name == "DLT")))
         row = Row(f"DSAT, {name}, confidences", replace(plain.system, source="confidences"))
-        judge.claim(f"Confidences help {name}", plain, judge.add(table, row, plain))
+        evaluator.claim(f"Confidences help {name}", plain, evaluator.add(table, row, plain))
     experiment.write()
 
 
 def few_seconds(study: Study, mapped: asr.System) -> None:
-    experiment, supervision, judge = study
+    experiment, supervision, evaluator = study
     note = f"{NOTE} Only each speaker's first seconds are adapted to; CMVN and VTLN still see all."
     table = experiment.table("Beyond the paper: a DMT on MAPLR, for a few seconds of speech", note)
-    si = judge.add(table, Row("SI", judge.system))
-    mllr = asr.with_mllr(judge.system)
+    si = evaluator.add(table, Row("SI", evaluator.system))
+    mllr = asr.with_mllr(evaluator.system)
     maplr = asr.train_prior(supervision.data, mllr)
     both = replace(mapped, speakers=replace(mapped.mean_transforms(), prior=maplr.mean_transforms().prior))
     for seconds in FEW_SECONDS:
         rows = [si]
         for name, system in (("MLLR", mllr), ("MAPLR", maplr), ("MAPLR+DMT", both)):
             rows.append(
-                judge.add(table, Row(f"{name}, {seconds} s", Adapted(system, seconds=seconds)), rows[-1])
+                evaluator.add(table, Row(f"{name}, {seconds} s", Adapted(system, seconds=seconds)), rows[-1])
             )
-        judge.claim(f"MAPLR beats MLLR on {seconds} seconds", rows[1], rows[2])
-        judge.claim(f"A DMT helps MAPLR on {seconds} seconds", rows[2], rows[3])
+        evaluator.claim(f"MAPLR beats MLLR on {seconds} seconds", rows[1], rows[2])
+        evaluator.claim(f"A DMT helps MAPLR on {seconds} seconds", rows[2], rows[3])
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from egs.common import corpora as _corpora
 from egs.common.best import SPEEDS, sat_and_network
 from egs.common.command import Cache, Corpora, Out, run
 from egs.common.experiment import TITLES, Experiment, Result
-from egs.common.rescoring import NOTE, Judge, Row, iterate
+from egs.common.rescoring import NOTE, Evaluator, Row, iterate
 from egs.common.tables import Table
 
 log = logging.getLogger("egs.librispeech")
@@ -119,16 +119,16 @@ def discriminative(experiment: Experiment, sat: asr.System) -> asr.System:
     table = experiment.table(
         "Discriminative training of SAT", f"{NOTE} Speakers' transforms are estimated anew for each."
     )
-    supervision, judge = asr.Supervision(experiment.train, sat), Judge.of(experiment, sat)
-    baseline, step = judge.add(table, Row("SAT", sat)), partial(asr.train_mmi, supervision, iterations=1)
-    judge.column(table, "MMI", iterate(partial(step, criterion=asr.Criterion("mmi")), sat, 4), baseline)
+    supervision, evaluator = asr.Supervision(experiment.train, sat), Evaluator.of(experiment, sat)
+    baseline, step = evaluator.add(table, Row("SAT", sat)), partial(asr.train_mmi, supervision, iterations=1)
+    evaluator.column(table, "MMI", iterate(partial(step, criterion=asr.Criterion("mmi")), sat, 4), baseline)
     mpe = partial(
         step,
         criterion=asr.Criterion("mpe", acoustic_scale=0.04),
         smoothing=asr.Smoothing(tau=25, toward_ml=True),
     )
-    judge.column(table, "MPE", iterate(mpe, sat, 3), baseline)
-    return judge.column(table, "boosted MMI", iterate(step, sat, 6), baseline).system
+    evaluator.column(table, "MPE", iterate(mpe, sat, 3), baseline)
+    return evaluator.column(table, "boosted MMI", iterate(step, sat, 6), baseline).system
 
 
 def other_models(experiment: Experiment, large: lm.NgramModel | None) -> None:

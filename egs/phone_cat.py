@@ -15,7 +15,7 @@ from egs.common.adapting import Adapted
 from egs.common.command import Cache, Corpora, CorpusName, Out, run
 from egs.common.experiment import Experiment
 from egs.common.plots import plot_bars, plot_lines
-from egs.common.rescoring import Judge, Row, paper_gain
+from egs.common.rescoring import Evaluator, Row, paper_gain
 
 HOURS = (0.5, 1, 2)
 SECONDS = 45  # of each dev and test speaker, for the systems trained on less speech
@@ -106,11 +106,11 @@ def phone_cat(
     larger = asr.train_triphones(
         data, early["tri"], leaves=round(setting.more_states * base.hmms.size), iterations=20
     )
-    judge = Judge.of(experiment, larger)
-    rows = main_table(judge, setting, base, out)
+    evaluator = Evaluator.of(experiment, larger)
+    rows = main_table(evaluator, setting, base, out)
     plot_vectors(rows["E2"].system, out / "vectors.png")
-    speaker_cat(judge.after(base))
-    future_work(Judge.of(experiment, early["sat"]))
+    speaker_cat(evaluator.after(base))
+    future_work(Evaluator.of(experiment, early["sat"]))
     if corpus == "librispeech":
         less_speech(experiment.variant(experiment.part(SECONDS)), out)
     print(experiment.write())
@@ -147,24 +147,24 @@ def describe(line: Line, gaussians: int) -> str:
     return f"{line.label}: {', '.join(parts)}"
 
 
-def main_table(judge: Judge, setting: Setting, base: asr.System, out: Path) -> dict[str, Row]:
-    experiment, data = judge.experiment, judge.experiment.without_dev
+def main_table(evaluator: Evaluator, setting: Setting, base: asr.System, out: Path) -> dict[str, Row]:
+    experiment, data = evaluator.experiment, evaluator.experiment.without_dev
     note = (
         "Rows rescore the lattices of the GMM with more states. Each name has the number of Gaussians: "
         f"the thesis's over {setting.scale}. Rows without a gain from the thesis are not in it."
     )
     table = experiment.table(f"{setting.title}: Phone CAT and the SGMM, on deltas and accelerations", note)
-    gmm = judge.add(table, Row("GMM", base), details=sizes(base))
-    judge.add(table, Row("GMM, more states", judge.system), gmm, details=sizes(judge.system))
+    gmm = evaluator.add(table, Row("GMM", base), details=sizes(base))
+    evaluator.add(table, Row("GMM, more states", evaluator.system), gmm, details=sizes(evaluator.system))
     rows = {"GMM": gmm}
     for line in setting.lines:
         train: Any = partial(asr.train_sgmm, substates=0) if line.label[0] == "S" else asr.train_phone_cat
         gaussians = line.gaussians // setting.scale
         system = train(
-            data, judge.system if line.label[0] == "D" else base, gaussians=gaussians, **line.options
+            data, evaluator.system if line.label[0] == "D" else base, gaussians=gaussians, **line.options
         )
         gain = paper_gain(100 - setting.accuracy, 100 - line.accuracy) if line.accuracy else None
-        rows[line.label] = judge.add(
+        rows[line.label] = evaluator.add(
             table, Row(describe(line, gaussians), system), gmm, gain, details=sizes(system)
         )
         experiment.write()
@@ -174,11 +174,11 @@ def main_table(judge: Judge, setting: Setting, base: asr.System, out: Path) -> d
         for label, row in rows.items()
         if label[0] == "E" and sum(parameters(row.system)) <= sum(parameters(base)) / 2
     ]
-    projected = min(small or [rows["E1"]], key=lambda row: judge.dev_errors(row.system))
+    projected = min(small or [rows["E1"]], key=lambda row: evaluator.dev_errors(row.system))
     label = projected.name.partition(":")[0]
-    judge.claim(f"Claim: Phone CAT with weight projection ({label}) beats the GMM", gmm, projected)
-    judge.claim(f"Claim: the full SGMM beats Phone CAT ({label})", projected, rows["S2"])
-    judge.claim(f"Claim: Phone CAT ({label}) beats the diagonal SGMM", rows["S1"], projected)
+    evaluator.claim(f"Claim: Phone CAT with weight projection ({label}) beats the GMM", gmm, projected)
+    evaluator.claim(f"Claim: the full SGMM beats Phone CAT ({label})", projected, rows["S2"])
+    evaluator.claim(f"Claim: Phone CAT ({label}) beats the diagonal SGMM", rows["S1"], projected)
     pairs = {
         "state clusters beat phone clusters": ("B1", "C1"),
         "projected weights beat tied ones": ("C3", "E1") if "C3" in rows else ("B1", "E1"),
@@ -189,11 +189,11 @@ def main_table(judge: Judge, setting: Setting, base: asr.System, out: Path) -> d
     }
     for text, (worse, better) in pairs.items():
         if better in rows:
-            judge.claim(f"Claim: {text} ({worse}, {better})", rows[worse], rows[better])
+            evaluator.claim(f"Claim: {text} ({worse}, {better})", rows[worse], rows[better])
 
     lines: dict[str, list[tuple[float, float]]] = {}
     for label, row in rows.items():
-        point = sum(parameters(row.system)) / 1000, judge.score(row.system, "test").wer
+        point = sum(parameters(row.system)) / 1000, evaluator.score(row.system, "test").wer
         lines.setdefault(label.rstrip("0123456789"), []).append(point)
     lines = {name: sorted(points) for name, points in lines.items()}
     plot_lines(
@@ -222,37 +222,37 @@ def plot_vectors(system: asr.System, path: Path) -> None:
         plot_bars(path, panels, hmms.phones)
 
 
-def speaker_cat(judge: Judge) -> None:
-    experiment, data, base = judge.experiment, judge.experiment.without_dev, judge.system
+def speaker_cat(evaluator: Evaluator) -> None:
+    experiment, data, base = evaluator.experiment, evaluator.experiment.without_dev, evaluator.system
     note = "Each speaker's first seconds are adapted to, without transcripts. CMN sees all speech."
     table = experiment.table("Section 2.5: speaker CAT beside MLLR", note)
-    unadapted = judge.add(table, Row("GMM", base))
+    unadapted = evaluator.add(table, Row("GMM", base))
     kinds = {
         "model-based CAT": asr.train_speaker_cat(data, base, model_based=True),
         "transform-based CAT": asr.train_speaker_cat(data, base),
     }
     for seconds in FEW_SECONDS:
-        mllr = judge.add(
+        mllr = evaluator.add(
             table, Row(f"MLLR, {seconds} s", Adapted(asr.with_mllr(base), seconds=seconds)), unadapted
         )
         for name, system in kinds.items():
-            row = judge.add(table, Row(f"{name}, {seconds} s", Adapted(system, seconds=seconds)), mllr)
-            judge.claim(f"On {seconds} seconds, {name} beats MLLR", mllr, row)
+            row = evaluator.add(table, Row(f"{name}, {seconds} s", Adapted(system, seconds=seconds)), mllr)
+            evaluator.claim(f"On {seconds} seconds, {name} beats MLLR", mllr, row)
     experiment.write()
 
 
-def future_work(judge: Judge) -> None:
-    experiment, data, sat = judge.experiment, judge.experiment.without_dev, judge.system
+def future_work(evaluator: Evaluator) -> None:
+    experiment, data, sat = evaluator.experiment, evaluator.experiment.without_dev, evaluator.system
     note = "Rows rescore SAT's lattices. The sizes are the defaults of `asr train`."
     table = experiment.table("Beyond the thesis: fMLLR features and substates", note)
-    baseline = judge.add(table, Row("SAT", sat), details=sizes(sat))
+    baseline = evaluator.add(table, Row("SAT", sat), details=sizes(sat))
     plain, split = asr.train_phone_cat(data, sat), asr.train_phone_cat(data, sat, substates=2 * sat.hmms.size)
     sgmm = asr.train_sgmm(data, sat)
-    first = judge.add(table, Row("Phone CAT", plain), baseline, details=sizes(plain))
-    second = judge.add(table, Row("Phone CAT, two substates a state", split), first, details=sizes(split))
-    judge.add(table, Row("SGMM, full, with substates", sgmm), baseline, details=sizes(sgmm))
-    judge.claim("Hope: Phone CAT beats the GMM on fMLLR features", baseline, first)
-    judge.claim("Hope: substates help Phone CAT", first, second)
+    first = evaluator.add(table, Row("Phone CAT", plain), baseline, details=sizes(plain))
+    second = evaluator.add(table, Row("Phone CAT, two substates a state", split), first, details=sizes(split))
+    evaluator.add(table, Row("SGMM, full, with substates", sgmm), baseline, details=sizes(sgmm))
+    evaluator.claim("Hope: Phone CAT beats the GMM on fMLLR features", baseline, first)
+    evaluator.claim("Hope: substates help Phone CAT", first, second)
     experiment.write()
 
 
@@ -268,15 +268,15 @@ def less_speech(experiment: Experiment, out: Path) -> None:
     everything, hour = experiment.train, 3600 / experiment.train.options.frame_shift
     for data in (*(everything.sample(round(hours * hour)) for hours in HOURS), everything):
         *_, (_, sat) = asr.train_stages(data, experiment.lexicon)
-        judge, hours, baseline = Judge.of(experiment, sat), round(data.frames / hour, 1), None
+        evaluator, hours, baseline = Evaluator.of(experiment, sat), round(data.frames / hour, 1), None
         for name, system in (
             ("SAT", sat),
             ("Phone CAT", asr.train_phone_cat(data, sat)),
             ("SGMM", asr.train_sgmm(data, sat)),
         ):
-            row = judge.add(table, Row(f"{name}, {hours} h", system), baseline, details=sizes(system))
+            row = evaluator.add(table, Row(f"{name}, {hours} h", system), baseline, details=sizes(system))
             baseline = baseline or row
-            lines.setdefault(name, []).append((hours, judge.score(system, "test").wer))
+            lines.setdefault(name, []).append((hours, evaluator.score(system, "test").wer))
         experiment.write()
     plot_lines(
         out / "hours.png", lines, "On fMLLR features", "hours of training speech", "test WER (%)", log_x=True

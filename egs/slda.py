@@ -15,7 +15,7 @@ from egs.common import corpora as _corpora
 from egs.common.command import Cache, Corpora, CorpusName, Out, run
 from egs.common.experiment import Experiment
 from egs.common.plots import plot_lines
-from egs.common.rescoring import Judge, Mbr, Row, paper_gain, record_claim
+from egs.common.rescoring import Evaluator, Mbr, Row, paper_gain, record_claim
 
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 1.0)
 SNRS = (-6, -3, 0, 3, 6, 9)
@@ -53,8 +53,8 @@ STEPS = {
 STEPS |= {f"{name}, MBR": name for name in ("SAT f-bMMI", "DNN bMMI")}
 
 
-class Judged(NamedTuple):
-    judge: Judge
+class Evaluated(NamedTuple):
+    evaluator: Evaluator
     system: asr.System | Mbr
 
 
@@ -94,7 +94,7 @@ def baseline(experiment: Experiment) -> asr.System:
 
 def clean(experiment: Experiment) -> None:
     base = baseline(experiment)
-    supervision, judge = asr.Supervision(experiment.without_dev, base), Judge.of(experiment, base)
+    supervision, evaluator = asr.Supervision(experiment.without_dev, base), Evaluator.of(experiment, base)
     note = "Rows rescore the lattices of an earlier LDA+MLLT system. No setting is chosen by its test figure."
     wers = {}
     for suffix, papers in TABLE_1.items():
@@ -104,38 +104,38 @@ def clean(experiment: Experiment) -> None:
             system = asr.train_slda(supervision, alpha=alpha, boost=boost)
             return asr.train_mllt(supervision, system) if mllt else system
 
-        lda, rows = judge.add(table, Row(f"LDA{suffix}", train(0, 0))), []
+        lda, rows = evaluator.add(table, Row(f"LDA{suffix}", train(0, 0))), []
         for boost, paper in papers.items():
             for i, alpha in enumerate(ALPHAS, 1):
                 gain = paper_gain(paper[0], paper[i])
                 rows.append(
-                    judge.add(
+                    evaluator.add(
                         table, Row(f"sLDA{suffix}, alpha {alpha}, b {boost}", train(alpha, boost)), lda, gain
                     )
                 )
             experiment.write()
-        best = min(rows, key=lambda row: judge.dev_errors(row.system))
-        judge.claim(f"Claim: {best.name}, the best on dev, beats {lda.name}", lda, best)
+        best = min(rows, key=lambda row: evaluator.dev_errors(row.system))
+        evaluator.claim(f"Claim: {best.name}, the best on dev, beats {lda.name}", lda, best)
         wers[f"sLDA{suffix}, all settings"] = [row.system for row in rows]
 
     table = experiment.table("How far plain LDA moves by chance", note)
-    lda = judge.add(table, Row("LDA", asr.train_slda(supervision, alpha=0)))
+    lda = evaluator.add(table, Row("LDA", asr.train_slda(supervision, alpha=0)))
     others = {f"seed {seed}": asr.train_slda(supervision, alpha=0, seed=seed) for seed in (1, 2, 3)}
     for leaves in (round(share * base.hmms.size) for share in (0.95, 0.85)):
         others[f"{leaves} of {base.hmms.size} leaves"] = asr.train_slda(supervision, alpha=0, leaves=leaves)
     for name, system in others.items():
-        judge.add(table, Row(f"LDA, {name}", system), lda)
+        evaluator.add(table, Row(f"LDA, {name}", system), lda)
     wers = {"LDA, other seeds and trees too": [lda.system, *others.values()]} | wers
     experiment.report.grid(
-        "The spread of WER on clean speech", [spread(judge, *pair) for pair in wers.items()]
+        "The spread of WER on clean speech", [spread(evaluator, *pair) for pair in wers.items()]
     )
     experiment.write()
 
 
-def spread(judge: Judge, name: str, systems: list[asr.System]) -> dict[str, object]:
+def spread(evaluator: Evaluator, name: str, systems: list[asr.System]) -> dict[str, object]:
     line: dict[str, object] = {"system": name, "runs": len(systems)}
     for split in ("dev", "test"):
-        wers = np.array([judge.score(system, split).wer for system in systems])
+        wers = np.array([evaluator.score(system, split).wer for system in systems])
         line |= {
             f"{split} mean": f"{wers.mean():.2f}",
             f"{split} deviation": f"{wers.std(ddof=1):.2f}",
@@ -180,7 +180,7 @@ def noisy_baseline(experiment: Experiment, original: Experiment) -> tuple[asr.Da
 def noisy(experiment: Experiment, original: Experiment, out: Path) -> None:
     data, base = noisy_baseline(experiment, original)
     supervision = asr.Supervision(data, base, TRAINING_SEARCH)
-    judge = Judge.of(experiment, base)
+    evaluator = Evaluator.of(experiment, base)
     note = "Dev and test are fixed parts of those sets, each at all six SNRs. The rooms are synthetic."
     rescored = f"{note} Rows rescore the lattices of an earlier LDA+MLLT system."
 
@@ -188,16 +188,16 @@ def noisy(experiment: Experiment, original: Experiment, out: Path) -> None:
     systems = [
         asr.train_mllt(supervision, asr.train_slda(supervision, alpha=alpha)) for alpha in (0, *ALPHAS)
     ]
-    rows = [judge.add(table, Row("alpha 0", systems[0]))]
+    rows = [evaluator.add(table, Row("alpha 0", systems[0]))]
     for alpha, system, wer in zip(ALPHAS, systems[1:], TABLE_2[1:], strict=True):
-        rows.append(judge.add(table, Row(f"alpha {alpha}", system), rows[0], paper_gain(TABLE_2[0], wer)))
-    by_snr(experiment, "Table 2 by SNR", {row.name: Judged(judge, row.system) for row in rows}, "dev")
-    best = min(rows[1:], key=lambda row: judge.dev_errors(row.system))
+        rows.append(evaluator.add(table, Row(f"alpha {alpha}", system), rows[0], paper_gain(TABLE_2[0], wer)))
+    by_snr(experiment, "Table 2 by SNR", {row.name: Evaluated(evaluator, row.system) for row in rows}, "dev")
+    best = min(rows[1:], key=lambda row: evaluator.dev_errors(row.system))
     experiment.report.record("In noise, the best sLDA on dev", best.name)
     experiment.write()
 
     pair = {"LDA": systems[0], "sLDA": best.system}
-    stages = {name: discriminative(supervision, judge, system) for name, system in pair.items()}
+    stages = {name: discriminative(supervision, evaluator, system) for name, system in pair.items()}
     by_snr(
         experiment,
         "Table 3 by SNR",
@@ -216,48 +216,50 @@ def noisy(experiment: Experiment, original: Experiment, out: Path) -> None:
     plot_lines(out / "snr.png", shown, "Reverberated test speech in household noise", "SNR (dB)", "WER (%)")
 
 
-def discriminative(shared: asr.Supervision, judge: Judge, system: asr.System) -> dict[str, Judged]:
+def discriminative(shared: asr.Supervision, evaluator: Evaluator, system: asr.System) -> dict[str, Evaluated]:
     supervision = asr.Supervision(shared.data, system, lattices_of=shared)
     systems = system, asr.train_mmi(supervision, system, iterations=4), asr.train_fmmi(supervision, system)
-    return {name: Judged(judge, one) for name, one in zip(TABLE_3, systems, strict=True)}
+    return {name: Evaluated(evaluator, one) for name, one in zip(TABLE_3, systems, strict=True)}
 
 
-def adaptive(experiment: Experiment, shared: asr.Supervision, system: asr.System) -> dict[str, Judged]:
+def adaptive(experiment: Experiment, shared: asr.Supervision, system: asr.System) -> dict[str, Evaluated]:
     sat = asr.train_sat(shared.data, system, leaves="keep", iterations=14)
-    ml, boosted, moved = discriminative(shared, Judge.of(experiment, sat), sat).values()
+    ml, boosted, moved = discriminative(shared, Evaluator.of(experiment, sat), sat).values()
     network = asr.train_network(shared.data, sat, epochs=4)
-    judge = Judge.of(experiment, network)
+    evaluator = Evaluator.of(experiment, network)
     sequence = asr.train_network_mmi(asr.Supervision(shared.data, sat, lattices_of=shared), network, epochs=1)
-    systems = [ml, boosted, moved, Judged(moved.judge, Mbr(moved.system))]  # type: ignore[arg-type]
-    systems += [Judged(judge, one) for one in (network, sequence, Mbr(sequence))]
+    systems = [ml, boosted, moved, Evaluated(moved.evaluator, Mbr(moved.system))]  # type: ignore[arg-type]
+    systems += [Evaluated(evaluator, one) for one in (network, sequence, Mbr(sequence))]
     return dict(zip(TABLE_4, systems, strict=True))
 
 
 def compare(
-    experiment: Experiment, title: str, note: str, stages: dict[str, dict[str, Judged]], papers: dict
-) -> dict[str, Judged]:
+    experiment: Experiment, title: str, note: str, stages: dict[str, dict[str, Evaluated]], papers: dict
+) -> dict[str, Evaluated]:
     """LDA's rows are tested against the stage before, and sLDA's against LDA's at the same stage."""
     table = experiment.table(title, note)
-    for stage, (judge, system) in stages["LDA"].items():
+    for stage, (evaluator, system) in stages["LDA"].items():
         before = STEPS.get(stage)
         gain = paper_gain(papers[before][0], papers[stage][0]) if before else None
-        judge.add(table, Row(f"LDA, {stage}", system), Row(f"LDA, {before}", None) if before else None, gain)
-    for stage, (judge, system) in stages["sLDA"].items():
-        judge.add(
+        evaluator.add(
+            table, Row(f"LDA, {stage}", system), Row(f"LDA, {before}", None) if before else None, gain
+        )
+    for stage, (evaluator, system) in stages["sLDA"].items():
+        evaluator.add(
             table, Row(f"sLDA, {stage}", system), Row(f"LDA, {stage}", None), paper_gain(*papers[stage])
         )
-        pair = (own[stage].judge.hypotheses(own[stage].system, "test") for own in stages.values())
+        pair = (own[stage].evaluator.hypotheses(own[stage].system, "test") for own in stages.values())
         record_claim(experiment, f"Claim: in noise, sLDA beats LDA under {stage}", "test", *pair)
     experiment.write()
     return {f"{name}, {stage}": one for name, own in stages.items() for stage, one in own.items()}
 
 
 def by_snr(
-    experiment: Experiment, title: str, systems: dict[str, Judged], split: str
+    experiment: Experiment, title: str, systems: dict[str, Evaluated], split: str
 ) -> dict[str, list[tuple[float, float]]]:
     references, lines = experiment.corpora[split].transcripts(), dict[str, list[tuple[float, float]]]()
-    for name, (judge, system) in systems.items():
-        heard = judge.hypotheses(system, split)
+    for name, (evaluator, system) in systems.items():
+        heard = evaluator.hypotheses(system, split)
         for snr in SNRS:
             own = {key: text for key, text in references.items() if key.endswith(f"@{snr}dB")}
             lines.setdefault(name, []).append((snr, asr.score(own, {key: heard[key] for key in own}).wer))

@@ -6,12 +6,13 @@ from frontend._context import add_deltas, delta_matrix, splice
 from frontend._distortion import limit_band, mix_noise, reverberate
 from frontend._features import compute_features
 from frontend._frames import dead_frames
-from frontend._options import FeatureOptions
-from frontend._speech import find_speech
+from frontend._options import FeatureKind, FeatureOptions
+from frontend._speech import find_speech, measure_levels
 
 __all__ = [
     "AudioError",
     "Cmvn",
+    "FeatureKind",
     "FeatureOptions",
     "add_deltas",
     "compute_features",
@@ -20,6 +21,7 @@ __all__ = [
     "duration",
     "find_speech",
     "limit_band",
+    "measure_levels",
     "mix_noise",
     "read_audio",
     "resample",

@@ -18,14 +18,6 @@ def as_signal(samples: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(samples, dtype=np.float32)
 
 
-def count_frames(num_samples: int, options: FeatureOptions) -> int:
-    """Kaldi keeps only whole frames; python_speech_features also pads a last, partial one."""
-    spare = num_samples - options.length_samples
-    if options.convention == "kaldi":
-        return max(0, 1 + spare // options.shift_samples)
-    return 1 + max(0, -(-spare // options.shift_samples)) if num_samples else 0
-
-
 def cut_frames(signal: np.ndarray, count: int, options: FeatureOptions) -> np.ndarray:
     """A view, (count, frame length), of the first frames of contiguous `signal`, with zeros past its end."""
     length, shift = options.length_samples, options.shift_samples
@@ -43,7 +35,7 @@ def dead_frames(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
         bool (frames,), a value for each row of `compute_features(samples, options)`.
     """
     signal = as_signal(samples)
-    frames = cut_frames(signal, count_frames(len(signal), options), options)
+    frames = cut_frames(signal, options.count_frames(len(signal)), options)
     # Two samples a step apart prove a frame alive, which settles nearly all frames of real sound.
     dead = np.abs(frames[:, 0] - frames[:, -1]) < 1 / FULL_SCALE
     dead[dead] = np.ptp(frames[dead], axis=1) < 1 / FULL_SCALE

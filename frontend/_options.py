@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, Self, get_args
 
-Kind = Literal["mfcc", "plp", "fbank"]
+FeatureKind = Literal["mfcc", "plp", "fbank"]
 Window = Literal["povey", "hamming", "hann", "rectangular"]
 Convention = Literal["kaldi", "python_speech_features"]
 
@@ -29,7 +29,7 @@ class FeatureOptions:
         convention: whose rules hold for framing, energy and the filters' edges.
     """
 
-    kind: Kind = "mfcc"
+    kind: FeatureKind = "mfcc"
     sample_rate: int = 16000
     frame_length: float = 0.025
     frame_shift: float = 0.010
@@ -44,7 +44,7 @@ class FeatureOptions:
     convention: Convention = "kaldi"
 
     def __post_init__(self) -> None:
-        for name, choices in ("kind", Kind), ("window", Window), ("convention", Convention):
+        for name, choices in ("kind", FeatureKind), ("window", Window), ("convention", Convention):
             self._require(name, getattr(self, name) in get_args(choices), " or ".join(get_args(choices)))
         for name in "sample_rate", "num_filters", "num_ceps":
             value = getattr(self, name)
@@ -61,7 +61,7 @@ class FeatureOptions:
         self._require("lifter", 0 <= self.lifter < math.inf, "0 or more")
 
     @classmethod
-    def python_speech_features(cls, kind: Kind = "mfcc", sample_rate: int = 16000) -> Self:
+    def python_speech_features(cls, kind: FeatureKind = "mfcc", sample_rate: int = 16000) -> Self:
         """The settings that reproduce that library's `mfcc` or `logfbank` of 16-bit samples."""
         return cls(
             kind=kind,
@@ -110,3 +110,10 @@ class FeatureOptions:
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
             raise ValueError(f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+    def count_frames(self, num_samples: int) -> int:
+        """Kaldi keeps only whole frames; python_speech_features also pads a last, partial one."""
+        spare = num_samples - self.length_samples
+        if self.convention == "kaldi":
+            return max(0, 1 + spare // self.shift_samples)
+        return 1 + max(0, -(-spare // self.shift_samples)) if num_samples else 0

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from frontend._frames import FULL_SCALE, count_frames, cut_frames
+from frontend._frames import FULL_SCALE, cut_frames
 from frontend._options import FeatureOptions
 
 _BLOCK_VALUES = 1 << 16  # a block of frames and its spectra stay in the processor's cache
@@ -21,7 +21,7 @@ def filter_energies(
     """
     kaldi = options.convention == "kaldi"
     length, shift, window = options.length_samples, options.shift_samples, _window(options)
-    count = count_frames(len(signal), options)
+    count = options.count_frames(len(signal))
     outputs = np.empty((count, filters.shape[1]), np.float32)
     energy = np.empty(count, np.float32)
     block = max(1, _BLOCK_VALUES // len(window))

@@ -10,7 +10,7 @@ _NEARBY = 150  # steps on each side
 _LEAST_RISE, _SHARE = 5.0, 0.25  # in dB, and of the range nearby
 
 
-def levels(samples: np.ndarray, step: int) -> np.ndarray:
+def measure_levels(samples: np.ndarray, step: int) -> np.ndarray:
     """The level in dB of each `step` samples, smoothed over five steps. Differences leave out rumble."""
     signal = as_signal(samples)
     if len(signal) < step:
@@ -29,7 +29,7 @@ def find_speech(samples: np.ndarray, rate: int, *, pause: float = 0.25) -> np.nd
         int (stretches, 2): the first sample of each, and the one after its last.
     """
     step = max(2, round(STEP * rate))
-    if not len(level := levels(samples, step)):
+    if not len(level := measure_levels(samples, step)):
         return np.zeros((0, 2), int)
     nearby = _around(level, _NEARBY)
     # The higher of the two sides' floors, since the background may change with the speaker.

@@ -11,9 +11,11 @@ from ._lexicon import Lexicon, Pronunciation, letter_lexicon
 from ._lexicon_file import read_lexicon, read_words
 from ._model import NgramModel, Perplexity
 from ._text import TextError, read_lines
-from ._words import UNKNOWN, Vocabulary, read_sentences, tokenize
+from ._words import END, START, UNKNOWN, Vocabulary, read_sentences, tokenize
 
 __all__ = [
+    "END",
+    "START",
     "UNKNOWN",
     "Automaton",
     "Grammar",

@@ -50,6 +50,11 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self)
 
+    @property
+    def is_graphemic(self) -> bool:
+        """Whether every word is pronounced by its letters, as in a `letter_lexicon`."""
+        return all(self[word][0].phones == letters_of(word) for word in self)
+
 
 def letter_lexicon(words: Iterable[str]) -> Lexicon:
     """Pronounce words by their lower-case letters, in any script. Tags such as `[noise]` are left out."""

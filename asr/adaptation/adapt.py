@@ -4,12 +4,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from asr.adaptation.examples import contested, recognised, transcribed
-from asr.adaptation.methods import CONTESTED, Adaptation, Adapter, Method
+from asr.adaptation.examples import recognised, transcribed, with_competitors
+from asr.adaptation.methods import DISCRIMINATIVE, Adaptation, Adapter, Method
 from asr.corpus import Corpus
-from asr.discriminative.examples import Example, Voice
+from asr.discriminative.examples import Example, SpeakerFrames
 from asr.features.dataset import Dataset
-from asr.models.gmm.statistics import share_out
+from asr.models.gmm.statistics import gaussian_posteriors
 from asr.recognition.recognizer import Recognizer
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.threads import one_blas_thread
@@ -60,8 +60,8 @@ def adapt(
         examples = recognised(
             data, system, list(recognizer.lattices(data)), recognizer.weighting, confidences=True
         )
-    elif method in CONTESTED:
-        examples = contested(data, system, list(recognizer.lattices(data)), recognizer._lattice_model)
+    elif method in DISCRIMINATIVE:
+        examples = with_competitors(data, system, list(recognizer.lattices(data)), recognizer._lattice_model)
     else:
         examples = transcribed(data, system)
     if not any(system.hmms.is_speech[one.aligned.owner].any() for one in examples):
@@ -94,9 +94,11 @@ def _move_means(system: System, data: Dataset, examples: Sequence[Example], sett
 
 def _fix_transform(system: System, data: Dataset, examples: Sequence[Example]) -> System:
     """Fold one fMLLR transform into the system's features."""
-    voice = Voice.of(system.gmm, examples)
-    speech = voice.aligned.where(system.hmms.is_speech[voice.aligned.owner])
-    stats = fmllr_stats(system.gmm, system.pipeline(data), share_out(system.gmm, voice.features, speech)[0])
+    frames = SpeakerFrames.of(system.gmm, examples)
+    speech = frames.aligned.where(system.hmms.is_speech[frames.aligned.owner])
+    stats = fmllr_stats(
+        system.gmm, system.pipeline(data), gaussian_posteriors(system.gmm, frames.features, speech)[0]
+    )
     transform = estimate_fmllr([("the corpus", stats)])["the corpus"]
     pipeline = system.pipeline.then(transform[:, :-1], transform[:, -1])
     return replace(system, pipeline=pipeline, first_pass=None)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from asr.discriminative.criteria import Contest
+from asr.discriminative.criteria import TrainingLattice
 from asr.discriminative.examples import Example, References, examples_of
 from asr.features.dataset import Dataset
 from asr.models.gmm.statistics import Weights
-from asr.recognition.rescoring import BATCH, hear_lattices
+from asr.recognition.rescoring import BATCH, lattice_posteriors
 from asr.recognition.transcripts import Decoded, Weighting
-from asr.system.adapted import Fitted
+from asr.system.adapted import AdaptedSystem
 from asr.system.system import System
 from asr.training.trainer import Trainer
 from lm import NgramModel
@@ -23,22 +23,22 @@ def transcribed(data: Dataset, system: System) -> list[Example]:
     return [one for part in trainer.alignments for one in examples_of(part, trainer.features(part.data), {})]
 
 
-def contested(
+def with_competitors(
     data: Dataset, system: System, decoded: Sequence[Decoded], language_model: NgramModel
 ) -> list[Example]:
     """The same, with the system's lattices as competitors. Any fMLLR transforms come from those alone."""
     trainer = Trainer(data, system)
-    trainer.transforms = dict(_fitted(data, system, decoded, system.scorer().lm_weight).features)
+    trainer.transforms = dict(_adapted(data, system, decoded, system.scorer().lm_weight).features)
     trainer.align()
     lattices = {one.id: one.lattice for one in decoded if one.lattice}
     words = next((lattice.symbols.words for lattice in lattices.values()), ())
     references, examples = References(words, language_model, trainer.scorer), []
     for part in trainer.alignments:
         features = trainer.features(part.data)
-        contests = references.contests(
+        training_lattices = references.training_lattices(
             lattices, lambda item: system.dictionary.words(item.text), part, features
         )
-        examples += examples_of(part, features, contests)
+        examples += examples_of(part, features, training_lattices)
     return examples
 
 
@@ -46,21 +46,25 @@ def recognised(
     data: Dataset, system: System, decoded: Sequence[Decoded], weighting: Weighting, *, confidences: bool
 ) -> list[Example]:
     """Each lattice's best path as the reference. With `confidences`, a frame counts as much as its word."""
-    fitted, by_id = _fitted(data, system, decoded, weighting.lm_weight), {one.id: one for one in decoded}
+    adapted, by_id = _adapted(data, system, decoded, weighting.lm_weight), {one.id: one for one in decoded}
 
     def example(name: str, speaker: str, features: np.ndarray) -> Example:
         if not (lattice := by_id[name].lattice):
             return Example(name, speaker, features, Weights.none(), None)
-        contest = Contest(lattice, path := lattice.best_path(weighting.lm_weight, weighting.penalty))
+        training_lattice = TrainingLattice(
+            lattice, path := lattice.best_path(weighting.lm_weight, weighting.penalty)
+        )
         trust = np.ones(len(features), np.float32)
         if confidences:
             words = by_id[name].transcript(replace(weighting, mbr=False)).words
             for span, word in zip(lattice.word_spans()[path[lattice.word[path] > 0]], words, strict=True):
                 trust[slice(*span)] = word.confidence
-        return Example(name, speaker, features, Weights.of(*contest.spoken.frames(), trust), contest)
+        return Example(
+            name, speaker, features, Weights.of(*training_lattice.spoken.frames(), trust), training_lattice
+        )
 
     def of_batch(batch: Dataset) -> list[Example]:
-        return [example(item.id, item.speaker, features) for item, _, features in fitted.utterances(batch)]
+        return [example(item.id, item.speaker, features) for item, _, features in adapted.utterances(batch)]
 
     return [one for part in data.workspace.local.map(of_batch, data.split(BATCH)) for one in part]
 
@@ -70,10 +74,12 @@ def beginning(examples: Iterable[Example], frames: int) -> list[Example]:
     kept = []
     for one in examples:
         if frames > 0:
-            kept.append(one._replace(aligned=one.aligned.within(slice(0, frames)), contest=None))
+            kept.append(one._replace(aligned=one.aligned.within(slice(0, frames)), training_lattice=None))
         frames -= len(one.features)
     return kept
 
 
-def _fitted(data: Dataset, system: System, decoded: Sequence[Decoded], lm_weight: float) -> Fitted:
-    return Fitted(system).refit(hear_lattices(decoded, data, lm_weight) if system.takes_fmllr else [])
+def _adapted(data: Dataset, system: System, decoded: Sequence[Decoded], lm_weight: float) -> AdaptedSystem:
+    return AdaptedSystem(system).reestimate(
+        lattice_posteriors(decoded, data, lm_weight) if system.takes_fmllr else []
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from asr.adaptation.regression import Regression
-from asr.discriminative.examples import Example, Voice
+from asr.discriminative.examples import Example, SpeakerFrames
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.updates import map_means
 from asr.runtime.errors import InputError
@@ -17,7 +17,7 @@ from asr.transforms.regression import RegressionTree
 from asr.transforms.rows import Structure
 
 Method = Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt"]
-CONTESTED = ("mcelr", "aaplr", "dlt")  # the methods that need competitors
+DISCRIMINATIVE = ("mcelr", "aaplr", "dlt")  # the methods that need competitors
 
 PRIOR_CLASSES = 4
 _PRIOR_FRAMES = 1000.0  # the worth of the prior of a model that has none from its training speakers
@@ -60,7 +60,7 @@ class Adapter:
     def __call__(self, examples: Sequence[Example], gmm: Gmm | None = None) -> Gmm:
         """The system's Gaussians, or others with the same tree, adapted to the examples."""
         gmm, settings = gmm or self.gmm, self.settings
-        stats = Voice.of(gmm, examples).reference_stats()
+        stats = SpeakerFrames.of(gmm, examples).reference_stats()
         if settings.method == "map":
             return map_means(gmm, stats, settings.prior)
         if settings.method in ("mllr", "mcelr"):
@@ -84,7 +84,7 @@ def fit_speaker(system: System, examples: Sequence[Example], *, dlt: bool = Fals
     assert system.speakers is not None
     gmm = system.unadapted
     for _ in range(rounds):
-        own, _ = system.speakers.estimate(system.gmm, Voice.of(gmm, examples).reference_stats())
+        own, _ = system.speakers.estimate(system.gmm, SpeakerFrames.of(gmm, examples).reference_stats())
         gmm = system.speakers.adapted(system.gmm, own)
     if not dlt:
         return gmm

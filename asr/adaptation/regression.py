@@ -1,6 +1,6 @@
 """One speaker's transforms of the means, by the criteria of Chien and Huang and by MPE.
 
-The discriminative ones raise the MCE criterion of `Contest`. Its weights are the paper's
+The discriminative ones raise the MCE criterion of `TrainingLattice`. Its weights are the paper's
 `L(d) (target - competitors)` of eq. 12 and 31, scaled so that the largest L is 1.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from asr.discriminative.criteria import Criterion
 from asr.discriminative.dmt import MPE, dlt_step, inertia_of
-from asr.discriminative.examples import Example, Voice
+from asr.discriminative.examples import Example, SpeakerFrames
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats
 from asr.transforms.maplr import TransformPrior
@@ -39,7 +39,7 @@ class Regression:
 
     def mce_gradient(self, matrices: np.ndarray, examples: Sequence[Example]) -> np.ndarray:
         """Of the MCE criterion, over its acoustic scale."""
-        rows = self.rows(Voice.of(self.adapted(matrices), examples, MCE).net_stats())
+        rows = self.rows(SpeakerFrames.of(self.adapted(matrices), examples, MCE).difference_stats())
         return np.array([own.gradient(matrix) for own, matrix in zip(rows, matrices, strict=True)])
 
     def mcelr(self, start: np.ndarray, stats: GaussianStats, rate: float) -> np.ndarray:
@@ -52,21 +52,23 @@ class Regression:
             matrices = matrices + rate * (1 - done / len(batches)) * step
         return matrices
 
-    def aap_rows(self, voice: Voice, prior: TransformPrior, competitors: float) -> list[RowStats]:
+    def aap_rows(self, frames: SpeakerFrames, prior: TransformPrior, competitors: float) -> list[RowStats]:
         """Eq. 32, with the competitors weighted by c below 1, and divided by 1 - c.
 
         Its gradient is that of the log posterior of MAPLR, plus c / (1 - c) times that of MCE.
         """
         odds = competitors / (1 - competitors)
         return prior.posterior(
-            self.rows(GaussianStats(voice.reference_stats().moments + odds * voice.net_stats().moments))
+            self.rows(
+                GaussianStats(frames.reference_stats().moments + odds * frames.difference_stats().moments)
+            )
         )
 
     def aaplr(self, start: np.ndarray, prior: TransformPrior, competitors: float) -> np.ndarray:
         """Eq. 33. The competitors' weight is halved until every system is positive definite."""
-        voice = Voice.of(self.adapted(start), self.examples, MCE)
+        frames = SpeakerFrames.of(self.adapted(start), self.examples, MCE)
         for halvings in range(_HALVINGS):
-            rows = self.aap_rows(voice, prior, competitors / 2**halvings)
+            rows = self.aap_rows(frames, prior, competitors / 2**halvings)
             found = [solve_rows(own, jacobian=False) for own in rows]
             if all(matrix is not None for matrix in found):
                 return np.array(found)
@@ -76,6 +78,6 @@ class Regression:
         """Steps of MPE, which a larger `e` shortens."""
         matrices, inertia = start, inertia_of(self.gmm, self.pdf_class)
         for _ in range(iterations):
-            stats = Voice.of(self.adapted(matrices), self.examples, MPE).contest_stats()
+            stats = SpeakerFrames.of(self.adapted(matrices), self.examples, MPE).num_den_stats()
             matrices = dlt_step(self.gmm, inertia.around(matrices), stats, e)
         return matrices

@@ -13,14 +13,14 @@ from asr.corpus import Corpus, Utterance
 from asr.features.dataset import Dataset, Item
 from asr.features.extraction import prepare_pieces
 from asr.features.segmentation import WHOLE, Piece, cut
-from asr.models.filler import Filled
+from asr.models.filler import FillerScorer
 from asr.models.gmm.statistics import Weights
 from asr.models.hmm.dictionary import Dictionary
 from asr.recognition.recognizer import Recognizer
 from asr.recognition.transcripts import seconds_of
 from asr.runtime.errors import report_failures
 from asr.runtime.workspace import Workspace
-from asr.system.adapted import Fitted
+from asr.system.adapted import AdaptedSystem
 from asr.system.g2p import dictionary_of
 from asr.system.system import System
 from decoder.arrays import ranges
@@ -110,12 +110,12 @@ def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -
     for item in sorted(data, key=lambda item: data.position[item.begin]):
         pieces.get(item.id.partition(" ")[0], []).append(item)
 
-    def paths(fitted: Fitted) -> dict[str, list[Stretch]]:
-        return {name: _path(fitted, data, own, scripts[name].words) for name, own in pieces.items()}
+    def paths(adapted: AdaptedSystem) -> dict[str, list[Stretch]]:
+        return {name: _path(adapted, data, own, scripts[name].words) for name, own in pieces.items()}
 
-    found = paths(Fitted(system))
+    found = paths(AdaptedSystem(system))
     if system.first_pass and any(found.values()):
-        found = paths(Fitted(system).refit(_heard(data, pieces, found)))
+        found = paths(AdaptedSystem(system).reestimate(_posteriors(data, pieces, found)))
     for name, path in found.items():
         if scripts[name].words and all(one.word is None for one in path):
             results[name] = "none of its words could be found in its audio. Check that they belong together"
@@ -125,13 +125,13 @@ def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -
     return results
 
 
-def _path(fitted: Fitted, data: Dataset, pieces: Sequence[Item], words: list[str]) -> list[Stretch]:
-    hmms = fitted.system.hmms
-    entries = fitted.system.dictionary.entries(words, hmms.phones)
+def _path(adapted: AdaptedSystem, data: Dataset, pieces: Sequence[Item], words: list[str]) -> list[Stretch]:
+    hmms = adapted.system.hmms
+    entries = adapted.system.dictionary.entries(words, hmms.phones)
     scores = (
-        Filled(scorer, hmms, HANDICAP).score_frames(features) / np.float32(scorer.lm_weight)
+        FillerScorer(scorer, hmms, HANDICAP).score_frames(features) / np.float32(scorer.lm_weight)
         for item in pieces
-        for _, scorer, features in fitted.utterances(replace(data, items=(item,)))
+        for _, scorer, features in adapted.utterances(replace(data, items=(item,)))
     )
     return list(follow(hmms, [entries[word] for word in words], scores))
 
@@ -143,7 +143,7 @@ def _rows(pieces: Sequence[Item]) -> np.ndarray:
     )
 
 
-def _heard(
+def _posteriors(
     data: Dataset, pieces: dict[str, list[Item]], paths: dict[str, list[Stretch]]
 ) -> list[tuple[Dataset, Weights]]:
     pdf = np.full(len(data.position), -1)

@@ -26,8 +26,7 @@ from asr.training.subspace.stages import train_phone_cat, train_sgmm
 from asr.training.trainer import Trainer
 from asr.training.validation import LONGEST_UTTERANCE
 from decoder import can_compile
-from frontend import FeatureOptions
-from frontend._options import Kind
+from frontend import FeatureKind, FeatureOptions
 from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tokenize, train_ngram
 
 log = logging.getLogger(__name__)
@@ -52,7 +51,7 @@ def train(
     lexicon: Lexicon | str | Path | None = None,
     lm: NgramModel | str | Path | None = None,
     until: str | None = None,
-    features: FeatureOptions | Kind = "mfcc",
+    features: FeatureOptions | FeatureKind = "mfcc",
     speeds: Sequence[float] = (1.0,),
     reverb: bool = False,
     noise: str | Path | None = None,

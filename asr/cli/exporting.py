@@ -132,9 +132,7 @@ def graph(out: Out, model: options.DefaultModel = None, quiet: options.Quiet = F
 
 
 def _count_frames(utterance: asr.Utterance, features: "FeatureOptions") -> int:
-    from frontend._frames import count_frames
-
-    return count_frames(sum(map(len, utterance.stream(features.sample_rate))), features)
+    return features.count_frames(sum(map(len, utterance.stream(features.sample_rate))))
 
 
 def _write_table(stem: Path, entries: Iterable[tuple[str, np.ndarray]]) -> None:

@@ -17,7 +17,7 @@ from asr.recognition.rescoring import frame_weights
 from asr.recognition.transcripts import logistic
 from asr.runtime.errors import InputError
 from decoder import Lattice
-from decoder.arrays import kernel
+from decoder.kernels import kernel
 from decoder.paths import excess, expected_gains
 from decoder.segments import Cells, Segments
 
@@ -46,7 +46,7 @@ class Criterion:
             )
 
 
-class Contest(NamedTuple):
+class TrainingLattice(NamedTuple):
     """An utterance's lattice, and the arcs of the reference's path in it."""
 
     lattice: Lattice

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import Voice
+from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.mmi import MMI, SMOOTHING, update_gaussians
-from asr.discriminative.smoothing import ContestStats, Smoothing
+from asr.discriminative.smoothing import NumDenStats, Smoothing
 from asr.discriminative.supervision import Supervision
 from asr.models.gmm.model import Gmm
-from asr.models.gmm.statistics import share_out
+from asr.models.gmm.statistics import gaussian_posteriors
 from asr.models.gmm.updates import reestimate
 from asr.runtime.errors import InputError
 from asr.system.system import System
@@ -34,7 +34,7 @@ def train_class_mllt(
     """
     system = _with_classes(system, classes)
     for _ in supervision.workspace.count(iterations, "MLLT"):
-        gmm, stats = update_transforms(system.gmm, supervision.gather(system, _reference_scatters)[""])
+        gmm, stats = update_transforms(system.gmm, supervision.gather(system, _reference_scatters))
         system = replace(system, gmm=reestimate(gmm, stats, min_count=0) if gaussians else gmm)
     return system
 
@@ -57,7 +57,7 @@ def train_dllt(
     """
     system = _with_classes(system, classes)
     for _ in supervision.workspace.count(iterations, "DLLT"):
-        stats = supervision.gather(system, DlltStats.gather, criterion)[""]
+        stats = supervision.gather(system, DlltStats.gather, criterion)
         system = replace(system, gmm=stats.update(system.gmm, smoothing, full_covariance))
         if gaussians:
             system = update_gaussians(supervision, system, criterion, smoothing)
@@ -70,14 +70,16 @@ class DlltStats:
 
     net: FullStats
     reference: FullStats
-    moments: ContestStats
+    moments: NumDenStats
 
     @classmethod
-    def gather(cls, voice: Voice) -> "DlltStats":
+    def gather(cls, frames: SpeakerFrames) -> "DlltStats":
         net = FullStats.of(
-            voice.gmm, voice.features, share_out(voice.gmm, voice.features, voice.contested)[0]
+            frames.gmm,
+            frames.features,
+            gaussian_posteriors(frames.gmm, frames.features, frames.lattice_weights)[0],
         )
-        return cls(net, _reference_scatters(voice), voice.contest_stats())
+        return cls(net, _reference_scatters(frames), frames.num_den_stats())
 
     def __add__(self, other: "DlltStats") -> "DlltStats":
         return DlltStats(self.net + other.net, self.reference + other.reference, self.moments + other.moments)
@@ -92,8 +94,10 @@ class DlltStats:
         return update_transforms(gmm, scatters)[0]
 
 
-def _reference_scatters(voice: Voice) -> FullStats:
-    return FullStats.of(voice.gmm, voice.features, share_out(voice.gmm, voice.features, voice.aligned)[0])
+def _reference_scatters(frames: SpeakerFrames) -> FullStats:
+    return FullStats.of(
+        frames.gmm, frames.features, gaussian_posteriors(frames.gmm, frames.features, frames.aligned)[0]
+    )
 
 
 def _with_classes(system: System, classes: int | None) -> System:

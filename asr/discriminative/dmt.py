@@ -11,8 +11,8 @@ import numpy as np
 
 from asr.discriminative.criteria import Criterion
 from asr.discriminative.dsat import fit_speakers
-from asr.discriminative.examples import Voice
-from asr.discriminative.smoothing import ContestStats, smooth_for_means
+from asr.discriminative.examples import SpeakerFrames
+from asr.discriminative.smoothing import NumDenStats, smooth_for_means
 from asr.discriminative.supervision import Supervision
 from asr.models.gmm.model import Gmm
 from asr.runtime.errors import InputError
@@ -38,7 +38,7 @@ def train_dlt(
         raise InputError("This system has a DMT. Train DLTs on the one that it was made from.")
     inertia = inertia_of(system.gmm, speakers.pdf_class)
     for _ in supervision.workspace.count(iterations, "DLT"):
-        stats = supervision.gather(system, Voice.contest_stats, criterion)
+        stats = supervision.gather_by_speaker(system, SpeakerFrames.num_den_stats, criterion)
         found = {
             name: dlt_step(system.gmm, inertia.around(speakers[name]), own) for name, own in stats.items()
         }
@@ -68,9 +68,11 @@ def train_dmt(
         pdf_class = RegressionTree.grow(system.hmms, gmm, classes).pdf_class
         identities = np.tile(np.eye(gmm.dim, gmm.dim + 1), (pdf_class.max() + 1, 1, 1))
         system = replace(system, speakers=replace(speakers, mapping=MeanMapping(pdf_class, identities)))
-    speakers = fit_speakers(system, supervision.gather(system, Voice.reference_stats))
+    speakers = fit_speakers(system, supervision.gather_by_speaker(system, SpeakerFrames.reference_stats))
     for _ in supervision.workspace.count(iterations, "DMT"):
-        stats = supervision.gather(replace(system, speakers=speakers), Voice.contest_stats, criterion)
+        stats = supervision.gather_by_speaker(
+            replace(system, speakers=speakers), SpeakerFrames.num_den_stats, criterion
+        )
         speakers = replace(speakers, mapping=dmt_step(gmm, speakers, stats, tau))
     return replace(system, speakers=speakers)
 
@@ -79,13 +81,13 @@ def inertia_of(gmm: Gmm, pdf_class: np.ndarray) -> TransformPrior:
     return TransformPrior.of_model(gmm, pdf_class, _INERTIA)
 
 
-def dlt_step(gmm: Gmm, old: TransformPrior, stats: ContestStats, e: float = 1.0) -> np.ndarray:
+def dlt_step(gmm: Gmm, old: TransformPrior, stats: NumDenStats, e: float = 1.0) -> np.ndarray:
     """A speaker's next matrices, from statistics under those on which `old` is centred."""
     smoothed = smooth_for_means(transform_means(gmm, old.pdf_class, old.means), stats, e)
     return old.solve(class_stats(gmm, smoothed, old.pdf_class))
 
 
-def dmt_step(gmm: Gmm, speakers: MeanTransforms, stats: dict[str, ContestStats], tau: float) -> MeanMapping:
+def dmt_step(gmm: Gmm, speakers: MeanTransforms, stats: dict[str, NumDenStats], tau: float) -> MeanMapping:
     """The next mapping, from each speaker's statistics under the present one."""
     mapping = speakers.mapping
     assert mapping is not None

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import Voice
+from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.mmi import MMI, SMOOTHING
 from asr.discriminative.smoothing import Smoothing, update_smoothed
 from asr.discriminative.supervision import Supervision
@@ -24,7 +24,7 @@ def train_ml_sat(supervision: Supervision, system: System, *, iterations: int = 
     `system` comes from `with_mllr`, which sets the classes, or from an earlier call.
     """
     for _ in supervision.workspace.count(iterations, "ML-SAT"):
-        stats = supervision.gather(system, Voice.reference_stats)
+        stats = supervision.gather_by_speaker(system, SpeakerFrames.reference_stats)
         speakers = fit_speakers(system, stats)
         gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, speakers))
         system = replace(
@@ -53,7 +53,7 @@ def train_dsat(
 
     def smoothed(system: System) -> dict[str, GaussianStats]:
         speakers = system.mean_transforms()
-        stats = supervision.gather(system, Voice.contest_stats, criterion)
+        stats = supervision.gather_by_speaker(system, SpeakerFrames.num_den_stats, criterion)
         return {name: smoothing(speakers.apply(system.gmm, name), stats.pop(name)) for name in list(stats)}
 
     for _ in supervision.workspace.count(iterations, "DSAT"):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asr.discriminative.criteria import Contest, Criterion
-from asr.discriminative.smoothing import ContestStats
+from asr.discriminative.criteria import Criterion, TrainingLattice
+from asr.discriminative.smoothing import NumDenStats
 from asr.features.dataset import Item
 from asr.models.acoustic import Scorer
 from asr.models.gmm.model import Gmm
@@ -26,54 +26,58 @@ class Example(NamedTuple):
     speaker: str
     features: np.ndarray
     aligned: Weights
-    contest: Contest | None
+    training_lattice: TrainingLattice | None
 
-    def contested(self, scorer: Scorer, criterion: Criterion | None) -> tuple[Weights, float]:
+    def lattice_weights(self, scorer: Scorer, criterion: Criterion | None) -> tuple[Weights, float]:
         """The criterion's weights and value."""
-        if not (criterion and self.contest):
+        if not (criterion and self.training_lattice):
             return Weights.none(), 0.0
-        weights, objective = self.contest.weights(criterion, scorer, self.features)
+        weights, objective = self.training_lattice.weights(criterion, scorer, self.features)
         trust = np.zeros(len(self.features), np.float32)
         trust[self.aligned.frame] = self.aligned.weight
         return weights._replace(weight=weights.weight * trust[weights.frame]), objective
 
 
-class Voice(NamedTuple):
+class SpeakerFrames(NamedTuple):
     """Frames that one model scores, with weights from the reference and from the lattices."""
 
     gmm: Gmm
     features: np.ndarray
     aligned: Weights
-    contested: Weights
+    lattice_weights: Weights
     objective: float
 
     @classmethod
-    def of(cls, gmm: Gmm, examples: Sequence[Example], criterion: Criterion | None = None) -> "Voice":
+    def of(cls, gmm: Gmm, examples: Sequence[Example], criterion: Criterion | None = None) -> "SpeakerFrames":
         offsets = offsets_of(np.array([len(one.features) for one in examples]))
-        contested, objectives = zip(*(one.contested(gmm, criterion) for one in examples), strict=True)
+        lattice_weights, objectives = zip(
+            *(one.lattice_weights(gmm, criterion) for one in examples), strict=True
+        )
         return cls(
             gmm,
             np.concatenate([one.features for one in examples]),
             Weights.joined((one.aligned for one in examples), offsets),
-            Weights.joined(contested, offsets),
+            Weights.joined(lattice_weights, offsets),
             sum(objectives),
         )
 
     def reference_stats(self) -> GaussianStats:
         return GaussianStats.gather(self.gmm, self.features, self.aligned)
 
-    def net_stats(self) -> GaussianStats:
+    def difference_stats(self) -> GaussianStats:
         """Numerator less denominator."""
-        return GaussianStats.gather(self.gmm, self.features, self.contested)
+        return GaussianStats.gather(self.gmm, self.features, self.lattice_weights)
 
-    def contest_stats(self) -> ContestStats:
-        return ContestStats.gather(self.gmm, self.features, self.contested, self.aligned)
+    def num_den_stats(self) -> NumDenStats:
+        return NumDenStats.gather(self.gmm, self.features, self.lattice_weights, self.aligned)
 
 
-def examples_of(part: Alignment, features: np.ndarray, contests: Mapping[str, Contest]) -> list[Example]:
+def examples_of(
+    part: Alignment, features: np.ndarray, training_lattices: Mapping[str, TrainingLattice]
+) -> list[Example]:
     aligned = part.weights()
     return [
-        Example(item.id, item.speaker, features[span], aligned.within(span), contests.get(item.id))
+        Example(item.id, item.speaker, features[span], aligned.within(span), training_lattices.get(item.id))
         for item, span in part.data.spans()
     ]
 
@@ -85,27 +89,27 @@ class References:
         self._number = {word: i for i, word in enumerate(words)}
         self._language_model, self._scorer = language_model, scorer
 
-    def contests(
+    def training_lattices(
         self,
         lattices: Mapping[str, Lattice],
         said: Callable[[Item], list[str]],
         part: Alignment,
         features: np.ndarray,
-    ) -> dict[str, Contest]:
+    ) -> dict[str, TrainingLattice]:
         """For the utterances of an aligned shard that have a lattice, words and an alignment.
 
         A reference that the search lost becomes a path of its own, in which an unknown word is word 0.
         """
         found = {
-            item.id: self._contest(lattices[item.id], said(item), part, features, index)
+            item.id: self._training_lattice(lattices[item.id], said(item), part, features, index)
             for index, item in enumerate(part.data)
             if item.id in lattices
         }
-        return {name: contest for name, contest in found.items() if contest}
+        return {name: training_lattice for name, training_lattice in found.items() if training_lattice}
 
-    def _contest(
+    def _training_lattice(
         self, lattice: Lattice, said: Sequence[str], part: Alignment, features: np.ndarray, index: int
-    ) -> Contest | None:
+    ) -> TrainingLattice | None:
         span = slice(*part.data.offsets[index : index + 2])
         if not (said and part.pdf[span.start] >= 0):
             return None
@@ -118,4 +122,4 @@ class References:
             language = -math.log(10) * self._language_model.perplexity([said]).log10_probability
             lattice = lattice.with_path(numbers, segments, part.graph_cost[index] + language, acoustic)
             path = lattice.find(numbers)
-        return None if path is None else Contest(lattice, path)
+        return None if path is None else TrainingLattice(lattice, path)

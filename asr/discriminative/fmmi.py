@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import Example, Voice
+from asr.discriminative.examples import Example, SpeakerFrames
 from asr.discriminative.mmi import BOOSTED_MMI, SMOOTHING
-from asr.discriminative.smoothing import ContestStats, Smoothing, update_smoothed
+from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
 from asr.discriminative.supervision import Supervision
 from asr.models.fmmi import OffsetGmm
 from asr.models.gmm.model import Gmm
-from asr.models.gmm.statistics import GaussianStats, share_out
+from asr.models.gmm.statistics import GaussianStats, gaussian_posteriors
 from asr.runtime.errors import InputError
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.system.system import System
 from asr.training.caching import stage
 from asr.training.ubm import train_ubm
@@ -29,16 +29,18 @@ _PRIOR = 20.0  # frames' worth of a Gaussian itself in its maximum-likelihood es
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """A model, and a shelf for the features that its projection gives: an iteration needs them five times."""
+    """A model, and a store for the features that its projection gives: an iteration needs them five times."""
 
     model: OffsetGmm
-    shelf: Shelf
+    store: ShardStore
 
-    def voice(self, examples: list[Example], criterion: Criterion | None = None) -> Voice:
-        kept = self.shelf.kept(
+    def frames(self, examples: list[Example], criterion: Criterion | None = None) -> SpeakerFrames:
+        kept = self.store.kept(
             examples[0].id, lambda: {one.id: self.model.corrected(one.features) for one in examples}
         )
-        return Voice.of(self.model.gmm, [one._replace(features=kept[one.id]) for one in examples], criterion)
+        return SpeakerFrames.of(
+            self.model.gmm, [one._replace(features=kept[one.id]) for one in examples], criterion
+        )
 
     def with_gmm(self, gmm: Gmm) -> "Corrected":
         return replace(self, model=replace(self.model, gmm=gmm))
@@ -75,7 +77,7 @@ def train_fmmi(
     else:
         size = gaussians or max(1, round(0.1 * supervision.data.frames**0.5))
         model = OffsetGmm.plain(train_ubm(supervision.trainer, size), system.gmm)
-    state = Corrected(model, supervision.workspace.shelf())
+    state = Corrected(model, supervision.workspace.scratch_store())
     for _ in supervision.workspace.count(iterations, "f-bMMI"):
         state = _iterate(supervision, state, criterion, smoothing, rate, indirect)
     return replace(system, acoustics=state.model)
@@ -89,7 +91,7 @@ def _iterate(
     rate: float,
     indirect: bool,
 ) -> Corrected:
-    model, stats = state.model, contest_stats(data, state, criterion) if indirect else None
+    model, stats = state.model, num_den_stats(data, state, criterion) if indirect else None
     slope, size = gradient(data, state, criterion, stats)
     deviations = np.tile(
         np.sqrt(model.gmm.weights @ model.gmm.variances / model.gmm.pdfs), slope.shape[2] // model.gmm.dim
@@ -97,26 +99,30 @@ def _iterate(
     step = rate * deviations * slope / np.maximum(size, 1e-10)
     state = moved(data, state, (model.projection + step).astype(np.float32), stats)
     gmm = state.model.gmm
-    return state.with_gmm(update_smoothed(gmm, smoothing(gmm, contest_stats(data, state, criterion))))
+    return state.with_gmm(update_smoothed(gmm, smoothing(gmm, num_den_stats(data, state, criterion))))
 
 
-def contest_stats(data: Supervision, state: Corrected, criterion: Criterion) -> ContestStats:
-    return data.sum(lambda examples: state.voice(examples, criterion).contest_stats())
+def num_den_stats(data: Supervision, state: Corrected, criterion: Criterion) -> NumDenStats:
+    return data.sum(lambda examples: state.frames(examples, criterion).num_den_stats())
 
 
 def gradient(
-    data: Supervision, state: Corrected, criterion: Criterion, stats: ContestStats | None
+    data: Supervision, state: Corrected, criterion: Criterion, stats: NumDenStats | None
 ) -> np.ndarray:
     """`OffsetGmm.gradient` of the criterion over its acoustic scale. `stats` add the indirect part."""
     model, gmm = state.model, state.model.gmm
     through_gaussians = None if stats is None else _indirect_slopes(gmm, stats)
 
     def of_shard(examples: list[Example]) -> np.ndarray:
-        voice = state.voice(examples, criterion)
-        features = voice.features
-        slopes = mix_rows(gmm.parameters[1], *share_out(gmm, features, voice.contested)[0], len(features))
+        frames = state.frames(examples, criterion)
+        features = frames.features
+        slopes = mix_rows(
+            gmm.parameters[1], *gaussian_posteriors(gmm, features, frames.lattice_weights)[0], len(features)
+        )
         if through_gaussians is not None:
-            slopes += mix_rows(through_gaussians, *share_out(gmm, features, voice.aligned)[0], len(features))
+            slopes += mix_rows(
+                through_gaussians, *gaussian_posteriors(gmm, features, frames.aligned)[0], len(features)
+            )
         by_frame = slopes[:, : gmm.dim] + 2 * slopes[:, gmm.dim :] * features
         edges = np.cumsum([len(one.features) for one in examples])[:-1]
         return model.gradient([one.features for one in examples], np.split(by_frame, edges))
@@ -125,17 +131,20 @@ def gradient(
 
 
 def moved(
-    data: Supervision, state: Corrected, projection: np.ndarray, stats: ContestStats | None
+    data: Supervision, state: Corrected, projection: np.ndarray, stats: NumDenStats | None
 ) -> Corrected:
     """With a new projection. Given the old `stats`, the Gaussians follow, with their old posteriors."""
-    new, gmm = Corrected(replace(state.model, projection=projection), data.workspace.shelf()), state.model.gmm
+    new, gmm = (
+        Corrected(replace(state.model, projection=projection), data.workspace.scratch_store()),
+        state.model.gmm,
+    )
     if stats is None:
         return new
 
     def of_shard(examples: list[Example]) -> GaussianStats:
-        voice = state.voice(examples)
-        weights, _ = share_out(gmm, voice.features, voice.aligned)
-        return GaussianStats.of(new.voice(examples).features, weights, gmm.size)
+        frames = state.frames(examples)
+        weights, _ = gaussian_posteriors(gmm, frames.features, frames.aligned)
+        return GaussianStats.of(new.frames(examples).features, weights, gmm.size)
 
     _, old_means, old_variances = _estimates(gmm, stats.reference)
     _, means, variances = _estimates(gmm, data.sum(of_shard))
@@ -150,7 +159,7 @@ def _estimates(gmm: Gmm, reference: GaussianStats) -> tuple[np.ndarray, np.ndarr
     return stats.counts[:, None], *stats.estimates()
 
 
-def _indirect_slopes(gmm: Gmm, stats: ContestStats) -> np.ndarray:
+def _indirect_slopes(gmm: Gmm, stats: NumDenStats) -> np.ndarray:
     """For each Gaussian, the criterion's derivative by its reference's sums and sums of squares."""
     net = GaussianStats(stats.numerator.moments - stats.denominator.moments)
     net_counts = net.counts[:, None]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import Voice
+from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.smoothing import Smoothing, update_smoothed
 from asr.discriminative.supervision import Supervision
 from asr.runtime.errors import InputError
@@ -34,5 +34,5 @@ def train_mmi(
 def update_gaussians(
     supervision: Supervision, system: System, criterion: Criterion, smoothing: Smoothing
 ) -> System:
-    stats = supervision.gather(system, Voice.contest_stats, criterion)[""]
+    stats = supervision.gather(system, SpeakerFrames.num_den_stats, criterion)
     return replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))

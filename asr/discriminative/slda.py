@@ -40,11 +40,11 @@ class SldaStats:
 
 def agreement(example: Example, scorer: Scorer, criterion: Criterion) -> np.ndarray:
     """For each aligned frame, `den`: the lattice's posterior of the aligned pdf."""
-    if not example.contest:
+    if not example.training_lattice:
         return np.zeros(len(example.aligned.frame), np.float32)
     aligned = np.full(len(example.features), -1)
     aligned[example.aligned.frame] = example.aligned.owner
-    den = example.contest.posteriors(criterion, scorer, example.features)
+    den = example.training_lattice.posteriors(criterion, scorer, example.features)
     same = np.bincount(den.frame, den.weight * (den.owner == aligned[den.frame]), len(aligned))
     return np.minimum(same[example.aligned.frame], 1)
 

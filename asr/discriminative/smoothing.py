@@ -17,7 +17,7 @@ _REFERENCE_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class ContestStats:
+class NumDenStats:
     """Statistics of the positive and of the negative weights, and of the reference alone."""
 
     numerator: GaussianStats
@@ -25,13 +25,13 @@ class ContestStats:
     reference: GaussianStats
 
     @classmethod
-    def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights) -> "ContestStats":
+    def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights) -> "NumDenStats":
         return cls(
             *(GaussianStats.gather(gmm, features, part) for part in (*weights.split_by_sign(), aligned))
         )
 
-    def __add__(self, other: "ContestStats") -> "ContestStats":
-        return ContestStats(
+    def __add__(self, other: "NumDenStats") -> "NumDenStats":
+        return NumDenStats(
             self.numerator + other.numerator,
             self.denominator + other.denominator,
             self.reference + other.reference,
@@ -52,12 +52,12 @@ class Smoothing:
     tau: float = 200.0
     toward_ml: bool = False
 
-    def difference(self, gmm: Gmm, stats: ContestStats) -> GaussianStats:
+    def difference(self, gmm: Gmm, stats: NumDenStats) -> GaussianStats:
         """Numerator less denominator, with I-smoothing."""
         prior = reestimate(gmm, stats.reference, min_count=0) if self.toward_ml else gmm
         return GaussianStats(stats.numerator.moments - stats.denominator.moments + self.tau * prior.moments())
 
-    def constants(self, gmm: Gmm, stats: ContestStats) -> np.ndarray:
+    def constants(self, gmm: Gmm, stats: NumDenStats) -> np.ndarray:
         """D for each Gaussian: at least twice the least that keeps its count and its variances positive."""
         net = self.difference(gmm, stats)
         counts, sums = net.counts[:, None], net.sums - net.counts[:, None] * gmm.means
@@ -67,7 +67,7 @@ class Smoothing:
         root = np.sqrt((relative - counts) ** 2 / 4 + sums**2 / gmm.variances) - (relative + counts) / 2
         return np.maximum(self.e * stats.denominator.counts, 2 * root.max(axis=1))
 
-    def __call__(self, gmm: Gmm, stats: ContestStats) -> GaussianStats:
+    def __call__(self, gmm: Gmm, stats: NumDenStats) -> GaussianStats:
         return GaussianStats(
             self.difference(gmm, stats).moments + self.constants(gmm, stats)[:, None] * gmm.moments()
         )
@@ -78,7 +78,7 @@ def update_smoothed(gmm: Gmm, smoothed: GaussianStats) -> Gmm:
     return replace(reestimate(gmm, smoothed, min_count=0, variance_prior=0), weights=gmm.weights)
 
 
-def smooth_for_means(gmm: Gmm, stats: ContestStats, e: float, tau: float = 0.0) -> GaussianStats:
+def smooth_for_means(gmm: Gmm, stats: NumDenStats, e: float, tau: float = 0.0) -> GaussianStats:
     """Statistics for a transform of the means, which needs no positive variances.
 
     Each Gaussian's D is `tau` plus `e` times its denominator count. I-smoothing adds some of the reference.

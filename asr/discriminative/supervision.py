@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from itertools import groupby
+from operator import add
 from typing import TypeVar
 
 import numpy as np
 
-from asr.discriminative.criteria import Contest, Criterion
-from asr.discriminative.examples import Example, References, Voice, examples_of
-from asr.discriminative.lattices import Contests, to_arrays
+from asr.discriminative.criteria import Criterion, TrainingLattice
+from asr.discriminative.examples import Example, References, SpeakerFrames, examples_of
+from asr.discriminative.lattices import TrainingLattices, to_arrays
 from asr.features.dataset import Dataset, Item
 from asr.models.gmm.statistics import BySpeaker
 from asr.models.hmm.dictionary import Dictionary
@@ -18,9 +19,9 @@ from asr.recognition.passes import Passes
 from asr.runtime.digest import digest
 from asr.runtime.errors import InputError
 from asr.runtime.files import read_json, write_json
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.runtime.workspace import Workspace
-from asr.system.adapted import Fitted
+from asr.system.adapted import AdaptedSystem
 from asr.system.system import System
 from asr.training.trainer import Trainer
 from decoder import SearchOptions, compile_graph
@@ -69,34 +70,52 @@ class Supervision:
                 "This supervision was made with another tree or other features. Make one with this system."
             )
 
-    def sum(self, statistics: Callable[[list[Example]], R], *, contested: bool = True) -> R:
-        """Add up the statistics of each shard's utterances. Unless `contested`, no lattices are needed."""
-        return self.sum_shards(lambda _, examples: statistics(examples), contested=contested)
+    def sum(self, statistics: Callable[[list[Example]], R], *, with_lattices: bool = True) -> R:
+        """Add up the statistics of each shard's utterances. Only `with_lattices` are those made."""
+        return self.sum_shards(lambda _, examples: statistics(examples), with_lattices=with_lattices)
 
-    def sum_shards(self, statistics: Callable[[Dataset, list[Example]], R], *, contested: bool = True) -> R:
+    def sum_shards(
+        self, statistics: Callable[[Dataset, list[Example]], R], *, with_lattices: bool = True
+    ) -> R:
         """The same, for statistics that need the shard too."""
-        contests = self.contests.reader if contested else None
+        training_lattices = self.training_lattices.reader if with_lattices else None
         return self.trainer.gather(
             lambda part, x: statistics(
-                part.data, examples_of(part, x, contests(part.data) if contests else {})
+                part.data, examples_of(part, x, training_lattices(part.data) if training_lattices else {})
             )
         )
 
     def gather(
-        self, system: System, statistics: Callable[[Voice], R], criterion: Criterion | None = None
+        self, system: System, statistics: Callable[[SpeakerFrames], R], criterion: Criterion | None = None
+    ) -> R:
+        """Sum statistics over all speakers. The frames have lattice weights if there is a `criterion`."""
+        if system.speakers:
+            return reduce(add, self.gather_by_speaker(system, statistics, criterion).values())
+        self._check_gaussians(system)
+        return self.sum(
+            lambda examples: statistics(SpeakerFrames.of(system.gmm, examples, criterion)),
+            with_lattices=criterion is not None,
+        )
+
+    def gather_by_speaker(
+        self, system: System, statistics: Callable[[SpeakerFrames], R], criterion: Criterion | None = None
     ) -> BySpeaker[R]:
-        """Sum statistics for each speaker, if the system transforms means; else for all, named ""."""
+        """Each speaker's statistics, under the means that the system adapts to that speaker."""
+        self._check_gaussians(system)
+        transforms = system.speakers or system.mean_transforms()
+
+        def of_shard(examples: list[Example]) -> BySpeaker[R]:
+            stats = BySpeaker[R]()
+            for speaker, spoken in groupby(examples, lambda example: example.speaker):
+                gmm = transforms.apply(system.gmm, speaker)
+                stats[speaker] = statistics(SpeakerFrames.of(gmm, list(spoken), criterion))
+            return stats
+
+        return self.sum(of_shard, with_lattices=criterion is not None)
+
+    def _check_gaussians(self, system: System) -> None:
         self.check(system)
         system.require_gaussians("This stage")
-
-        def by_speaker(examples: list[Example]) -> BySpeaker[R]:
-            found = BySpeaker[R]()
-            for name, own in groupby(examples, lambda one: one.speaker if system.speakers else ""):
-                gmm = system.speakers.apply(system.gmm, name) if system.speakers else system.gmm
-                found[name] = statistics(Voice.of(gmm, list(own), criterion))
-            return found
-
-        return self.sum(by_speaker, contested=criterion is not None)
 
     def objective(self, system: System, criterion: Criterion) -> float:
         """The criterion's value on the training data: MPE's for each phone, the others' for each frame."""
@@ -104,48 +123,56 @@ class Supervision:
         def measure() -> float:
             if system.acoustics:
                 self.check(system)
-                total = self.sum(lambda own: sum(one.contested(system.scorer(), criterion)[1] for one in own))
+                total = self.sum(
+                    lambda own: sum(one.lattice_weights(system.scorer(), criterion)[1] for one in own)
+                )
             else:
-                total = sum(self.gather(system, lambda voice: voice.objective, criterion).values())
-            return total / self.sum(lambda own: sum(size(one.contest) for one in own if one.contest))
+                total = self.gather(system, lambda frames: frames.objective, criterion)
+            return total / self.sum(
+                lambda own: sum(size(one.training_lattice) for one in own if one.training_lattice)
+            )
 
-        def size(contest: Contest) -> float:
+        def size(training_lattice: TrainingLattice) -> float:
             if criterion.kind != "mpe":
-                return int(contest.lattice.frame[-1])
-            return contest.accuracies()[contest.lattice.segment[contest.reference]].sum()
+                return int(training_lattice.lattice.frame[-1])
+            return training_lattice.accuracies()[
+                training_lattice.lattice.segment[training_lattice.reference]
+            ].sum()
 
         return self.workspace.cached_json("objective", (self, system, criterion), lambda: float(measure()))
 
     @cached_property
-    def contests(self) -> Contests:
+    def training_lattices(self) -> TrainingLattices:
         """By utterance, for those that have words and could be aligned."""
         if self.lattices_of:
-            return self.lattices_of.contests
-        shelf = self.workspace.cached_shelf("contests", (self,), self._decode)
-        symbols = self.system.hmms.symbols(tuple(read_json(shelf.path / "words.json")))
-        if not (contests := Contests(self.data, symbols, shelf)):
+            return self.lattices_of.training_lattices
+        store = self.workspace.cached_store("training-lattices", (self,), self._decode)
+        symbols = self.system.hmms.symbols(tuple(read_json(store.path / "words.json")))
+        if not (training_lattices := TrainingLattices(self.data, symbols, store)):
             raise InputError("No utterance gave a lattice. Check that the transcripts belong to the audio.")
-        return contests
+        return training_lattices
 
     @cached_property
     def trainer(self) -> Trainer:
         return Trainer.aligned(self.data, self.system)
 
-    def _decode(self, shelf: Shelf) -> None:
+    def _decode(self, store: ShardStore) -> None:
         system, trainer, words_of = self.system, self.trainer, partial(_words, self.system.dictionary)
         unigram = train_ngram(filter(None, map(words_of, self.data)), order=1)
         words = sorted({word for item in self.data for word in words_of(item)})
         graph = compile_graph(system.hmms, system.dictionary.entries(words, system.hmms.phones), unigram)
-        passes, fitted = Passes(system, graph, self.search), Fitted(system, trainer.transforms)
+        passes, adapted = Passes(system, graph, self.search), AdaptedSystem(system, trainer.transforms)
         references = References(graph.words, unigram, trainer.scorer)
         read, features_of = trainer.alignments.reader, trainer.features
 
         def decode(shard: Dataset) -> dict[str, np.ndarray]:
-            lattices = {one.id: one.lattice for one in passes.lattices(shard, fitted) if one.lattice}
-            return to_arrays(references.contests(lattices, words_of, read(shard), features_of(shard)))
+            lattices = {one.id: one.lattice for one in passes.lattices(shard, adapted) if one.lattice}
+            return to_arrays(
+                references.training_lattices(lattices, words_of, read(shard), features_of(shard))
+            )
 
-        write_json(shelf.path / "words.json", graph.words)
-        self.data.shelve(decode, shelf, "Lattices")
+        write_json(store.path / "words.json", graph.words)
+        self.data.store_shards(decode, store, "Lattices")
 
 
 def _words(dictionary: Dictionary, item: Item) -> list[str]:

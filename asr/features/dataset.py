@@ -11,7 +11,7 @@ import numpy as np
 from asr.features.vtln import Vtln
 from asr.models.hmm.hmms import HmmSet
 from asr.runtime.digest import digest
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.runtime.workspace import Workspace
 from decoder.arrays import offsets_of
 from frontend import Cmvn, FeatureOptions
@@ -152,22 +152,22 @@ class Dataset:
 
     @property
     def name(self) -> str:
-        """What a shard's arrays are called on a shelf."""
+        """What a shard's arrays are called on a store."""
         return self.items[0].id
 
-    def shelve(
+    def store_shards(
         self,
         make: Callable[["Dataset"], Mapping[str, np.ndarray]],
-        shelf: Shelf | None = None,
+        store: ShardStore | None = None,
         label: str = "",
-    ) -> Shelf:
-        """Have the workers make each shard's arrays, and keep them on a shelf; by default a scratch one."""
-        kept = shelf or self.workspace.shelf()
+    ) -> ShardStore:
+        """Have the workers make each shard's arrays, and keep them on a store; by default a scratch one."""
+        kept = store or self.workspace.scratch_store()
         for _ in self.workspace.map(lambda shard: kept.write(shard.name, make(shard)), self.shards, label):
             pass
         return kept
 
     def joined(self, make: Callable[["Dataset"], np.ndarray], row: np.dtype) -> np.ndarray:
         """Have the workers make each shard's rows, and join them in one mapped array."""
-        shelf = self.shelve(lambda shard: {"rows": make(shard)})
-        return shelf.join("rows", (shelf.take(shard.name)["rows"] for shard in self.shards), row)
+        store = self.store_shards(lambda shard: {"rows": make(shard)})
+        return store.join("rows", (store.take(shard.name)["rows"] for shard in self.shards), row)

@@ -1,7 +1,7 @@
-"""Which pieces of a recording share a voice, by the Bayesian information criterion.
+"""Which pieces of a recording share a speaker, by the Bayesian information criterion.
 
-Each voice is one full-covariance Gaussian of cepstra (Chen and Gopalakrishnan, 1998). The groups serve
-adaptation, so the same person on another microphone is rightly another voice.
+Each speaker is one full-covariance Gaussian of cepstra (Chen and Gopalakrishnan, 1998). The groups serve
+adaptation, so the same person on another microphone is rightly another speaker.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _PENALTY = 3.0  # the weight of a Gaussian's parameters
 _PRIOR = 20.0  # frames' worth of the overall covariance
 
 
-def group_voices(pieces: Sequence[np.ndarray]) -> list[int]:
+def cluster_speakers(pieces: Sequence[np.ndarray]) -> list[int]:
     """A number for each piece's (frames, dim) features, counted in order of first appearance."""
     dim = pieces[0].shape[1]
     moments = np.array([rows.T @ rows for rows in (extend(piece.astype(float)) for piece in pieces)])
@@ -30,18 +30,18 @@ def group_voices(pieces: Sequence[np.ndarray]) -> list[int]:
         """By how much the criterion worsens when group i joins each other."""
         joined = moments + moments[i]
         saved = _PENALTY * dim * (dim + 3) / 4 * np.log1p(joined[:, -1, -1])
-        others = (voice == np.arange(len(voice))) & (voice != i)
+        others = (speaker == np.arange(len(speaker))) & (speaker != i)
         return np.where(others, cost(joined) - costs - costs[i] - saved, np.inf)
 
-    voice, costs = np.arange(len(pieces)), cost(moments)
+    speaker, costs = np.arange(len(pieces)), cost(moments)
     loss = np.array([losses(i) for i in range(len(pieces))])
     while loss.min() < 0:
         i, j = sorted(divmod(int(loss.argmin()), len(pieces)))
         moments[i] += moments[j]
-        voice[voice == j], costs[i] = i, cost(moments[i])
+        speaker[speaker == j], costs[i] = i, cost(moments[i])
         loss[i] = loss[:, i] = losses(i)
         loss[j] = loss[:, j] = np.inf
-    return np.unique(voice, return_inverse=True)[1].tolist()
+    return np.unique(speaker, return_inverse=True)[1].tolist()
 
 
 def _scatter(moments: np.ndarray) -> np.ndarray:

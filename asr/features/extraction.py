@@ -10,21 +10,20 @@ import numpy as np
 from asr.corpus import Corpus, Utterance
 from asr.features.dataset import Dataset, Item
 from asr.features.segmentation import Piece
-from asr.features.sources import Take, in_batches, options_for, played, sources
+from asr.features.sources import AudioSource, in_batches, options_for, played, source_keys
 from asr.features.vtln import Vtln
 from asr.features.warping import choose_warps
 from asr.runtime.digest import digest
 from asr.runtime.errors import InputError
 from asr.runtime.files import read_json, write_json
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.runtime.workspace import Workspace
-from frontend import AudioError, Cmvn, FeatureOptions, compute_features, dead_frames
-from frontend._options import Kind
+from frontend import AudioError, Cmvn, FeatureKind, FeatureOptions, compute_features, dead_frames
 
 
 def prepare(
     corpus: Corpus,
-    features: FeatureOptions | Kind = "mfcc",
+    features: FeatureOptions | FeatureKind = "mfcc",
     *,
     speeds: Sequence[float] = (1.0,),
     vtln: Vtln | None = None,
@@ -41,24 +40,24 @@ def prepare(
     options = options_for(corpus, features)
     if not (len(set(speeds)) == len(speeds) > 0 and all(0.5 <= speed <= 2 for speed in speeds)):
         raise InputError(f"Give distinct speeds from 0.5 to 2, such as (0.9, 1, 1.1), not {speeds}.")
-    takes = [Take(utterance, float(speed)) for speed in speeds for utterance in corpus]
-    key, warps = digest((options, sources(takes, workspace))), {}
+    sources = [AudioSource(utterance, float(speed)) for speed in speeds for utterance in corpus]
+    key, warps = digest((options, source_keys(sources, workspace))), {}
     if vtln:
         warps = workspace.cached_json(
-            "warps", (key, vtln), lambda: choose_warps(takes, options, vtln, workspace)
+            "warps", (key, vtln), lambda: choose_warps(sources, options, vtln, workspace)
         )
         key = digest((key, warps))
-    shelf = workspace.cached_shelf(
+    store = workspace.cached_store(
         "features", key, partial(_extract, corpus, speeds, options, warps, workspace)
     )
-    index, rows = read_json(shelf.path / "index.json"), shelf.rows("rows", _row_type(options))
+    index, rows = read_json(store.path / "index.json"), store.rows("rows", _row_type(options))
     items, failures, end = [], {}, 0
-    for take, outcome in zip(takes, index, strict=True):
+    for source, outcome in zip(sources, index, strict=True):
         if isinstance(outcome, str):
-            failures[take.utterance.id] = outcome
+            failures[source.utterance.id] = outcome
         else:
-            name, text = take.utterance.id + take.suffix, take.utterance.text
-            items.append(Item(name, take.speaker, text, end, end := end + outcome))
+            name, text = source.utterance.id + source.suffix, source.utterance.text
+            items.append(Item(name, source.speaker, text, end, end := end + outcome))
     return replace(_dataset(items, rows, options, key, workspace), failures=failures, vtln=vtln, warps=warps)
 
 
@@ -68,14 +67,16 @@ def prepare_pieces(
     """A dataset of pieces of recordings, named `recording start`. Positions count within the recording."""
     items, parts, end = [], [np.empty(0, _row_type(options))], 0
     for block in blocks:
-        for voice, group in groupby(sorted(block, key=lambda piece: piece.voice), lambda piece: piece.voice):
+        for speaker, group in groupby(
+            sorted(block, key=lambda piece: piece.speaker), lambda piece: piece.speaker
+        ):
             own = list(group)
             warp = vtln.warp((piece.samples for piece in own), options) if vtln else 1.0
             for piece in own:
                 parts.append(_rows(piece.samples, options, warp))
                 parts[-1]["position"] += piece.start // options.shift_samples
                 items.append(
-                    Item(f"{piece.recording} {piece.start}", voice, None, end, end := end + len(parts[-1]))
+                    Item(f"{piece.recording} {piece.start}", speaker, None, end, end := end + len(parts[-1]))
                 )
     rows = np.concatenate(parts)
     data = _dataset([item for item in items if item.frames], rows, options, digest(rows), workspace.local)
@@ -98,9 +99,9 @@ def _extract(
     options: FeatureOptions,
     warps: Mapping[str, float],
     workspace: Workspace,
-    shelf: Shelf,
+    store: ShardStore,
 ) -> None:
-    """Write the `rows` of each speed in turn, and an index of each take's count of them or its failure."""
+    """Write the `rows` of each speed in turn, and an index of each source's count of them or its failure."""
     row, rate = _row_type(options), options.sample_rate
 
     def at_each_speed(utterance: Utterance) -> list[np.ndarray | str]:
@@ -109,7 +110,9 @@ def _extract(
         except AudioError as error:
             return [str(error)] * len(speeds)
         return [
-            _rows(played(samples, speed, rate), options, warps.get(Take(utterance, speed).speaker, 1.0))
+            _rows(
+                played(samples, speed, rate), options, warps.get(AudioSource(utterance, speed).speaker, 1.0)
+            )
             for speed in speeds
         ]
 
@@ -117,16 +120,16 @@ def _extract(
         by_speed = list(zip(*map(at_each_speed, batch), strict=True))
         for i, own in enumerate(by_speed):
             rows = np.concatenate([np.empty(0, row), *(one for one in own if not isinstance(one, str))])
-            shelf.write(f"{batch[0].id} {i}", {"rows": rows})
+            store.write(f"{batch[0].id} {i}", {"rows": rows})
         return [[one if isinstance(one, str) else len(one) for one in own] for own in by_speed]
 
     batches = in_batches(list(corpus))
     outcomes = list(workspace.map(extract, batches, "Features"))
-    shelf.join(
-        "rows", (shelf.take(f"{b[0].id} {i}")["rows"] for i in range(len(speeds)) for b in batches), row
+    store.join(
+        "rows", (store.take(f"{b[0].id} {i}")["rows"] for i in range(len(speeds)) for b in batches), row
     )
     write_json(
-        shelf.path / "index.json", [one for i in range(len(speeds)) for own in outcomes for one in own[i]]
+        store.path / "index.json", [one for i in range(len(speeds)) for own in outcomes for one in own[i]]
     )
 
 

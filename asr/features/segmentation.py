@@ -1,4 +1,4 @@
-"""A recording of any length as pieces that end at pauses, each in one voice, a few minutes at a time."""
+"""A recording of any length as pieces that end at pauses, each in one speaker, a few minutes at a time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asr.features.diarization import group_voices
-from frontend import FeatureOptions, compute_features, find_speech
-from frontend._speech import levels
+from asr.features.diarization import cluster_speakers
+from frontend import FeatureOptions, compute_features, find_speech, measure_levels
 
 # In seconds.
-WHOLE = 40  # a recording up to this long has one voice, and is cut only where over _BRIDGED would be dropped
+WHOLE = 40  # a shorter recording has one speaker, and is cut only where over _BRIDGED would be dropped
 _BRIDGED = 1.5
 _BLOCK = 300
 _SHORTEST, _LONGEST = 1.5, 25
@@ -25,7 +24,7 @@ class Piece(NamedTuple):
     recording: str
     start: int
     samples: np.ndarray
-    voice: str
+    speaker: str
 
 
 class Block(NamedTuple):
@@ -36,12 +35,16 @@ class Block(NamedTuple):
 
 
 def cut(stream: Iterable[np.ndarray], options: FeatureOptions, name: str = "audio") -> Iterator[Block]:
-    """The middle of a long pause is in no piece. Voices are not followed from one block to the next."""
+    """The middle of a long pause is in no piece. Speakers are not followed from one block to the next."""
     rate, held, start, block = options.sample_rate, np.zeros(0, np.float32), 0, 0
 
-    def finish(spans: list[tuple[int, int]], end: int, voice: str = "") -> Block:
-        voiced = _with_voices(held, spans, options) if spans and not voice else [(*span, 0) for span in spans]
-        pieces = [Piece(name, start + a, held[a:b], voice or f"voice-{block}-{n}") for a, b, n in voiced]
+    def finish(spans: list[tuple[int, int]], end: int, speaker: str = "") -> Block:
+        labelled = (
+            _with_speakers(held, spans, options) if spans and not speaker else [(*span, 0) for span in spans]
+        )
+        pieces = [
+            Piece(name, start + a, held[a:b], speaker or f"speaker-{block}-{n}") for a, b, n in labelled
+        ]
         return Block(pieces, (start + end) / rate)
 
     for samples in stream:
@@ -63,7 +66,7 @@ def cut(stream: Iterable[np.ndarray], options: FeatureOptions, name: str = "audi
 
 
 def _spans(samples: np.ndarray, options: FeatureOptions) -> list[tuple[int, int]]:
-    """Stretches of speech with their margins, neither too short to tell a voice by nor too long to search."""
+    """Speech with its margins, neither too short to tell a speaker by nor too long to search."""
     rate, shift = options.sample_rate, options.shift_samples
     if not len(speech := find_speech(samples, rate, pause=_PAUSE)):
         return []
@@ -85,26 +88,26 @@ def _halved(samples: np.ndarray, begin: int, end: int, options: FeatureOptions) 
     """Speech without a pause is cut at its quietest moments."""
     if end - begin <= _LONGEST * options.sample_rate:
         return [(begin, end)]
-    level = levels(samples[begin:end], options.shift_samples)
+    level = measure_levels(samples[begin:end], options.shift_samples)
     edge = len(level) // 4
     middle = begin + (edge + int(level[edge:-edge].argmin())) * options.shift_samples
     return _halved(samples, begin, middle, options) + _halved(samples, middle, end, options)
 
 
-def _with_voices(
+def _with_speakers(
     samples: np.ndarray, spans: list[tuple[int, int]], options: FeatureOptions
 ) -> list[tuple[int, int, int]]:
-    """Neighbours in one voice are joined again, so that the language model sees across short pauses."""
+    """Neighbours in one speaker are joined again, so that the language model sees across short pauses."""
     cepstra = replace(options, kind="mfcc", num_ceps=min(13, options.num_filters))
     features = [compute_features(samples[begin:end], cepstra) for begin, end in spans]
     loud = [own[own[:, 0] >= np.quantile(own[:, 0], 0.3)] if len(own) else own for own in features]
     joined: list[tuple[int, int, int]] = []
-    for (begin, end), voice in zip(spans, group_voices(loud), strict=True):
+    for (begin, end), speaker in zip(spans, cluster_speakers(loud), strict=True):
         if (
             joined
-            and joined[-1][1:] == (begin, voice)
+            and joined[-1][1:] == (begin, speaker)
             and end - joined[-1][0] <= _LONGEST * options.sample_rate
         ):
             begin = joined.pop()[0]
-        joined.append((begin, end, voice))
+        joined.append((begin, end, speaker))
     return joined

@@ -13,8 +13,7 @@ import numpy as np
 from asr.corpus import Command, Corpus, Utterance
 from asr.runtime.errors import InputError
 from asr.runtime.workspace import Workspace
-from frontend import AudioError, FeatureOptions, resample
-from frontend._options import Kind
+from frontend import AudioError, FeatureKind, FeatureOptions, resample
 
 T = TypeVar("T")
 
@@ -23,7 +22,7 @@ _WIDEBAND = 16000
 _PROBES = 15  # recordings whose sample rate is looked at
 
 
-class Take(NamedTuple):
+class AudioSource(NamedTuple):
     """An utterance played at some speed."""
 
     utterance: Utterance
@@ -41,7 +40,7 @@ class Take(NamedTuple):
         return played(self.utterance.read(rate)[0], self.speed, rate)
 
 
-def options_for(corpus: Corpus, kind: FeatureOptions | Kind) -> FeatureOptions:
+def options_for(corpus: Corpus, kind: FeatureOptions | FeatureKind) -> FeatureOptions:
     """A kind of features runs at the corpus's usual sample rate, up to 16 kHz."""
     if isinstance(kind, FeatureOptions):
         return kind
@@ -55,10 +54,10 @@ def options_for(corpus: Corpus, kind: FeatureOptions | Kind) -> FeatureOptions:
         raise InputError(f"These features cannot be computed: {error}.") from error
 
 
-def sources(takes: list[Take], workspace: Workspace) -> list[tuple]:
-    """All that decides the samples of each take, and its names."""
-    noises = (u.room.noise for u, _ in takes if u.room and u.room.noise)
-    audio = list(dict.fromkeys([*(u.audio for u, _ in takes), *noises]))
+def source_keys(sources: list[AudioSource], workspace: Workspace) -> list[tuple]:
+    """All that decides the samples of each source, and its names."""
+    noises = (u.room.noise for u, _ in sources if u.room and u.room.noise)
+    audio = list(dict.fromkeys([*(u.audio for u, _ in sources), *noises]))
     found = workspace.map(lambda batch: list(map(_fingerprint, batch)), in_batches(audio))
     fingerprint = dict(zip(audio, chain.from_iterable(found), strict=True)).__getitem__
     return [
@@ -68,7 +67,7 @@ def sources(takes: list[Take], workspace: Workspace) -> list[tuple]:
             if u.room is None
             else (replace(u.room, noise=None), u.room.noise and fingerprint(u.room.noise))
         )
-        for u, speed in takes
+        for u, speed in sources
     ]
 
 

@@ -7,18 +7,17 @@ from itertools import groupby
 import numpy as np
 
 from asr.corpus import Corpus
-from asr.features.sources import Take, options_for, sources
+from asr.features.sources import AudioSource, options_for, source_keys
 from asr.features.vtln import Vtln, candidates
 from asr.runtime.errors import InputError
 from asr.runtime.workspace import Workspace
-from frontend import AudioError, FeatureOptions
-from frontend._options import Kind
+from frontend import AudioError, FeatureKind, FeatureOptions
 
 _VTLN_SPEAKERS = 100
 
 
 def train_vtln(
-    corpus: Corpus, features: FeatureOptions | Kind = "mfcc", *, workspace: Workspace | None = None
+    corpus: Corpus, features: FeatureOptions | FeatureKind = "mfcc", *, workspace: Workspace | None = None
 ) -> Vtln:
     """Learn to choose frequency warps, from up to 100 of the corpus's speakers. It needs no transcripts.
 
@@ -28,10 +27,10 @@ def train_vtln(
     options = options_for(corpus, features)
     if options.kind == "fbank":
         raise InputError("VTLN needs cepstra. Choose mfcc or plp.")
-    takes = [Take(utterance, 1.0) for utterance in corpus]
+    sources = [AudioSource(utterance, 1.0) for utterance in corpus]
 
     def train() -> Vtln:
-        speakers = list(_by_speaker(takes).values())[:: len(corpus.speakers) // _VTLN_SPEAKERS + 1]
+        speakers = list(_by_speaker(sources).values())[:: len(corpus.speakers) // _VTLN_SPEAKERS + 1]
         found = workspace.local.map(
             lambda own: candidates(_readable(own, options), options), speakers, "Warps"
         )
@@ -39,23 +38,23 @@ def train_vtln(
             raise InputError("No speaker has a second of sound, so VTLN cannot be trained. Add recordings.")
         return Vtln.train(usable, workspace.local)
 
-    return workspace.cached_arrays("vtln", (options, sources(takes, workspace)), train, Vtln)
+    return workspace.cached_arrays("vtln", (options, source_keys(sources, workspace)), train, Vtln)
 
 
-def _by_speaker(takes: list[Take]) -> dict[str, list[Take]]:
-    return {speaker: list(own) for speaker, own in groupby(takes, lambda take: take.speaker)}
+def _by_speaker(sources: list[AudioSource]) -> dict[str, list[AudioSource]]:
+    return {speaker: list(own) for speaker, own in groupby(sources, lambda source: source.speaker)}
 
 
-def _readable(takes: list[Take], options: FeatureOptions) -> Iterator[np.ndarray]:
-    for take in takes:
+def _readable(sources: list[AudioSource], options: FeatureOptions) -> Iterator[np.ndarray]:
+    for source in sources:
         with suppress(AudioError):  # extracting its features will give the reason
-            yield take.samples(options.sample_rate)
+            yield source.samples(options.sample_rate)
 
 
 def choose_warps(
-    takes: list[Take], options: FeatureOptions, vtln: Vtln, workspace: Workspace
+    sources: list[AudioSource], options: FeatureOptions, vtln: Vtln, workspace: Workspace
 ) -> dict[str, float]:
-    speakers = _by_speaker(takes)
+    speakers = _by_speaker(sources)
     warps = workspace.map(
         lambda own: vtln.warp(_readable(own, options), options), [*speakers.values()], "Warps"
     )

@@ -15,7 +15,7 @@ ENTRY = Entry([([GARBAGE], 1.0)])
 
 
 @dataclass(frozen=True, eq=False)
-class Filled:
+class FillerScorer:
     """`handicap` is that amount, over the model's usual LM weight."""
 
     scorer: Scorer

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asr.discriminative.criteria import Contest, Criterion
+from asr.discriminative.criteria import Criterion, TrainingLattice
 from asr.discriminative.supervision import Supervision
 from asr.features.dataset import Dataset
 from asr.models.hmm.hmms import GARBAGE
@@ -78,7 +78,7 @@ def train_network(
     aligning = replace(system, acoustics=None, blend=None) if start else system
     frames, rng = Frames.of(Trainer.aligned(data, aligning)), np.random.default_rng(seed)
     found = (span.start + np.flatnonzero(frames.pdf[span] >= 0) for span in blocks(data.frames))
-    labelled = data.workspace.shelf().join("rows", found, np.dtype(int))
+    labelled = data.workspace.scratch_store().join("rows", found, np.dtype(int))
     mean, deviation = _normalisation(frames)
     order = data.workspace.zeros(len(labelled), labelled.dtype)
     counts = count_values(frames.pdf, system.hmms.size) + 1
@@ -121,26 +121,39 @@ def train_network_mmi(
     supervision.check(system)
     if not isinstance(system.acoustics, Network):
         raise InputError("This system has no network. Give it one with train_network.")
-    frames, rng, contests = Frames.of(supervision.trainer), np.random.default_rng(seed), supervision.contests
-    spans = [(span, item.id) for item, span in supervision.data.spans() if item.id in contests]
+    frames, rng, training_lattices = (
+        Frames.of(supervision.trainer),
+        np.random.default_rng(seed),
+        supervision.training_lattices,
+    )
+    spans = [(span, item.id) for item, span in supervision.data.spans() if item.id in training_lattices]
     with one_thread():
         learner = Learner(system.acoustics, *_normalisation(frames), rng, dropout=dropout, decay=0)
         for epoch in supervision.workspace.count(epochs, "Sequence training"):
             for i, number in enumerate(rng.permutation(len(spans))):
                 span, name = spans[number]
                 spliced = system.acoustics.inputs(frames.features[span])
-                slopes = sequence_slopes(learner, spliced, contests[name], criterion, cross_entropy)
+                slopes = sequence_slopes(learner, spliced, training_lattices[name], criterion, cross_entropy)
                 learner.learn(slopes, rate * _schedule((epoch + (i + 0.5) / len(spans)) / epochs))
     return replace(system, acoustics=learner.network())
 
 
 def sequence_slopes(
-    learner: "Learner", spliced: np.ndarray, contest: Contest, criterion: Criterion, cross_entropy: float
+    learner: "Learner",
+    spliced: np.ndarray,
+    training_lattice: TrainingLattice,
+    criterion: Criterion,
+    cross_entropy: float,
 ) -> "torch.Tensor":
     """The derivative by the outputs of the loss: cross entropy, less the criterion over its scale."""
-    outputs, lattice = learner.forward(np.pad(spliced, ((0, -len(spliced) % _ROWS), (0, 0)))), contest.lattice
-    cells, (frame, said) = lattice.segments.cells(), contest.spoken.frames()
-    by_arc, _ = contest.arc_weights(criterion, cells, learner.scores(outputs, cells.frame, cells.pdf))
+    outputs, lattice = (
+        learner.forward(np.pad(spliced, ((0, -len(spliced) % _ROWS), (0, 0)))),
+        training_lattice.lattice,
+    )
+    cells, (frame, said) = lattice.segments.cells(), training_lattice.spoken.frames()
+    by_arc, _ = training_lattice.arc_weights(
+        criterion, cells, learner.scores(outputs, cells.frame, cells.pdf)
+    )
     weights = frame_weights(lattice, by_arc, cells)
     slopes = learner.cross_entropy_slopes(outputs, frame, said).mul_(cross_entropy)
     slopes[len(spliced) :] = 0

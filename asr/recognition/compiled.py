@@ -14,12 +14,13 @@ from asr.runtime.user_cache import kept
 from asr.runtime.workspace import Workspace
 from asr.system.system import System
 from decoder import Graph, Rescorer, compile_graph
-from decoder._compile import STEPS
 from lm import NgramModel
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+_GRAPH_STEPS = 4  # after each of which `compile_graph` reports
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,6 @@ def _graph_inputs(system: System, model: NgramModel) -> tuple[Any, ...]:
 
 def _compile(system: System, model: NgramModel, quiet: bool) -> Graph:
     log.info("Compiling the decoding graph")
-    with steps("Graph", STEPS, quiet=quiet) as advance:
+    with steps("Graph", _GRAPH_STEPS, quiet=quiet) as advance:
         entries = system.dictionary.entries(list(system.dictionary.lexicon), system.hmms.phones)
         return compile_graph(system.hmms, entries, model, advance=advance)

@@ -8,8 +8,7 @@ from asr.models.hmm.dictionary import Dictionary
 from asr.recognition.recognizer import Recognizer
 from asr.runtime.errors import InputError
 from asr.system.g2p import guess
-from lm import UNKNOWN, Lexicon, NgramModel, Vocabulary, tokenize, train_ngram
-from lm._words import END, START
+from lm import END, START, UNKNOWN, Lexicon, NgramModel, Vocabulary, tokenize, train_ngram
 
 log = logging.getLogger(__name__)
 

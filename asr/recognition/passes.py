@@ -14,11 +14,11 @@ import numpy as np
 
 from asr.features.dataset import Dataset
 from asr.models.acoustic import Scorer
-from asr.models.filler import Filled
+from asr.models.filler import FillerScorer
 from asr.models.gmm.statistics import Weights
-from asr.recognition.rescoring import BATCH, hear_lattices, rescore_fitted
+from asr.recognition.rescoring import BATCH, lattice_posteriors, rescore_adapted
 from asr.recognition.transcripts import Decoded
-from asr.system.adapted import Fitted
+from asr.system.adapted import AdaptedSystem
 from asr.system.system import System
 from decoder import Graph, Lattice, Rescorer, SearchOptions, determinize, search
 
@@ -48,7 +48,7 @@ class Passes:
             return chain.from_iterable(map(of_group, data.groups()))
         return chain.from_iterable(workspace.map(of_group, data.groups(), "Decoding"))
 
-    def lattices(self, batch: Dataset, fitted: Fitted) -> list[Decoded]:
+    def lattices(self, batch: Dataset, adapted: AdaptedSystem) -> list[Decoded]:
         """One search of each utterance, in this thread."""
         return [
             Decoded(
@@ -57,26 +57,26 @@ class Passes:
                 batch.position[item.begin : item.end],
                 batch.options.frame_period,
             )
-            for item, scorer, features in fitted.utterances(batch)
+            for item, scorer, features in adapted.utterances(batch)
         ]
 
     def _of_group(self, read: Callable[[Decoded], Any], group: Dataset) -> list[Any]:
-        workspace, fitted = group.workspace, Fitted(self.system)
+        workspace, adapted = group.workspace, AdaptedSystem(self.system)
         if self.system.first_pass:
             batches = [
                 batch for own in group.by_speaker() for batch in own.sample(_FIRST_FRAMES).split(BATCH)
             ]
-            fitted = fitted.refit(list(workspace.map(self._listen, batches, "First pass")))
-        parts = workspace.map(partial(self.lattices, fitted=fitted), group.split(BATCH), "Decoding")
+            adapted = adapted.reestimate(list(workspace.map(self._first_pass, batches, "First pass")))
+        parts = workspace.map(partial(self.lattices, adapted=adapted), group.split(BATCH), "Decoding")
         decoded = list(chain.from_iterable(parts))
         if self.system.first_pass:
-            heard = hear_lattices(decoded, group, 1 / self.options.acoustic_scale)
-            decoded = rescore_fitted(decoded, group, fitted.refit(heard), self._filled)
+            posteriors = lattice_posteriors(decoded, group, 1 / self.options.acoustic_scale)
+            decoded = rescore_adapted(decoded, group, adapted.reestimate(posteriors), self._with_filler)
         return list(workspace.map(read, decoded))
 
     def _lattice(self, scorer: Scorer, features: np.ndarray) -> Lattice | None:
         options, symbols = self.options, self.system.hmms.symbols(self.graph.words)
-        trellis = search(self.graph, self._filled(scorer).score_frames(features), options)
+        trellis = search(self.graph, self._with_filler(scorer).score_frames(features), options)
         if trellis is None or (self.phrases and not trellis.complete):
             return None
         lattice = determinize(
@@ -86,12 +86,12 @@ class Passes:
             return self.rescorer(lattice).prune(options.lattice_beam, 1 / options.acoustic_scale)
         return lattice
 
-    def _filled(self, scorer: Scorer) -> Scorer:
-        return scorer if self.handicap is None else Filled(scorer, self.system.hmms, self.handicap)
+    def _with_filler(self, scorer: Scorer) -> Scorer:
+        return scorer if self.handicap is None else FillerScorer(scorer, self.system.hmms, self.handicap)
 
-    def _listen(self, batch: Dataset) -> tuple[Dataset, Weights]:
+    def _first_pass(self, batch: Dataset) -> tuple[Dataset, Weights]:
         """The posteriors of pdfs, as the first-pass model hears them."""
-        gmm = self._filled(self.system.unadapted)
+        gmm = self._with_filler(self.system.unadapted)
         options = replace(
             self.options,
             acoustic_scale=self.options.acoustic_scale * (self.system.scorer().lm_weight / gmm.lm_weight),

@@ -14,7 +14,7 @@ from asr.models.hmm.hmms import HmmSet
 from asr.recognition.archive import Archive
 from asr.recognition.transcripts import Decoded
 from asr.runtime.errors import InputError
-from asr.system.adapted import Fitted, Heard
+from asr.system.adapted import AdaptedSystem, StatePosteriors
 from asr.system.system import System
 from decoder import Lattice, Rescorer
 from decoder.segments import Cells
@@ -58,8 +58,10 @@ def rescore_acoustics(
             raise _other_corpus(one.id)
         if one.lattice and len(one.lattice.symbols.pdf_phone) != system.hmms.size:
             raise InputError("The lattices were made with another tree than this system's. Decode with it.")
-    fitted = Fitted(system).refit(hear_lattices(decoded, data, lm_weight) if system.first_pass else [])
-    return rescore_fitted(decoded, data, fitted)
+    adapted = AdaptedSystem(system).reestimate(
+        lattice_posteriors(decoded, data, lm_weight) if system.first_pass else []
+    )
+    return rescore_adapted(decoded, data, adapted)
 
 
 def rescore_archive(archive: Archive, data: Dataset, system: System) -> Iterator[Decoded]:
@@ -92,7 +94,7 @@ def retie(decoded: Iterable[Decoded], old: HmmSet, new: HmmSet) -> list[Decoded]
     return [replace(one, lattice=one.lattice and move(one.lattice)) for one in decoded]
 
 
-def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> Heard:
+def lattice_posteriors(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> StatePosteriors:
     """The posteriors of pdfs in the lattices."""
     lattices = {one.id: one.lattice for one in decoded if one.lattice}
 
@@ -104,10 +106,10 @@ def hear_lattices(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -
     return list(data.workspace.local.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
 
 
-def rescore_fitted(
+def rescore_adapted(
     decoded: Sequence[Decoded],
     data: Dataset,
-    fitted: Fitted,
+    adapted: AdaptedSystem,
     wrap: Callable[[Scorer], Scorer] = lambda scorer: scorer,
 ) -> list[Decoded]:
     lattices = {one.id: one.lattice for one in decoded if one.lattice}
@@ -115,7 +117,7 @@ def rescore_fitted(
     def rescore(batch: Dataset) -> dict[str, Lattice]:
         return {
             item.id: lattices[item.id].rescore_acoustics(partial(wrap(scorer).score_cells, features))
-            for item, scorer, features in fitted.utterances(batch)
+            for item, scorer, features in adapted.utterances(batch)
         }
 
     batches = data.filter(lambda item: item.id in lattices).split(BATCH)

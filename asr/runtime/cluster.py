@@ -26,9 +26,8 @@ from threadpoolctl import threadpool_limits
 from asr.runtime.console import PACKAGES
 from asr.runtime.errors import InputError
 from asr.runtime.mapped import by_reference
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.runtime.threads import in_order, one_blas_thread
-from asr.runtime.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -64,10 +63,10 @@ def _connect(address: str) -> distributed.Client:
 
 
 def on_cluster(
-    client: distributed.Client, function: Callable[[Any], Any], parts: Sequence[Any], shelf: Shelf
+    client: distributed.Client, function: Callable[[Any], Any], parts: Sequence[Any], store: ShardStore
 ) -> Iterator[Any]:
     """`function(part)` in order. What it logs on a worker is logged here."""
-    job = shelf.path / "job"
+    job = store.path / "job"
     job.write_bytes(_pickled(function))
 
     def submit(part: Any) -> distributed.Future:
@@ -116,8 +115,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             return by_reference(value) or NotImplemented
-        if isinstance(value, Workspace):
-            return Workspace, (None, 1, True)
+        if hasattr(type(value), "reduce_for_worker"):
+            return value.reduce_for_worker()
         if isinstance(value, Path):  # a worker may have another current folder
             return Path, (str(value.absolute()),)
         return super().reducer_override(value)

@@ -25,19 +25,19 @@ _ALIGNMENT = 64  # bytes
 
 
 @dataclass(frozen=True, eq=False)
-class Shelf:
+class ShardStore:
     """Sets of arrays by name. They are for caches and scratch work, and are not a stored format."""
 
     path: Path
 
     @classmethod
-    def scratch(cls, parent: Path) -> "Shelf":
+    def scratch(cls, parent: Path) -> "ShardStore":
         """A new folder, which is deleted once this process no longer refers to it."""
         _sweep(parent := parent.absolute())
-        shelf = cls(parent / f".latticework-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:12]}")
-        shelf.path.mkdir(parents=True)
-        weakref.finalize(shelf, _remove, shelf.path, os.getpid())
-        return shelf
+        store = cls(parent / f".latticework-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:12]}")
+        store.path.mkdir(parents=True)
+        weakref.finalize(store, _remove, store.path, os.getpid())
+        return store
 
     def write(self, name: str, arrays: Mapping[str, np.ndarray]) -> None:
         """A line of JSON with the types and shapes, and then the arrays, each aligned."""

@@ -19,7 +19,7 @@ from asr.runtime.digest import digest
 from asr.runtime.errors import InputError
 from asr.runtime.files import DAMAGE, read_arrays, read_json, write_arrays, write_json
 from asr.runtime.mapped import map_rows
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.runtime.stored import flatten, restore
 from asr.runtime.threads import in_threads, one_blas_thread
 
@@ -64,7 +64,9 @@ class Workspace:
             results = in_threads(function, parts, self.jobs)
         else:
             cluster = _cluster()
-            results = cluster.on_cluster(cluster.client_of(self.scheduler), function, parts, self.shelf())
+            results = cluster.on_cluster(
+                cluster.client_of(self.scheduler), function, parts, self.scratch_store()
+            )
         return iter(track(results, label, len(parts)) if label and not self.quiet else results)
 
     def sum(self, function: Callable[[T], R], parts: Sequence[T], label: str = "") -> R:
@@ -84,27 +86,31 @@ class Workspace:
         """This machine's threads, for work on what is in its memory."""
         return self if self.scheduler is None else replace(self, scheduler=None)
 
-    def shelf(self) -> Shelf:
+    def reduce_for_worker(self) -> tuple[Any, ...]:
+        """How it is pickled for a cluster's task, which runs in one thread and keeps nothing."""
+        return Workspace, (None, 1, True)
+
+    def scratch_store(self) -> ShardStore:
         """An empty scratch folder that the workers see."""
         elsewhere = tempfile.gettempdir() if self.scheduler is None else Path.cwd()
-        return Shelf.scratch(Path(elsewhere if self.cache is None else self.cache))
+        return ShardStore.scratch(Path(elsewhere if self.cache is None else self.cache))
 
     def zeros(self, count: int, row: np.dtype) -> np.ndarray:
         """An array on a scratch file."""
-        shelf = self.shelf()
-        with (shelf.path / "rows").open("wb") as file:
+        store = self.scratch_store()
+        with (store.path / "rows").open("wb") as file:
             for left in range(count * row.itemsize, 0, -(block := 1 << 24)):  # a full disk fails here
                 file.write(bytes(min(left, block)))
-        return map_rows(shelf.path / "rows", row, shelf, writable=True)
+        return map_rows(store.path / "rows", row, store, writable=True)
 
-    def cached_shelf(self, name: str, inputs: Any, fill: Callable[[Shelf], object]) -> Shelf:
+    def cached_store(self, name: str, inputs: Any, fill: Callable[[ShardStore], object]) -> ShardStore:
         """The folder that `fill` makes, which must depend on the content of `inputs` alone."""
         folder = self.folder(name, inputs)
         if folder is not None and folder.is_dir():
             if folder.with_suffix(".json").is_file():
                 self._reused.setdefault(folder, read_json(folder.with_suffix(".json"))["seconds"])
-            return Shelf(folder.absolute())
-        draft, started, spent = self.shelf(), time.monotonic(), sum(self._made.values())
+            return ShardStore(folder.absolute())
+        draft, started, spent = self.scratch_store(), time.monotonic(), sum(self._made.values())
         with one_blas_thread():
             fill(draft)
         if folder is None:
@@ -117,7 +123,7 @@ class Workspace:
         except OSError:
             if not folder.is_dir():  # else another run has made the same
                 raise
-        return Shelf(folder.absolute())
+        return ShardStore(folder.absolute())
 
     def cached(
         self,
@@ -133,11 +139,11 @@ class Workspace:
                 return make()
         made: list[T] = []
 
-        def fill(shelf: Shelf) -> None:
+        def fill(store: ShardStore) -> None:
             made.append(make())
-            save(made[0], shelf.path)
+            save(made[0], store.path)
 
-        folder = self.cached_shelf(name, inputs, fill).path
+        folder = self.cached_store(name, inputs, fill).path
         try:
             return made[0] if made else load(folder)
         except DAMAGE as error:

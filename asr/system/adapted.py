@@ -13,17 +13,17 @@ import numpy as np
 from asr.features.dataset import Dataset, Item
 from asr.models.acoustic import Scorer
 from asr.models.gmm.model import Gmm
-from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, share_out
+from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, gaussian_posteriors
 from asr.system.system import System
-from asr.transforms.fmllr import Transforms, estimate_fmllr, speaker_stats
+from asr.transforms.fmllr import Transforms, estimate_fmllr, fmllr_stats_by_speaker
 
 log = logging.getLogger(__name__)
 
-Heard = Sequence[tuple[Dataset, Weights]]  # batches, and weights on the pdfs of their joined frames
+StatePosteriors = Sequence[tuple[Dataset, Weights]]  # batches, and weights on the pdfs of their joined frames
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class AdaptedSystem:
     """`features` holds fMLLR transforms and `means` the means' own; the system decides which it takes."""
 
     system: System
@@ -40,39 +40,39 @@ class Fitted:
             scorer = self.scorer(speaker)
             yield from ((item, scorer, features[span]) for item, span in own)
 
-    def refit(self, heard: Heard) -> "Fitted":
+    def reestimate(self, posteriors: StatePosteriors) -> "AdaptedSystem":
         """Estimate the transforms anew, sharing weights among Gaussians by the present ones.
 
         Without any, a first round provides them.
         """
-        if not heard:
+        if not posteriors:
             return self
-        step = Fitted._refit_means if self.system.speakers else Fitted._refit_features
-        return step(self if self.features or self.means else step(self, heard), heard)
+        step = AdaptedSystem._reestimate_means if self.system.speakers else AdaptedSystem._reestimate_features
+        return step(self if self.features or self.means else step(self, posteriors), posteriors)
 
     def _gaussians(self, speaker: str) -> Gmm:
         if self.system.speakers and speaker in self.means:
             return self.system.speakers.adapted(self.system.gmm, self.means[speaker])
         return self.system.unadapted
 
-    def _refit_features(self, heard: Heard) -> "Fitted":
+    def _reestimate_features(self, posteriors: StatePosteriors) -> "AdaptedSystem":
         system = self.system
 
         def statistics(part: tuple[Dataset, Weights]) -> BySpeaker:
             batch, weights = part
             speech = weights.where(system.hmms.is_speech[weights.owner])
-            shared, _ = share_out(
+            shared, _ = gaussian_posteriors(
                 system.gmm if self.features else system.unadapted,
                 system.pipeline(batch, self.features),
                 speech,
             )
-            return speaker_stats(system.gmm, batch, system.pipeline(batch), shared)
+            return fmllr_stats_by_speaker(system.gmm, system.pipeline(batch), shared, batch.speaker_spans())
 
-        workspace = heard[0][0].workspace
-        stats = workspace.local.sum(statistics, heard).items()
+        workspace = posteriors[0][0].workspace
+        stats = workspace.local.sum(statistics, posteriors).items()
         return replace(self, features=estimate_fmllr(stats, self.features, quiet=workspace.quiet))
 
-    def _refit_means(self, heard: Heard) -> "Fitted":
+    def _reestimate_means(self, posteriors: StatePosteriors) -> "AdaptedSystem":
         system = self.system
 
         def fit(speaker: str) -> tuple[np.ndarray, Counter[str]]:
@@ -80,14 +80,14 @@ class Fitted:
             gmm = self._gaussians(speaker)
             parts = (
                 GaussianStats.gather(gmm, system.pipeline(batch)[span], weights.within(span))
-                for batch, weights in heard
+                for batch, weights in posteriors
                 for name, span in batch.speaker_spans()
                 if name == speaker
             )
             return system.speakers.estimate(system.gmm, reduce(add, parts))
 
-        speakers = list(dict.fromkeys(name for batch, _ in heard for name in batch.speakers))
-        matrices, hows = zip(*heard[0][0].workspace.local.map(fit, speakers), strict=True)
+        speakers = list(dict.fromkeys(name for batch, _ in posteriors for name in batch.speakers))
+        matrices, hows = zip(*posteriors[0][0].workspace.local.map(fit, speakers), strict=True)
         if not self.means:
             report_back_offs(sum(hows, Counter()))
         return replace(self, means=dict(zip(speakers, matrices, strict=True)))

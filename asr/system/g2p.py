@@ -9,7 +9,6 @@ from asr.models.hmm.dictionary import Dictionary
 from asr.runtime.user_cache import kept
 from asr.scoring.edit_distance import align
 from lm import LetterToSound, Lexicon, letter_lexicon
-from lm._lexicon import letters_of
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +33,7 @@ def guess(words: Iterable[str], dictionary: Dictionary) -> Lexicon:
     lexicon = dictionary.lexicon
     if not (unknown := letter_lexicon(word for word in words if word not in lexicon)):
         return unknown
-    if all(lexicon[word][0].phones == letters_of(word) for word in lexicon):
+    if lexicon.is_graphemic:
         phones = set(lexicon.phones)
         guessed = Lexicon({word: said for word, said in unknown.items() if phones.issuperset(said[0].phones)})
     else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from asr.features.dataset import Dataset
 from asr.models.hmm.hmms import HmmSet
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.training.alignment import Alignment
 
 R = TypeVar("R")
@@ -23,17 +23,21 @@ class Alignments:
 
     data: Dataset
     hmms: HmmSet
-    shelf: Shelf
+    store: ShardStore
 
     @classmethod
     def of(
-        cls, data: Dataset, hmms: HmmSet, align: Callable[[Dataset], Alignment], shelf: Shelf | None = None
+        cls,
+        data: Dataset,
+        hmms: HmmSet,
+        align: Callable[[Dataset], Alignment],
+        store: ShardStore | None = None,
     ) -> "Alignments":
         def arrays(shard: Dataset) -> dict[str, np.ndarray]:
             part = align(shard)
             return {name: getattr(part, name) for name in _ARRAYS}
 
-        return cls(data, hmms, data.shelve(arrays, shelf))
+        return cls(data, hmms, data.store_shards(arrays, store))
 
     def __iter__(self) -> Iterator[Alignment]:
         return map(self.reader, self.data.shards)
@@ -41,7 +45,7 @@ class Alignments:
     @property
     def reader(self) -> Callable[[Dataset], Alignment]:
         """From a shard to its alignment. It can be sent to a worker, since it does not hold the dataset."""
-        return partial(_read, self.hmms, self.shelf)
+        return partial(_read, self.hmms, self.store)
 
     def sum(self, statistics: Callable[[Alignment], R]) -> R:
         read = self.reader
@@ -54,8 +58,8 @@ class Alignments:
     def joined(self, name: str) -> np.ndarray:
         """One of the arrays for all the data, mapped."""
         kind = getattr(next(iter(self)), name).dtype
-        return self.data.workspace.shelf().join(name, (getattr(part, name) for part in self), kind)
+        return self.data.workspace.scratch_store().join(name, (getattr(part, name) for part in self), kind)
 
 
-def _read(hmms: HmmSet, shelf: Shelf, shard: Dataset) -> Alignment:
-    return Alignment(shard, hmms, **shelf.read(shard.name))
+def _read(hmms: HmmSet, store: ShardStore, shard: Dataset) -> Alignment:
+    return Alignment(shard, hmms, **store.read(shard.name))

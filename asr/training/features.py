@@ -7,7 +7,7 @@ import numpy as np
 
 from asr.features.dataset import Dataset
 from asr.features.pipeline import Pipeline
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 
 _MOST_KEPT = 36_000_000  # frames: 100 hours, or 6 GB
 
@@ -18,15 +18,15 @@ class Features:
 
     pipeline: Pipeline
     transforms: Mapping[str, np.ndarray] | None
-    shelf: Shelf | None
+    store: ShardStore | None
 
     @classmethod
     def of(cls, data: Dataset, pipeline: Pipeline, transforms: Mapping[str, np.ndarray] | None) -> "Features":
         near = data.workspace.scheduler is None and data.frames <= _MOST_KEPT
-        return cls(pipeline, transforms, data.workspace.shelf() if near else None)
+        return cls(pipeline, transforms, data.workspace.scratch_store() if near else None)
 
     def __call__(self, shard: Dataset) -> np.ndarray:
         def make() -> dict[str, np.ndarray]:
             return {"features": self.pipeline(shard, self.transforms)}
 
-        return (self.shelf.kept(shard.content_key, make) if self.shelf else make())["features"]
+        return (self.store.kept(shard.content_key, make) if self.store else make())["features"]

@@ -10,7 +10,7 @@ import numpy as np
 from asr.features.dataset import Dataset
 from asr.features.pipeline import Pipeline
 from asr.models.gmm.model import Gmm
-from asr.models.gmm.statistics import GaussianStats, Weights, share_out
+from asr.models.gmm.statistics import GaussianStats, Weights, gaussian_posteriors
 from asr.models.gmm.updates import reestimate
 from asr.models.hmm.dictionary import Dictionary
 from asr.models.hmm.hmms import HmmSet
@@ -121,7 +121,7 @@ def train_hlda(data: Dataset, system: System, *, deltas: int = 3, iterations: in
     trainer, gmm = Trainer.aligned(data, system), system.gmm
 
     def statistics(part: Alignment, features: np.ndarray) -> FullStats:
-        return FullStats.of(gmm, wide(part.data), share_out(gmm, features, part.weights())[0])
+        return FullStats.of(gmm, wide(part.data), gaussian_posteriors(gmm, features, part.weights())[0])
 
     stats = trainer.gather(statistics)
     projection = estimate_hlda(stats, np.flatnonzero(system.hmms.is_speech[gmm.pdf]), gmm.dim)

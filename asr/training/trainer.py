@@ -12,17 +12,17 @@ import numpy as np
 from asr.features.dataset import Dataset
 from asr.models.acoustic import Scorer
 from asr.models.gmm.model import Gmm
-from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, share_out
+from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, gaussian_posteriors
 from asr.models.gmm.updates import reestimate, split
 from asr.models.hmm.hmms import HmmSet
 from asr.models.hmm.tying import tie_states
 from asr.runtime.errors import InputError
-from asr.runtime.store import Shelf
+from asr.runtime.store import ShardStore
 from asr.system.system import System
 from asr.training.alignment import BEAMS, Alignment, transcript_graph
 from asr.training.alignments import Alignments
 from asr.training.features import Features
-from asr.transforms.fmllr import estimate_fmllr, speaker_stats
+from asr.transforms.fmllr import estimate_fmllr, fmllr_stats_by_speaker
 from asr.transforms.mllt import MlltStats, estimate_mllt
 from decoder import Graph
 
@@ -54,17 +54,17 @@ class Trainer:
         """Start from a trained system's own alignments, adapting to each speaker if it needs that."""
         trainer = cls(data, system)
 
-        def fill(shelf: Shelf) -> None:
+        def fill(store: ShardStore) -> None:
             if system.takes_fmllr:
                 trainer.align()
                 trainer.adapt()
                 trainer.adapt()
-            trainer.align(shelf)
-            shelf.write(_TRANSFORMS, trainer.transforms)
+            trainer.align(store)
+            store.write(_TRANSFORMS, trainer.transforms)
 
-        shelf = data.workspace.cached_shelf("aligned", (data, system), fill)
-        trainer.transforms = {name: own.copy() for name, own in shelf.read(_TRANSFORMS).items()}
-        trainer.alignments = Alignments(data, system.hmms, shelf)
+        store = data.workspace.cached_store("aligned", (data, system), fill)
+        trainer.transforms = {name: own.copy() for name, own in store.read(_TRANSFORMS).items()}
+        trainer.alignments = Alignments(data, system.hmms, store)
         return trainer
 
     @property
@@ -80,8 +80,8 @@ class Trainer:
     def graphs(self) -> Callable[[Dataset], Graph]:
         """From a shard to the graph of its transcripts, under the current tree."""
         dictionary, hmms = self.system.dictionary, self.system.hmms
-        shelf = self.data.shelve(lambda shard: transcript_graph(shard, dictionary, hmms).to_arrays())
-        return lambda shard: Graph.from_arrays(shelf.read(shard.name), trusted=True)
+        store = self.data.store_shards(lambda shard: transcript_graph(shard, dictionary, hmms).to_arrays())
+        return lambda shard: Graph.from_arrays(store.read(shard.name), trusted=True)
 
     @property
     def features(self) -> Features:
@@ -119,11 +119,11 @@ class Trainer:
 
         return self.by_speaker(of_shard)
 
-    def align(self, shelf: Shelf | None = None) -> None:
+    def align(self, store: ShardStore | None = None) -> None:
         hmms, gmm, features = self.system.hmms, self.gmm, self.features
         if labels := self.data.labels:
             self.alignments = Alignments.of(
-                self.data, hmms, lambda shard: Alignment.labelled(shard, labels).retied(hmms), shelf
+                self.data, hmms, lambda shard: Alignment.labelled(shard, labels).retied(hmms), store
             )
             return
         graphs, other = self.graphs, None if self.scorer is gmm else self.scorer
@@ -131,7 +131,7 @@ class Trainer:
             self.data,
             hmms,
             lambda shard: Alignment.viterbi(shard, hmms, graphs(shard), gmm, features(shard), other),
-            shelf,
+            store,
         )
         if all((part.pdf < 0).all() for part in self.alignments):
             raise InputError(
@@ -179,7 +179,7 @@ class Trainer:
         gmm = self.system.gmm
         stats = self.gather(
             lambda part, features: MlltStats.gather(
-                gmm, features, share_out(gmm, features, part.weights(speech_only=True))[0]
+                gmm, features, gaussian_posteriors(gmm, features, part.weights(speech_only=True))[0]
             )
         )
         transform, gmm = estimate_mllt(gmm, stats)
@@ -190,8 +190,8 @@ class Trainer:
         current, gmm, unadapted = self.gmm, self.system.gmm, self._features(None)
 
         def statistics(part: Alignment, features: np.ndarray) -> BySpeaker:
-            weights, _ = share_out(current, features, part.weights(speech_only=True))
-            return speaker_stats(gmm, part.data, unadapted(part.data), weights)
+            weights, _ = gaussian_posteriors(current, features, part.weights(speech_only=True))
+            return fmllr_stats_by_speaker(gmm, unadapted(part.data), weights, part.data.speaker_spans())
 
         self.transforms = estimate_fmllr(self.by_speaker(statistics), self.transforms)
 
@@ -200,7 +200,7 @@ class Trainer:
         gmm, unadapted = self.system.gmm, self._features(None)
 
         def statistics(part: Alignment, features: np.ndarray) -> GaussianStats:
-            weights, _ = share_out(gmm, features, part.weights())
+            weights, _ = gaussian_posteriors(gmm, features, part.weights())
             return GaussianStats.of(unadapted(part.data), weights, gmm.size)
 
         self.system = replace(self.system, first_pass=reestimate(gmm, self.gather(statistics), min_count=0))

@@ -10,7 +10,7 @@ from asr.models.acoustic import Scorer
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.scoring import load_powers, room_for_shares, score_pdf
 from decoder import Graph
-from decoder.arrays import vectorised
+from decoder.kernels import vectorised
 
 ACOUSTIC_SCALE = 0.1
 _FULL, _LOST, _FOUND = range(3)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from asr.models.gmm.model import Gmm, View
-from asr.models.gmm.scoring import load_powers
+from asr.models.gmm.model import Gmm
+from asr.models.gmm.scoring import View, load_powers
 from asr.models.gmm.statistics import GaussianStats, Weights
 from asr.models.gmm.symmetric import unpack
 from asr.transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off
-from decoder.arrays import vectorised
+from decoder.kernels import vectorised
 
 log = logging.getLogger(__name__)
 

@@ -6,13 +6,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from asr.features.dataset import Dataset
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import BySpeaker, Weights
 from asr.models.gmm.symmetric import weighted_scatter
 from asr.runtime.errors import InputError
 from asr.transforms.rows import MIN_FRAMES, RowStats, extend, solve_backing_off
-from decoder.arrays import vectorised
+from decoder.kernels import vectorised
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +32,11 @@ def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
     )
 
 
-def speaker_stats(gmm: Gmm, data: Dataset, features: np.ndarray, weights: Weights) -> BySpeaker[RowStats]:
-    """`fmllr_stats` for each speaker in the joined frames of `data`."""
-    return BySpeaker(
-        {name: fmllr_stats(gmm, features[span], weights.within(span)) for name, span in data.speaker_spans()}
-    )
+def fmllr_stats_by_speaker(
+    gmm: Gmm, features: np.ndarray, weights: Weights, spans: Iterable[tuple[str, slice]]
+) -> BySpeaker[RowStats]:
+    """`fmllr_stats` for each speaker, from their span of the frames."""
+    return BySpeaker({name: fmllr_stats(gmm, features[span], weights.within(span)) for name, span in spans})
 
 
 def estimate_fmllr(

@@ -14,7 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from decoder.arrays import vectorised
+from decoder.kernels import vectorised
 
 Structure = Literal["full", "block", "diagonal", "bias", "identity"]
 

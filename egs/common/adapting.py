@@ -1,4 +1,4 @@
-"""Procedures for a `Judge` that adapt to each speaker before they rescore."""
+"""Procedures for a `Evaluator` that adapt to each speaker before they rescore."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,12 +9,12 @@ from itertools import groupby
 from typing import Literal
 
 import asr
-from asr.adaptation.examples import beginning, contested, recognised
+from asr.adaptation.examples import beginning, recognised, with_competitors
 from asr.adaptation.methods import Adaptation, Adapter, fit_speaker
-from asr.discriminative.examples import Example, Voice
+from asr.discriminative.examples import Example, SpeakerFrames
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.updates import map_means
-from egs.common.rescoring import Judge
+from egs.common.rescoring import Evaluator
 
 Source = Literal["reference", "hypothesis", "confidences"]
 Tested = Iterable[tuple[Gmm, Sequence[Example]]]  # adapted Gaussians, and the utterances that they score
@@ -22,16 +22,16 @@ Tested = Iterable[tuple[Gmm, Sequence[Example]]]  # adapted Gaussians, and the u
 FOLDS = 5
 
 
-def speakers(judge: Judge, split: str, source: Source) -> list[list[Example]]:
-    """Each speaker's utterances, with the judge's lattices as competitors."""
-    if (split, source) not in judge.kept:
-        inputs = judge.experiment.data[split], judge.system, judge.lattices[split]
+def speakers(evaluator: Evaluator, split: str, source: Source) -> list[list[Example]]:
+    """Each speaker's utterances, with the evaluator's lattices as competitors."""
+    if (split, source) not in evaluator.kept:
+        inputs = evaluator.experiment.data[split], evaluator.system, evaluator.lattices[split]
         if source == "reference":
-            examples = contested(*inputs, judge.experiment.language_model)
+            examples = with_competitors(*inputs, evaluator.experiment.language_model)
         else:
-            examples = recognised(*inputs, judge.weighting, confidences=source == "confidences")
-        judge.kept[split, source] = [list(own) for _, own in groupby(examples, lambda one: one.speaker)]
-    return judge.kept[split, source]
+            examples = recognised(*inputs, evaluator.weighting, confidences=source == "confidences")
+        evaluator.kept[split, source] = [list(own) for _, own in groupby(examples, lambda one: one.speaker)]
+    return evaluator.kept[split, source]
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class Adapted:
     dlt: bool = False
     seconds: float | None = None
 
-    def __call__(self, judge: Judge, split: str) -> list[asr.Decoded]:
+    def __call__(self, evaluator: Evaluator, split: str) -> list[asr.Decoded]:
         def tested(own: list[Example]) -> Tested:
             shift = self.system.pipeline.options.frame_shift
             heard = beginning(own, round(self.seconds / shift)) if self.seconds else own
             return [(fit_speaker(self.system, heard, dlt=self.dlt), own)]
 
-        return _rescore(judge, split, self.source, tested)
+        return _rescore(evaluator, split, self.source, tested)
 
 
 @dataclass(frozen=True)
@@ -64,27 +64,30 @@ class CrossValidated:
     utterances: int = 0
     task: int = 0
 
-    def __call__(self, judge: Judge, split: str) -> list[asr.Decoded]:
+    def __call__(self, evaluator: Evaluator, split: str) -> list[asr.Decoded]:
         adapter = Adapter(self.system, self.adaptation) if self.adaptation else None
 
         def tested(own: list[Example]) -> Tested:
-            gmm = self.start(judge, split, own[0].speaker)
+            gmm = self.start(evaluator, split, own[0].speaker)
             for heard, held_out in folds(own, self.utterances):
                 yield adapter(heard, gmm) if adapter and heard else gmm, held_out
 
         with quietly():
-            return _rescore(judge, split, "reference", tested)
+            return _rescore(evaluator, split, "reference", tested)
 
-    def start(self, judge: Judge, split: str, speaker: str) -> Gmm:
+    def start(self, evaluator: Evaluator, split: str, speaker: str) -> Gmm:
         """The Gaussians before this speaker is heard."""
         gmm, key = self.system.gmm, (split, speaker, self.system, self.task)
-        if self.task and key not in judge.kept:
+        if self.task and key not in evaluator.kept:
             others = [
-                one for own in speakers(judge, split, "reference") for one in own if one.speaker != speaker
+                one
+                for own in speakers(evaluator, split, "reference")
+                for one in own
+                if one.speaker != speaker
             ]
-            stats = Voice.of(gmm, _spread(others, self.task)).reference_stats()
-            judge.kept[key] = map_means(gmm, stats, Adaptation("map").prior)
-        return judge.kept.get(key, gmm)
+            stats = SpeakerFrames.of(gmm, _spread(others, self.task)).reference_stats()
+            evaluator.kept[key] = map_means(gmm, stats, Adaptation("map").prior)
+        return evaluator.kept.get(key, gmm)
 
 
 def folds(own: Sequence[Example], utterances: int) -> Iterator[tuple[list[Example], Sequence[Example]]]:
@@ -112,9 +115,9 @@ def _spread(examples: list[Example], count: int) -> list[Example]:
 
 
 def _rescore(
-    judge: Judge, split: str, source: Source, tested: Callable[[list[Example]], Tested]
+    evaluator: Evaluator, split: str, source: Source, tested: Callable[[list[Example]], Tested]
 ) -> list[asr.Decoded]:
-    decoded = {one.id: one for one in judge.lattices[split]}
+    decoded = {one.id: one for one in evaluator.lattices[split]}
 
     def rescore(own: list[Example]) -> list[asr.Decoded]:
         return [
@@ -128,5 +131,5 @@ def _rescore(
             for one in [decoded[example.id]]
         ]
 
-    parts = judge.experiment.workspace.local.map(rescore, speakers(judge, split, source), "Adapting")
+    parts = evaluator.experiment.workspace.local.map(rescore, speakers(evaluator, split, source), "Adapting")
     return [one for part in parts for one in part]

@@ -15,8 +15,7 @@ from asr.training.data import usable
 from decoder import SearchOptions
 from egs.common.corpora import Task
 from egs.common.tables import Report, Table
-from frontend import FeatureOptions
-from frontend._options import Kind
+from frontend import FeatureKind, FeatureOptions
 
 Search = Callable[[SearchOptions], SearchOptions]
 
@@ -61,7 +60,7 @@ class Experiment:
         out: Path,
         workspace: asr.Workspace,
         *,
-        features: FeatureOptions | Kind = "mfcc",
+        features: FeatureOptions | FeatureKind = "mfcc",
         vtln: bool = False,
         tests: tuple[str, ...] | None = None,
     ) -> None:
@@ -76,7 +75,7 @@ class Experiment:
         self,
         task: Task | None = None,
         *,
-        features: Kind | None = None,
+        features: FeatureKind | None = None,
         vtln: bool = False,
         search: Search = replace,
     ) -> "Experiment":
@@ -115,7 +114,7 @@ class Experiment:
         }
         return replace(self._task, dev=parts.pop("dev"), tests=parts)
 
-    def _prepare(self, features: FeatureOptions | Kind, vtln: bool) -> None:
+    def _prepare(self, features: FeatureOptions | FeatureKind, vtln: bool) -> None:
         task, workspace = self._task, self.workspace
         warper = asr.train_vtln(task.train, features, workspace=workspace) if vtln else None
         self.corpora = {"dev": task.dev} | {name: task.tests[name] for name in self._tests or task.tests}

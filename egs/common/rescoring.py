@@ -21,7 +21,7 @@ _SIGNIFICANCE = 0.05
 class Procedure(Protocol):
     """A way to rescore a split that takes more than a system. It is a dataclass, and known by its content."""
 
-    def __call__(self, judge: "Judge", split: str) -> list[asr.Decoded]: ...
+    def __call__(self, evaluator: "Evaluator", split: str) -> list[asr.Decoded]: ...
 
 
 Candidate = asr.System | Procedure
@@ -33,8 +33,8 @@ class Mbr:
 
     mbr: asr.System
 
-    def __call__(self, judge: "Judge", split: str) -> list[asr.Decoded]:
-        return judge.rescore(self.mbr, split)
+    def __call__(self, evaluator: "Evaluator", split: str) -> list[asr.Decoded]:
+        return evaluator.rescore(self.mbr, split)
 
 
 class Row(NamedTuple):
@@ -53,10 +53,11 @@ def paper_gain(before: float, after: float) -> float:
 
 
 @dataclass(frozen=True)
-class Judge:
+class Evaluator:
     """Lattices of dev and of one test set, the `system` and the `key` of what made them, and its weighting.
 
-    Each candidate gets its own weighting on dev, unless the judge is `fixed`. `kept` holds procedures' work.
+    Each candidate gets its own weighting on dev, unless the evaluator is `fixed`.
+    `kept` holds procedures' work.
     """
 
     experiment: Experiment
@@ -68,19 +69,19 @@ class Judge:
     kept: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, experiment: Experiment, system: asr.System) -> "Judge":
+    def of(cls, experiment: Experiment, system: asr.System) -> "Evaluator":
         result = experiment.evaluate(system)
         key = digest(
             (system, experiment.language_model, experiment.recognizer(system).search, experiment.data)
         )
         return cls(experiment, result.lattices, system, key, result.weighting)
 
-    def after(self, system: asr.System) -> "Judge":
+    def after(self, system: asr.System) -> "Evaluator":
         """With the same lattices rescored by a better system, whose posteriors then supervise adaptation."""
         lattices = {split: self.rescore(system, split) for split in self.lattices}
-        return Judge(self.experiment, lattices, system, digest((self.key, system)), self.weighting)
+        return Evaluator(self.experiment, lattices, system, digest((self.key, system)), self.weighting)
 
-    def with_weighting_of(self, candidate: Candidate) -> "Judge":
+    def with_weighting_of(self, candidate: Candidate) -> "Evaluator":
         weighting = self._weighting(candidate)
         return replace(self, key=digest((self.key, weighting)), weighting=weighting, fixed=True)
 
@@ -142,7 +143,7 @@ class Judge:
         record_claim(self.experiment, text, self.test, *pair)
 
     def rescore(self, candidate: Candidate, split: str) -> list[asr.Decoded]:
-        """A system may have the judge's tree, or that tree cut back."""
+        """A system may have the evaluator's tree, or that tree cut back."""
         if not isinstance(candidate, asr.System):
             return candidate(self, split)
         lattices = self.lattices[split]

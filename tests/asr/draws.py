@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from asr.discriminative.criteria import Contest
+from asr.discriminative.criteria import TrainingLattice
 from asr.discriminative.examples import Example
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import Weights
@@ -49,8 +49,14 @@ def lattice_examples(gmm, count=6, frames=14):
         lattice = toy.lattice(gmm.score_frames(features) / 3, beam=6.0)
         # The toy's phone 1 is speech, and must not be taken for the garbage model, which gets no gradient.
         lattice = replace(lattice, symbols=lattice.symbols._replace(pdf_phone=np.repeat([0, 4, 2, 3], 6)))
-        contest = Contest(lattice, lattice.nbest(3, 2.0)[-1][1])
+        training_lattice = TrainingLattice(lattice, lattice.nbest(3, 2.0)[-1][1])
         examples.append(
-            Example(str(seed), "speaker", features, Weights.of(*contest.spoken.frames()), contest)
+            Example(
+                str(seed),
+                "speaker",
+                features,
+                Weights.of(*training_lattice.spoken.frames()),
+                training_lattice,
+            )
         )
     return examples

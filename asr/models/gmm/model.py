@@ -2,23 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from asr.models.gmm.lanes import to_blocks
-from asr.models.gmm.scoring import score_cells, score_frames
+from asr.models.gmm.scoring import PLAIN, PdfBlock, View, check_cells, pdf_blocks, score_cells, score_frames
 from decoder.arrays import within
-
-
-class View(NamedTuple):
-    """For kernels: each pdf's or Gaussian's class, and each class's `[A b]`. No classes mean no transform."""
-
-    classes: np.ndarray
-    matrices: np.ndarray
-
-
-PLAIN = View(np.zeros(0, np.int64), np.zeros((0, 0, 0), np.float32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +52,11 @@ class Gmm:
         return np.repeat(np.arange(self.pdfs), np.diff(self.offsets))
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
-        return score_frames(self, features)
+        return score_frames(self._pdf_blocks, features)
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
-        return score_cells(self, features, frame, pdf)
+        check_cells(frame, pdf, len(features), self.pdfs)
+        return score_cells(self.mixtures, self.pdf_view, features, frame, pdf)
 
     def fits(self, pdfs: int, dim: int) -> bool:
         """Whether the arrays make a model of this size. Kernels trust them."""
@@ -110,6 +101,10 @@ class Gmm:
     def mixtures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For kernels: the offsets, and the parameters in blocks."""
         return self.offsets, *to_blocks(self.offsets, *self.parameters)
+
+    @cached_property
+    def _pdf_blocks(self) -> list[PdfBlock]:
+        return pdf_blocks(self.offsets, *self.parameters, self.pdf_view)
 
     def moments(self) -> np.ndarray:
         """Each Gaussian's expected `[1, x, x^2]`."""

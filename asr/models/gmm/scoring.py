@@ -1,26 +1,54 @@
 """Log-likelihoods of Gaussian mixtures: all pdfs for a search, or one pdf at a time for an alignment."""
 
-from __future__ import annotations
-
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from asr.models.gmm.lanes import LANES, block_densities
-from decoder.arrays import inlined, offsets_of, ranges, vectorised, within
-
-if TYPE_CHECKING:
-    from asr.models.gmm.model import Gmm, View
+from decoder.arrays import offsets_of, ranges, within
+from decoder.kernels import inlined, vectorised
 
 _FRAMES, _GAUSSIANS = 512, 384  # a block of products that stays in the second-level cache
 _NEGLIGIBLE = np.float32(-9.0)  # a Gaussian this far below its mixture's best is left out of the sum
 
 
-def score_frames(gmm: Gmm, features: np.ndarray) -> np.ndarray:
+class View(NamedTuple):
+    """For kernels: each pdf's or Gaussian's class, and each class's `[A b]`. No classes mean no transform."""
+
+    classes: np.ndarray
+    matrices: np.ndarray
+
+
+PLAIN = View(np.zeros(0, np.int64), np.zeros((0, 0, 0), np.float32))
+
+
+class PdfBlock(NamedTuple):
+    """Pdfs that one matrix product scores, with their Gaussians and any `[A b]` of their class."""
+
+    pdfs: np.ndarray
+    offsets: np.ndarray
+    constants: np.ndarray
+    slopes: np.ndarray
+    matrix: np.ndarray | None
+
+
+def pdf_blocks(offsets: np.ndarray, constants: np.ndarray, slopes: np.ndarray, view: View) -> list[PdfBlock]:
+    """A block for each class of transforms, or else for as many pdfs as fit the cache."""
+    group = view.classes if len(view.classes) else offsets[:-1] // _GAUSSIANS
+    blocks, sizes = [], np.diff(offsets)
+    for number in np.unique(group):
+        pdfs = np.flatnonzero(group == number)
+        gaussians = ranges(offsets[pdfs], sizes[pdfs])
+        matrix = view.matrices[number] if len(view.classes) else None
+        blocks.append(
+            PdfBlock(pdfs, offsets_of(sizes[pdfs]), constants[gaussians], slopes[gaussians], matrix)
+        )
+    return blocks
+
+
+def score_frames(blocks: list[PdfBlock], features: np.ndarray) -> np.ndarray:
     """(frames, pdfs) float32 log-likelihoods of (frames, dim) features."""
-    scores = np.empty((len(features), gmm.pdfs), np.float32)
-    blocks = _blocks(gmm)
+    scores = np.empty((len(features), sum(len(block.pdfs) for block in blocks)), np.float32)
     for t in range(0, len(features), _FRAMES):
         columns = np.ascontiguousarray(features[t : t + _FRAMES].T, np.float32)
         powers = np.vstack([columns, columns**2])
@@ -32,36 +60,16 @@ def score_frames(gmm: Gmm, features: np.ndarray) -> np.ndarray:
     return scores
 
 
-@lru_cache(maxsize=4)
-def _blocks(gmm: Gmm) -> list[tuple]:
-    """Groups of pdfs that are scored by one product: a transform's class, or as many as fit the cache."""
-    classes, matrices = gmm.pdf_view
-    group = classes if len(classes) else gmm.offsets[:-1] // _GAUSSIANS
-    blocks, sizes = [], np.diff(gmm.offsets)
-    for number in np.unique(group):
-        pdfs = np.flatnonzero(group == number)
-        constants, slopes = (part[ranges(gmm.offsets[pdfs], sizes[pdfs])] for part in gmm.parameters)
-        blocks.append(
-            (pdfs, offsets_of(sizes[pdfs]), constants, slopes, matrices[number] if len(classes) else None)
-        )
-    return blocks
-
-
-def score_cells(gmm: Gmm, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
-    """The log-likelihood of each (frame, pdf) pair, quickest in order of pdf."""
-    check_cells(frame, pdf, len(features), gmm.pdfs)
-    return _score_cells(gmm.mixtures, gmm.pdf_view, features, frame, pdf)
-
-
 def check_cells(frame: np.ndarray, pdf: np.ndarray, frames: int, pdfs: int) -> None:
     if not (within(frame, 0, frames) and within(pdf, 0, pdfs)):
         raise ValueError("these frames and pdfs do not belong to these features and this model")
 
 
 @vectorised
-def _score_cells(
+def score_cells(
     mixtures: tuple, view: View, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray
 ) -> np.ndarray:
+    """The log-likelihood of each (frame, pdf) pair, quickest in order of pdf."""
     scores, shares = np.empty(len(frame), np.float32), room_for_shares(mixtures)
     powers, loaded = np.empty(2 * features.shape[1], np.float32), -1
     for i in range(len(frame)):

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from asr.models.gmm.model import PLAIN, Gmm, View
-from asr.models.gmm.scoring import load_powers, room_for_shares, score_pdf
-from decoder.arrays import prefetch, vectorised
+from asr.models.gmm.model import Gmm
+from asr.models.gmm.scoring import PLAIN, View, load_powers, room_for_shares, score_pdf
+from decoder.kernels import prefetch, vectorised
 
 S = TypeVar("S")
 
@@ -19,7 +19,7 @@ _SMALLEST_VARIANCE = 1e-8
 
 
 class Weights(NamedTuple):
-    """Sparse weights on frames, in order of frame. The `owner` is a pdf or, after `share_out`, a Gaussian."""
+    """Sparse weights on frames, in order of frame. The `owner` is a pdf or a Gaussian."""
 
     frame: np.ndarray
     owner: np.ndarray
@@ -84,7 +84,7 @@ class GaussianStats:
     @classmethod
     def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights) -> "GaussianStats":
         """From weights on pdfs."""
-        shared, log_likelihood = share_out(gmm, features, weights)
+        shared, log_likelihood = gaussian_posteriors(gmm, features, weights)
         return cls(cls.of(features, shared, gmm.size, gmm.gaussian_view).moments, log_likelihood)
 
     @classmethod
@@ -133,16 +133,16 @@ class GaussianStats:
         return _FLOOR * self.overall()[1]
 
 
-def share_out(gmm: Gmm, features: np.ndarray, weights: Weights) -> tuple[Weights, float]:
+def gaussian_posteriors(gmm: Gmm, features: np.ndarray, weights: Weights) -> tuple[Weights, float]:
     """Divide each pdf's weight among its Gaussians by their posteriors; also the weighted log-likelihood."""
     room = int(np.diff(gmm.offsets)[weights.owner].sum())
     shared = Weights(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
-    count, log_likelihood = _share_out(gmm.mixtures, gmm.pdf_view, features, *weights, *shared)
+    count, log_likelihood = _gaussian_posteriors(gmm.mixtures, gmm.pdf_view, features, *weights, *shared)
     return Weights(*(column[:count] for column in shared)), log_likelihood
 
 
 @vectorised
-def _share_out(
+def _gaussian_posteriors(
     mixtures: tuple,
     view: View,
     features: np.ndarray,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from decoder.arrays import vectorised
+from decoder.kernels import vectorised
 
 _CHUNK = 1024
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from asr.models.gmm import covariances as cov
-from decoder.arrays import kernel
+from decoder.kernels import kernel
 
 MOST_GAUSSIANS = 4096
 _CHUNK = 512

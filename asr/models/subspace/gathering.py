@@ -16,7 +16,8 @@ from asr.models.subspace.scoring import dot, load_squares, to_shares
 from asr.models.subspace.statistics import PairStats
 from asr.runtime.mapped import blocks, count_values
 from asr.runtime.workspace import Workspace
-from decoder.arrays import kernel, offsets_of, vectorised
+from decoder.arrays import offsets_of
+from decoder.kernels import kernel, vectorised
 
 _PAIRS = 40_000  # of a vector and a Gaussian, in a shard
 _NEGLIGIBLE = 0.01

@@ -83,11 +83,11 @@ class Subspace:
         )
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
-        return scoring.score_frames(self.tables, self._heard(features))
+        return scoring.score_frames(self.tables, self._selection(features))
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         check_cells(frame, pdf, len(features), self.pdfs)
-        return scoring.score_cells(self.tables, self._heard(features), frame, pdf)
+        return scoring.score_cells(self.tables, self._selection(features), frame, pdf)
 
     @cached_property
     def precisions(self) -> np.ndarray:
@@ -112,6 +112,6 @@ class Subspace:
             cov.square_slopes(self.precisions).astype(np.float32),
         )
 
-    def _heard(self, features: np.ndarray) -> scoring.Heard:
+    def _selection(self, features: np.ndarray) -> scoring.Selection:
         features = np.ascontiguousarray(features, np.float32)
-        return scoring.hear(self.tables, features, self.ubm.select(features, self.selected)[0])
+        return scoring.project_selected(self.tables, features, self.ubm.select(features, self.selected)[0])

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asr.models.gmm.scoring import log_sums, quick_exp, quick_log
-from decoder.arrays import group_offsets, grouped_product, inlined, offsets_of, vectorised
+from decoder.arrays import group_offsets, grouped_product, offsets_of
+from decoder.kernels import inlined, vectorised
 
 _FRAMES, _SUBSTATES = 32, 512  # a block of products that stays in the second-level cache
 
@@ -27,7 +28,7 @@ class Tables(NamedTuple):
     slopes: np.ndarray
 
 
-class Heard(NamedTuple):
+class Selection(NamedTuple):
     """For each frame and selected Gaussian: its number, its term in `squares(x)`, and its projection of x."""
 
     gaussian: np.ndarray
@@ -35,25 +36,27 @@ class Heard(NamedTuple):
     projected: np.ndarray
 
 
-def hear(tables: Tables, features: np.ndarray, gaussian: np.ndarray) -> Heard:
+def project_selected(tables: Tables, features: np.ndarray, gaussian: np.ndarray) -> Selection:
     order = np.argsort(gaussian.ravel(), kind="stable")
     offsets = group_offsets(gaussian.ravel(), len(tables.slopes))
     projected = np.empty((gaussian.size, tables.vectors.shape[1]), np.float32)
     projected[order] = grouped_product(features[order // gaussian.shape[1]], offsets, tables.scaled_bases)
-    return Heard(gaussian, _squared(tables.slopes, features, gaussian), projected)
+    return Selection(gaussian, _squared(tables.slopes, features, gaussian), projected)
 
 
-def score_frames(tables: Tables, heard: Heard) -> np.ndarray:
-    (frames, selected), sizes = heard.gaussian.shape, np.diff(tables.offsets)
+def score_frames(tables: Tables, selection: Selection) -> np.ndarray:
+    (frames, selected), sizes = selection.gaussian.shape, np.diff(tables.offsets)
     scores, starts = np.empty((frames, len(sizes)), np.float32), tables.offsets[:-1]
     for columns in np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(starts // _SUBSTATES)) + 1):
         own = np.arange(starts[columns[0]], tables.offsets[columns[-1] + 1])
         vectors, constants = tables.vectors[own].T.copy(), tables.constants[own].T.copy()
         by_substate = np.empty((frames, len(own)), np.float32)
         for t in range(0, frames, _FRAMES):
-            products = heard.projected[t * selected : (t + _FRAMES) * selected] @ vectors
+            products = selection.projected[t * selected : (t + _FRAMES) * selected] @ vectors
             span = slice(t, t + _FRAMES)
-            _sum_gaussians(products, constants, heard.gaussian[span], heard.squared[span], by_substate[span])
+            _sum_gaussians(
+                products, constants, selection.gaussian[span], selection.squared[span], by_substate[span]
+            )
         if len(own) == len(columns):
             scores[:, columns[0] : columns[-1] + 1] = by_substate
         else:
@@ -67,8 +70,8 @@ def score_frames(tables: Tables, heard: Heard) -> np.ndarray:
     return scores
 
 
-def score_cells(tables: Tables, heard: Heard, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
-    return _score_cells(tuple(tables[:3]), tuple(heard), frame.astype(np.int32), pdf.astype(np.int32))
+def score_cells(tables: Tables, selection: Selection, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+    return _score_cells(tuple(tables[:3]), tuple(selection), frame.astype(np.int32), pdf.astype(np.int32))
 
 
 @inlined
@@ -142,8 +145,8 @@ def _sum_gaussians(
 
 
 @vectorised
-def _score_cells(model: tuple, heard: tuple, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
-    (offsets, vectors, constants), (gaussian, squared, projected) = model, heard
+def _score_cells(model: tuple, selection: tuple, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+    (offsets, vectors, constants), (gaussian, squared, projected) = model, selection
     selected, scores = gaussian.shape[1], np.empty(len(frame), np.float32)
     densities = np.empty(selected * len(vectors), np.float32)
     for c in range(len(frame)):

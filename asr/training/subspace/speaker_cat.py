@@ -8,12 +8,13 @@ from asr.features.dataset import Dataset
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats, Weights, add_rows
 from asr.models.gmm.updates import reestimate
-from asr.models.subspace.bases import ClusterTransforms, Evidence, FreeBases
+from asr.models.subspace.bases import ClusterTransforms, FreeBases
 from asr.models.subspace.statistics import PairStats
 from asr.runtime.errors import InputError
 from asr.system.system import System
 from asr.training.caching import stage
-from asr.training.subspace.updates import fit_bases, scatter
+from asr.training.subspace.bases import BasisStats, update_bases
+from asr.training.subspace.updates import scatter
 from asr.training.trainer import Trainer
 from asr.transforms.regression import RegressionTree
 from asr.transforms.speaker_cat import SpeakerClusters
@@ -87,9 +88,9 @@ def update_clusters(
     pairs = PairStats.joined(
         [PairStats.of(own.counts[None], own.sums[None], own.squares) for own in stats.values()]
     )
-    evidence = Evidence(*pairs.moments(speakers.weights), 1 / gmm.variances, inertia)
-    speakers = replace(speakers, bases=fit_bases(speakers.bases, evidence))
-    counts, spread = pairs.table.sum(axis=0)[:, None], scatter(pairs, speakers.bases.matrices, evidence)
+    basis_stats = BasisStats(*pairs.moments(speakers.weights), 1 / gmm.variances, inertia)
+    speakers = replace(speakers, bases=update_bases(speakers.bases, basis_stats))
+    counts, spread = pairs.table.sum(axis=0)[:, None], scatter(pairs, speakers.bases.matrices, basis_stats)
     gmm = reestimate(gmm, GaussianStats.about(gmm.means, counts, spread), min_count=0)
     return gmm, replace(
         speakers, weights=np.array([speakers.estimate(gmm, own)[0] for own in stats.values()])

@@ -12,10 +12,10 @@ from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import add_rows
 from asr.models.gmm.symmetric import outer_products, pack, unpack
 from asr.models.gmm.updates import split
-from asr.models.subspace.bases import ClusterTransforms, Evidence, FreeBases
 from asr.models.subspace.model import Subspace
 from asr.models.subspace.statistics import PairStats
 from asr.models.subspace.weights import ProjectedWeights
+from asr.training.subspace.bases import BasisStats, update_bases
 
 _CHUNK = 256
 _HALVINGS = 6
@@ -85,27 +85,20 @@ def update_weights(model: Subspace, stats: PairStats) -> Subspace:
 
 def update_shared(model: Subspace, stats: PairStats, priors: Priors, *, canonical: bool = True) -> Subspace:
     """The bases and then, with `canonical`, any canonical means and the covariances."""
-    evidence = Evidence(*stats.moments(model.vectors), model.precisions, priors.bases)
-    bases = fit_bases(model.bases, evidence, canonical=canonical)
+    basis_stats = BasisStats(*stats.moments(model.vectors), model.precisions, priors.bases)
+    bases = update_bases(model.bases, basis_stats, canonical=canonical)
     if not canonical:
         return replace(model, bases=bases)
     covariances = cov.from_scatter(
-        scatter(stats, bases.matrices, evidence), stats.table.sum(axis=0), priors.covariances
+        scatter(stats, bases.matrices, basis_stats), stats.table.sum(axis=0), priors.covariances
     )
     return replace(model, bases=bases, covariances=covariances)
 
 
-def fit_bases(
-    bases: FreeBases | ClusterTransforms, evidence: Evidence, *, canonical: bool = True
-) -> FreeBases | ClusterTransforms:
-    bases = bases.updated(evidence)
-    return bases.with_canonical(evidence) if canonical and isinstance(bases, ClusterTransforms) else bases
-
-
-def scatter(stats: PairStats, matrices: np.ndarray, evidence: Evidence) -> np.ndarray:
+def scatter(stats: PairStats, matrices: np.ndarray, basis_stats: BasisStats) -> np.ndarray:
     """Each Gaussian's scatter about its means: the numerator of eq. 3.24."""
     full = cov.is_full(stats.scatter)
-    half = cov.products(matrices @ evidence.quadratic / 2 - evidence.linear, matrices, full=full)
+    half = cov.products(matrices @ basis_stats.quadratic / 2 - basis_stats.linear, matrices, full=full)
     return stats.scatter + half + (half.mT if full else half)
 
 

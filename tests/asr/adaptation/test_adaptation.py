@@ -84,7 +84,7 @@ def test_every_lattice_holds_its_reference_at_the_cost_that_the_search_gives_it(
     narrow = replace(supervision, search=replace(supervision.search, lattice_beam=0.01))
     gaps = []
     for item in supervision.data:
-        wide, thin = supervision.contests[item.id], narrow.contests[item.id]
+        wide, thin = supervision.training_lattices[item.id], narrow.training_lattices[item.id]
         assert thin.lattice.words(thin.reference) == item.text.replace("piano", "<garbage>").split()
         if thin.lattice.best_path(1 / 0.06).tolist() != thin.reference.tolist():
             costs = [one.lattice.costs(10)[one.reference].sum() for one in (wide, thin)]

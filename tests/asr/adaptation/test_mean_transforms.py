@@ -7,8 +7,8 @@ import pytest
 
 from asr.adaptation.regression import MCE, Regression
 from asr.discriminative.dmt import MPE, dlt_step, dmt_step, inertia_of
-from asr.discriminative.examples import Voice
-from asr.discriminative.smoothing import ContestStats
+from asr.discriminative.examples import SpeakerFrames
+from asr.discriminative.smoothing import NumDenStats
 from asr.models.gmm.statistics import GaussianStats
 from asr.transforms.canonical import canonical_means
 from asr.transforms.maplr import TransformPrior
@@ -70,7 +70,7 @@ def regression():
 
 
 def value(regression, matrices, criterion=MCE):
-    return Voice.of(regression.adapted(matrices), regression.examples, criterion).objective
+    return SpeakerFrames.of(regression.adapted(matrices), regression.examples, criterion).objective
 
 
 def numerical(function, point, directions, step=2e-3):
@@ -96,12 +96,14 @@ def test_the_gradient_of_aaplr_is_the_numerical_one(regression):
         offsets = matrices - prior.means
         log_prior = -np.einsum("rij,rijk,rik->", offsets, prior.precisions, offsets) / 2
         likelihood = (
-            Voice.of(regression.adapted(matrices), regression.examples).reference_stats().log_likelihood
+            SpeakerFrames.of(regression.adapted(matrices), regression.examples)
+            .reference_stats()
+            .log_likelihood
         )
         return likelihood + log_prior + 9 * value(regression, matrices) / MCE.acoustic_scale
 
     rows = regression.aap_rows(
-        Voice.of(regression.adapted(TRUTH), regression.examples, MCE), prior, competitors
+        SpeakerFrames.of(regression.adapted(TRUTH), regression.examples, MCE), prior, competitors
     )
     gradient = np.array([own.gradient(matrix) for own, matrix in zip(rows, TRUTH, strict=True)])
     expected = numerical(objective, TRUTH, DIRECTIONS)
@@ -113,7 +115,7 @@ def test_the_gradient_of_aaplr_is_the_numerical_one(regression):
 def test_each_discriminative_method_raises_its_criterion_above_maplr(regression):
     prior, stats = (
         TransformPrior.of_model(regression.gmm, HALVES, 20),
-        Voice.of(regression.gmm, regression.examples).reference_stats(),
+        SpeakerFrames.of(regression.gmm, regression.examples).reference_stats(),
     )
     start = prior.solve(regression.rows(stats))
     assert value(regression, regression.mcelr(start, stats, 1.0)) > value(regression, start)
@@ -124,7 +126,7 @@ def test_each_discriminative_method_raises_its_criterion_above_maplr(regression)
 def test_aaplr_without_competitors_is_maplr(regression):
     prior = TransformPrior.of_model(regression.gmm, HALVES, 20)
     maplr = prior.solve(
-        regression.rows(Voice.of(regression.adapted(TRUTH), regression.examples).reference_stats())
+        regression.rows(SpeakerFrames.of(regression.adapted(TRUTH), regression.examples).reference_stats())
     )
     np.testing.assert_allclose(regression.aaplr(TRUTH, prior, 0.0), maplr, atol=1e-9)
 
@@ -150,7 +152,7 @@ def test_a_dmt_and_mllr_compose_into_one_transform():
 
 def unopposed(gmm, seed=0):
     stats = stats_of(gmm, 60_000, seed)
-    return ContestStats(stats, GaussianStats(0 * stats.moments), stats)
+    return NumDenStats(stats, GaussianStats(0 * stats.moments), stats)
 
 
 def test_without_competitors_a_dlt_and_a_dmt_recover_known_transforms():

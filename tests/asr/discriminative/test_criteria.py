@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from asr.discriminative.criteria import Contest, Criterion
+from asr.discriminative.criteria import Criterion, TrainingLattice
 from asr.recognition.rescoring import frame_weights
 from decoder.segments import Segments
 from tests.decoder import toy
@@ -21,9 +21,9 @@ CRITERIA = [
 
 
 @pytest.fixture(scope="module", params=range(3))
-def contest(request):
+def training_lattice(request):
     lattice = toy.lattice(toy.random_scores(request.param, FRAMES), beam=5.0)
-    return Contest(lattice, lattice.nbest(3, 2.0)[-1][1])
+    return TrainingLattice(lattice, lattice.nbest(3, 2.0)[-1][1])
 
 
 def pdfs_of(lattice, arcs):
@@ -47,10 +47,13 @@ def accuracy(heard, spoken):
     )
 
 
-def brute_force(contest, criterion, scores):
+def brute_force(training_lattice, criterion, scores):
     """The objective, and its derivative by each scaled score."""
-    lattice, paths = contest.lattice, toy.paths(contest.lattice)
-    reference, said = paths.index(contest.reference.tolist()), pdfs_of(lattice, contest.reference) // 6
+    lattice, paths = training_lattice.lattice, toy.paths(training_lattice.lattice)
+    reference, said = (
+        paths.index(training_lattice.reference.tolist()),
+        pdfs_of(lattice, training_lattice.reference) // 6,
+    )
     visits = np.array([np.eye(24)[pdfs_of(lattice, path)] for path in paths])
     phones = visits.argmax(axis=2) // 6
     logs = criterion.acoustic_scale * (visits * scores).sum(axis=(1, 2)) - [
@@ -64,36 +67,41 @@ def brute_force(contest, criterion, scores):
         right = special.expit(30 / FRAMES * (logs[reference] - special.logsumexp(logs[rivals])))
         against = np.tensordot(special.softmax(logs[rivals]), visits[rivals], 1)
         return 4 * FRAMES / 30 * right, 4 * right * (1 - right) * (visits[reference] - against)
-    gains = np.array([accuracy(lattice.phones(p), lattice.phones(contest.reference)) for p in paths])
+    gains = np.array([accuracy(lattice.phones(p), lattice.phones(training_lattice.reference)) for p in paths])
     return posterior @ gains, np.tensordot(posterior * (gains - posterior @ gains), visits, 1)
 
 
-def computed(contest, criterion, scores):
-    cells = contest.lattice.segments.cells()
-    by_arc, objective = contest.arc_weights(criterion, cells, scores[cells.frame, cells.pdf])
-    weights, dense = frame_weights(contest.lattice, by_arc), np.zeros(scores.shape)
+def computed(training_lattice, criterion, scores):
+    cells = training_lattice.lattice.segments.cells()
+    by_arc, objective = training_lattice.arc_weights(criterion, cells, scores[cells.frame, cells.pdf])
+    weights, dense = frame_weights(training_lattice.lattice, by_arc), np.zeros(scores.shape)
     dense[weights.frame, weights.owner] = weights.weight
     return objective, dense
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
-def test_weights_are_sums_over_paths_and_the_gradient(contest, criterion):
+def test_weights_are_sums_over_paths_and_the_gradient(training_lattice, criterion):
     scores = toy.random_scores(7, FRAMES).astype(float) / 3
     if criterion.kind == "mce":  # off the sigmoid's flat ends
-        scores[np.arange(FRAMES), pdfs_of(contest.lattice, contest.reference)] += 0.6
-    objective, weights = computed(contest, criterion, scores)
-    expected, gradient = brute_force(contest, criterion, scores)
+        scores[np.arange(FRAMES), pdfs_of(training_lattice.lattice, training_lattice.reference)] += 0.6
+    objective, weights = computed(training_lattice, criterion, scores)
+    expected, gradient = brute_force(training_lattice, criterion, scores)
     assert objective == pytest.approx(expected, abs=1e-4) and np.abs(gradient).max() > 0.05
     np.testing.assert_allclose(weights, gradient, atol=1.1e-3)
     step = 1e-3 * np.sign(gradient)
-    rise = computed(contest, criterion, scores + step)[0] - computed(contest, criterion, scores - step)[0]
+    rise = (
+        computed(training_lattice, criterion, scores + step)[0]
+        - computed(training_lattice, criterion, scores - step)[0]
+    )
     assert rise == pytest.approx(2 * criterion.acoustic_scale * (weights * step).sum(), rel=0.02)
 
 
-def test_a_missing_reference_is_added_as_a_path(contest):
-    lattice, words, pdfs = contest.lattice, [5, 5, 5], np.repeat([18, 21, 6, 9, 12, 15, 0], 2)
+def test_a_missing_reference_is_added_as_a_path(training_lattice):
+    lattice, words, pdfs = training_lattice.lattice, [5, 5, 5], np.repeat([18, 21, 6, 9, 12, 15, 0], 2)
     assert lattice.find(words) is None
-    assert lattice.find(lattice.word[contest.reference]).tolist() == contest.reference.tolist()
+    assert (
+        lattice.find(lattice.word[training_lattice.reference]).tolist() == training_lattice.reference.tolist()
+    )
     larger = lattice.with_path(words, Segments.of(pdfs, np.array([0, 4, 8])), 6.0, np.array([1.0, 2, 3]))
     path = larger.find(words)
     assert len(toy.paths(larger)) == len(toy.paths(lattice)) + 1

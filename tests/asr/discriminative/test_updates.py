@@ -8,10 +8,9 @@ import pytest
 from scipy import optimize
 
 from asr.discriminative.dllt import DlltStats
-from asr.discriminative.examples import Voice
-from asr.discriminative.smoothing import ContestStats, Smoothing, update_smoothed
-from asr.models.gmm.scoring import score_cells, score_frames
-from asr.models.gmm.statistics import GaussianStats, Weights, share_out
+from asr.discriminative.examples import SpeakerFrames
+from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
+from asr.models.gmm.statistics import GaussianStats, Weights, gaussian_posteriors
 from asr.models.gmm.updates import map_means, reestimate
 from asr.models.hmm.hmms import HmmSet
 from asr.transforms.canonical import canonical_means, canonical_stats
@@ -102,11 +101,11 @@ def seen_through(transforms, frames=60_000):
 
 def test_class_transforms_score_with_their_jacobians():
     gmm, features = replace(GMM, pdf_class=HALVES, transforms=TRUTH), draw(GMM, 40)[0]
-    plain = [score_frames(GMM, extend(features) @ t.T) + np.log(abs(np.linalg.det(t[:, :-1]))) for t in TRUTH]
+    plain = [GMM.score_frames(extend(features) @ t.T) + np.log(abs(np.linalg.det(t[:, :-1]))) for t in TRUTH]
     expected = np.where(HALVES == 0, *plain)
-    np.testing.assert_allclose(score_frames(gmm, features), expected, rtol=1e-5, atol=1e-3)
+    np.testing.assert_allclose(gmm.score_frames(features), expected, rtol=1e-5, atol=1e-3)
     frame, pdf = np.indices(expected.shape, np.int32).reshape(2, -1)
-    np.testing.assert_allclose(score_cells(gmm, features, frame, pdf), expected.ravel(), rtol=1e-5, atol=1e-3)
+    np.testing.assert_allclose(gmm.score_cells(features, frame, pdf), expected.ravel(), rtol=1e-5, atol=1e-3)
 
 
 def test_class_mllt_recovers_known_transforms_from_any_start():
@@ -125,7 +124,7 @@ def test_class_mllt_recovers_known_transforms_from_any_start():
 def test_without_a_denominator_every_update_is_the_ml_one():
     features, pdfs, _ = seen_through(TRUTH, 20_000)
     gmm = with_classes(GMM, HALVES)
-    stats = DlltStats.gather(Voice(gmm, features, pdfs, pdfs, 0.0))
+    stats = DlltStats.gather(SpeakerFrames(gmm, features, pdfs, pdfs, 0.0))
     assert not NONE.constants(gmm, stats.moments).any()
     ml = GaussianStats.gather(gmm, features, pdfs)
     ebw, plain = (
@@ -133,12 +132,12 @@ def test_without_a_denominator_every_update_is_the_ml_one():
         reestimate(gmm, ml, min_count=0, variance_prior=0),
     )
     np.testing.assert_allclose([ebw.means, ebw.variances], [plain.means, plain.variances])
-    mllt, _ = update_transforms(gmm, FullStats.of(gmm, features, share_out(gmm, features, pdfs)[0]))
+    mllt, _ = update_transforms(gmm, FullStats.of(gmm, features, gaussian_posteriors(gmm, features, pdfs)[0]))
     np.testing.assert_allclose(stats.update(gmm, NONE, full_covariance=True).transforms, mllt.transforms)
 
     speakers, by_speaker = speakers_and_stats()
     smoothed = {
-        name: NONE(speakers.apply(GMM, name), ContestStats(own, GaussianStats(0 * own.moments), own))
+        name: NONE(speakers.apply(GMM, name), NumDenStats(own, GaussianStats(0 * own.moments), own))
         for name, own in by_speaker.items()
     }
     tree = RegressionTree.flat(HALVES)
@@ -153,12 +152,12 @@ def test_without_a_denominator_every_update_is_the_ml_one():
 def contested(gmm, frames=3000):
     """A voice whose weights are those of frame-by-frame MMI, on data that the model does not quite fit."""
     features, pdfs, _ = draw(replace(GMM, variances=9 * GMM.variances), frames)
-    scores = score_frames(gmm, features).astype(float) / 4
+    scores = gmm.score_frames(features).astype(float) / 4
     logs = scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
     weights = Weights.of(
         *np.indices(scores.shape).reshape(2, -1), (np.eye(22)[pdfs.owner] - np.exp(logs)).ravel()
     )
-    return Voice(gmm, features, pdfs, weights, logs[np.arange(frames), pdfs.owner].mean())
+    return SpeakerFrames(gmm, features, pdfs, weights, logs[np.arange(frames), pdfs.owner].mean())
 
 
 def test_discriminative_steps_raise_the_objective():
@@ -176,7 +175,7 @@ def test_discriminative_steps_raise_the_objective():
 
 
 def test_d_is_twice_the_least_that_keeps_variances_positive():
-    stats = ContestStats.gather(GMM, (voice := contested(GMM)).features, voice.contested, voice.aligned)
+    stats = NumDenStats.gather(GMM, (voice := contested(GMM)).features, voice.lattice_weights, voice.aligned)
     net, constants = NONE.difference(GMM, stats).moments, NONE.constants(GMM, stats)
 
     def smallest_variance(d, g):

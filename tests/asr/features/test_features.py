@@ -73,7 +73,7 @@ def test_slda_goes_on_through_mllt_sat_and_mmi_on_the_same_lattices(supervision,
     system = asr.train_mllt(supervision, asr.train_slda(supervision, alpha=0.5, iterations=5), iterations=2)
     system = asr.train_sat(supervision.data, system, leaves="keep", iterations=4)
     shared = asr.Supervision(supervision.data, system, lattices_of=supervision)
-    assert shared.contests is supervision.contests
+    assert shared.training_lattices is supervision.training_lattices
     assert stored_wer(asr.train_mmi(shared, system, iterations=1)) < 10
     with pytest.raises(asr.InputError, match="alpha must be"):
         asr.train_slda(supervision, alpha=1.5)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from asr.models.gmm.scoring import score_frames
 from asr.models.gmm.statistics import GaussianStats, Weights
 from asr.models.gmm.updates import reestimate, split
 from tests.asr.draws import draw, random_gmm
@@ -21,7 +20,7 @@ def test_scores_agree_with_scipy(frames):
     gmm = random_gmm(0, pdfs=200, most=9)
     features, joint = (x := draw(gmm, frames)[0]), densities(gmm, x)
     expected = np.column_stack([special.logsumexp(joint[:, gmm.pdf == j], axis=1) for j in range(gmm.pdfs)])
-    np.testing.assert_allclose(score_frames(gmm, features), expected, rtol=1e-5, atol=3e-4)
+    np.testing.assert_allclose(gmm.score_frames(features), expected, rtol=1e-5, atol=3e-4)
 
 
 def test_statistics_are_posterior_weighted_moments():

@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from asr.models.gmm.scoring import score_frames
 from asr.models.hmm.clustering import agglomerate
 from asr.models.hmm.dictionary import Dictionary
 from asr.models.hmm.hmms import HmmSet
@@ -62,7 +61,7 @@ def test_the_aligner_finds_the_path_that_the_full_search_does():
     states, scores, failed, graph_costs = viterbi(gmm, graph, features, offsets, (1e9,))
     assert failed.tolist() == [0, 0, 1] and (states[100:] == -1).all()  # 18 states need 18 frames
     for i, span in enumerate([slice(0, 60), slice(60, 100)]):
-        full = score_frames(gmm, features[span])
+        full = gmm.score_frames(features[span])
         trellis = search(graph, full, SearchOptions(math.inf, 999, 1, ACOUSTIC_SCALE), start=i)
         pdfs = (path := trellis.pdf[trellis.best_path(ACOUSTIC_SCALE)])[path >= 0]
         assert graph_costs[i] == pytest.approx(

@@ -10,9 +10,10 @@ from asr import Workspace
 from asr.models.gmm.statistics import GaussianStats
 from asr.models.gmm.ubm import Ubm
 from asr.models.hmm.clustering import agglomerate, cluster, log_likelihood
-from asr.models.subspace.bases import Evidence, FreeBases
+from asr.models.subspace.bases import FreeBases
 from asr.models.subspace.gathering import ByPdf, gather
 from asr.training.subspace import updates
+from asr.training.subspace.bases import BasisStats, update_canonical_means, update_cluster_transforms
 from asr.training.subspace.initialisation import new_phone_cat, new_sgmm
 from asr.training.subspace.speaker_cat import new_clusters, update_clusters
 from asr.transforms.mllr import transform_means
@@ -157,19 +158,23 @@ def test_no_update_lowers_the_auxiliary_function(new):
 
 def test_transforms_and_canonical_means_are_those_of_the_thesis():
     model = trained(KINDS["projected"](background(False)))
-    bases, evidence = model.bases, Evidence(*statistics(model).moments(model.vectors), model.precisions, 0)
+    bases, evidence = model.bases, BasisStats(*statistics(model).moments(model.vectors), model.precisions, 0)
     (quadratic, linear, precisions, _), inputs = evidence, extend(bases.canonical)
     others = np.einsum("il,idl->id", quadratic[:, 1:, 0], bases.matrices[:, :, 1:])
     k = ((linear[:, :, 0] - others) * precisions).T @ inputs  # eq. 3.13
     g = np.einsum("i,id,ia,ib->dab", quadratic[:, 0, 0], precisions, inputs, inputs)  # eq. 3.14
     np.testing.assert_allclose(
-        bases.updated(evidence).transforms[0, 0], np.linalg.solve(g, k[:, :, None])[:, :, 0], atol=1e-5
+        update_cluster_transforms(bases, evidence).transforms[0, 0],
+        np.linalg.solve(g, k[:, :, None])[:, :, 0],
+        atol=1e-5,
     )
     a, b = bases.transforms[0, :, :, :-1], bases.transforms[0, :, :, -1]
     left = np.einsum("ipq,pda,id,qdb->iab", quadratic, a, precisions, a)  # eq. 3.23
     right = np.einsum("pda,id,idp->ia", a, precisions, linear - np.einsum("ipq,qd->idp", quadratic, b))
     np.testing.assert_allclose(
-        bases.with_canonical(evidence).canonical, np.linalg.solve(left, right[:, :, None])[:, :, 0], atol=1e-4
+        update_canonical_means(bases, evidence).canonical,
+        np.linalg.solve(left, right[:, :, None])[:, :, 0],
+        atol=1e-4,
     )
 
 

@@ -78,8 +78,10 @@ def test_back_propagation_agrees_with_autograd_under_dropout():
 
 def test_sequence_training_raises_the_criterion():
     examples, criterion, student = lattice_examples(GMM), Criterion("mmi", 0.1, 0.5), learner()
-    values = [sum(one.contested(NETWORK, criterion)[1] for one in examples)]
+    values = [sum(one.lattice_weights(NETWORK, criterion)[1] for one in examples)]
     for one in 20 * examples:
-        student.learn(sequence_slopes(student, splice(one.features, 2), one.contest, criterion, 0.0), 0.003)
-    values.append(sum(one.contested(student.network(), criterion)[1] for one in examples))
+        student.learn(
+            sequence_slopes(student, splice(one.features, 2), one.training_lattice, criterion, 0.0), 0.003
+        )
+    values.append(sum(one.lattice_weights(student.network(), criterion)[1] for one in examples))
     assert values[1] > values[0] / 2

@@ -39,7 +39,7 @@ def test_pieces_end_at_pauses_and_keep_to_one_voice(talk, monkeypatch):
         assert np.array_equal(samples[span], piece.samples) and len(piece.samples) <= 25 * 16000
         covered[span] += 1
         heard = np.searchsorted(starts, range(span.start, span.stop, 1600), "right") - 1
-        voices.setdefault(piece.voice, Counter()).update(utterances[i][0].speaker for i in heard)
+        voices.setdefault(piece.speaker, Counter()).update(utterances[i][0].speaker for i in heard)
     assert covered.max() == 1 and np.square(samples[covered == 0]).sum() < 1e-3 * np.square(samples).sum()
     assert sum(max(own.values()) for own in voices.values()) > 0.95 * sum(
         own.total() for own in voices.values()

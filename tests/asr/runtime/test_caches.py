@@ -22,7 +22,7 @@ def cache(tmp_path):
 
 
 def test_a_cache_is_listed_and_cleared_and_other_files_stay(command, cache):
-    in_use = asr.Workspace(cache).shelf()
+    in_use = asr.Workspace(cache).scratch_store()
     rows = [line.split()[:3] for line in command("cache", "list", cache)[1].splitlines()]
     assert rows == [
         ["4-gram", "1", "1.0"],

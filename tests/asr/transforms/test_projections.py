@@ -11,7 +11,7 @@ from scipy import linalg
 from asr import Workspace
 from asr.discriminative import fmmi
 from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import Voice
+from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.slda import agreement
 from asr.models.fmmi import CONTEXTS, OffsetGmm
 from asr.models.gmm.statistics import GaussianStats
@@ -52,7 +52,7 @@ def test_hlda_finds_the_useful_dimensions(mixed):
 def test_the_weight_of_slda_is_the_posterior_of_the_aligned_state(boost):
     example = lattice_examples(CLOSE)[0]
     lattice, said, scores = (
-        example.contest.lattice,
+        example.training_lattice.lattice,
         example.aligned.owner,
         CLOSE.score_frames(example.features),
     )
@@ -99,14 +99,14 @@ def test_the_gradient_of_fmmi_is_the_numerical_one(model, indirect):
     examples = lattice_examples(CLOSE, count=20)
 
     over = SimpleNamespace(sum=lambda of: of(examples[:7]) + of(examples[7:]), workspace=Workspace())
-    state = fmmi.Corrected(model, over.workspace.shelf())
+    state = fmmi.Corrected(model, over.workspace.scratch_store())
 
     def objective(projection):
         moved = fmmi.moved(over, state, projection.astype(np.float32), stats).model
         corrected = [one._replace(features=moved.corrected(one.features)) for one in examples]
-        return Voice.of(moved.gmm, corrected, CRITERION).objective / CRITERION.acoustic_scale
+        return SpeakerFrames.of(moved.gmm, corrected, CRITERION).objective / CRITERION.acoustic_scale
 
-    stats = fmmi.contest_stats(over, state, CRITERION) if indirect else None
+    stats = fmmi.num_den_stats(over, state, CRITERION) if indirect else None
     slope, size = fmmi.gradient(over, state, CRITERION, stats)
     directions = np.random.default_rng(1).standard_normal((4, *slope.shape))
     expected = [
