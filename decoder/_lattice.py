@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from decoder.paths import cheapest_path, excess, sweep
 from decoder.phones import SILENCE
 from decoder.segments import Segments
 
+# The names of the stored format.
 _ARRAYS = ("frame", "source", "target", "word", "graph_cost", "segment", "acoustic_cost")
+_SEGMENT_ARRAYS = ("segments_start", "segments_offsets", "segments_pdf", "segments_length")
 
 
 class Symbols(NamedTuple):
@@ -195,17 +197,19 @@ class Lattice:
         return list(zip(names, edges, edges[1:], strict=False))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        runs = {f"segments_{field.name}": getattr(self.segments, field.name) for field in fields(Segments)}
-        return {name: getattr(self, name) for name in _ARRAYS} | runs
+        runs = self.segments
+        arcs = self.source, self.target, self.word, self.graph_cost, self.segment
+        arrays = self.frame, *arcs, self.acoustic_cost, runs.start, runs.offsets, runs.pdf, runs.length
+        return dict(zip(_ARRAYS + _SEGMENT_ARRAYS, arrays, strict=True))
 
     @classmethod
     def from_arrays(
         cls, arrays: Mapping[str, np.ndarray], symbols: Symbols, *, trusted: bool = False
     ) -> "Lattice":
         """The inverse of `to_arrays`. Unless `trusted` it checks every index: the kernels check none."""
-        runs = Segments(*(arrays[f"segments_{field.name}"] for field in fields(Segments)))
-        lattice = cls(symbols, segments=runs, **{name: arrays[name] for name in _ARRAYS})
-        frame, source, target, segment = lattice.frame, lattice.source, lattice.target, lattice.segment
+        runs = Segments(*(arrays[name] for name in _SEGMENT_ARRAYS))
+        frame, source, target, word, graph_cost, segment, acoustic_cost = (arrays[name] for name in _ARRAYS)
+        lattice = cls(symbols, frame, source, target, word, graph_cost, segment, acoustic_cost, runs)
         if not trusted and not (
             are_vectors(*((a, np.int32) for a in (frame, source, target, lattice.word, segment)))
             and are_vectors((runs.start, np.int32), (runs.offsets, np.int64), (runs.pdf, np.int32))

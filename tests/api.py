@@ -3,6 +3,7 @@
 import inspect
 import re
 from importlib import import_module
+from typing import get_args
 
 HEAD = """# API reference
 
@@ -65,6 +66,9 @@ def call(name, thing):
 
 
 def rows(name, thing):
+    if get_args(thing):
+        yield f"`{name}`", "One of " + ", ".join(f"`{choice!r}`" for choice in get_args(thing)) + "."
+        return
     if not inspect.isclass(thing):
         yield (call(name, thing), summary(thing)) if callable(thing) else (f"`{name}`", f"`{thing!r}`")
         return

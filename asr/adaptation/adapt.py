@@ -45,8 +45,12 @@ def adapt(
         prior: for "map", the frames' worth of trust in each old mean.
     """
     settings, system = Adaptation(method, classes, structure, prior), recognizer.system
-    if not (system.blend or method == "fmllr"):
-        system.require_gaussians("Adapting means")
+    if method not in system.adaptations:
+        others = ", ".join(sorted(system.adaptations)) or "none"
+        raise InputError(
+            f"{method} needs a plain Gaussian mixture model, such as that of `--until mmi`, and this one "
+            f"scores with {system.acoustics}. The methods that suit it: {others}."
+        )
     if system.speakers:
         raise InputError("This model adapts its means by itself. Adapt the one that it was trained from.")
     data = recognizer.prepare(corpus)

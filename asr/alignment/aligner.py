@@ -120,7 +120,11 @@ def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -
         if scripts[name].words and all(one.word is None for one in path):
             results[name] = "none of its words could be found in its audio. Check that they belong together"
         else:
-            seconds = partial(seconds_of, data.position[_rows(pieces[name])], pipeline.options.frame_period)
+            step = system.scorer().subsampling
+            position = np.concatenate(
+                [np.zeros(0, int), *(data.clock(item, step)[0] for item in pieces[name])]
+            )
+            seconds = partial(seconds_of, position, step * pipeline.options.frame_period)
             results[name] = read_path(scripts[name], path, seconds, lengths[name])
     return results
 

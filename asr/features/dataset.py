@@ -110,6 +110,11 @@ class Dataset:
             spans = [span for _, span in own]
             yield speaker, slice(spans[0].start, spans[-1].stop)
 
+    def clock(self, item: Item, subsampling: int = 1) -> tuple[np.ndarray, float]:
+        """When every `subsampling`th frame of an utterance begins, in steps, and the seconds of a step."""
+        position = self.position[item.begin : item.end : subsampling] // subsampling
+        return position, self.options.frame_period * subsampling
+
     def filter(self, predicate: Callable[[Item], bool]) -> "Dataset":
         """Some of the utterances. Their speakers' normalisation stays as it is."""
         return replace(self, items=tuple(filter(predicate, self)))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asr.models.gmm.ubm import Ubm
+from asr.runtime.stored import stored
 from asr.runtime.workspace import Workspace
 from frontend import Cmvn, FeatureOptions, add_deltas, compute_features, dead_frames
 
@@ -20,6 +21,7 @@ _LEAST_FRAMES = 50
 _GAUSSIANS, _ROUNDS, _ITERATIONS = 96, 5, 4
 
 
+@stored("mixture")
 @dataclass(frozen=True, eq=False)
 class Vtln:
     """The mixture that judges warps. `asr.train_vtln` makes it, and `asr.prepare` uses it."""

@@ -1,23 +1,66 @@
-"""What search, alignment and rescoring ask of an acoustic model."""
+"""The one interface of an acoustic model: how it scores, is stored, and adapts.
 
+A new kind is a module with a subclass of `AcousticModel`, and a line in `asr.models.kinds`.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
+from decoder.arrays import within
+
 
 class Scorer(Protocol):
-    """Log-likelihoods of (frames, dim) features, up to a constant for each frame."""
+    """What search, alignment and rescoring ask for: log-likelihoods, up to a constant for each frame.
+
+    Both methods take one utterance's (frames, dim) features. With a `subsampling` of k, row t of the scores
+    is about frame `k t` of the features, and there are `ceil(frames / k)` rows.
+    """
 
     @property
     def lm_weight(self) -> float:
         """The weight of graph costs that usually suits these scores."""
 
+    @property
+    def subsampling(self) -> int: ...
+
     def score_frames(self, features: np.ndarray) -> np.ndarray:
-        """float32 (frames, pdfs)."""
+        """float32 (rows, pdfs)."""
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
-        """A score for each (frame, pdf) pair."""
+        """The score of each (row, pdf) pair."""
+
+
+class AcousticModel(ABC):
+    """A `Scorer` that a system can hold. It is a frozen dataclass, whose arrays `@stored` names.
+
+    Attributes:
+        adaptations: the methods of `asr.adapt` that change its scores. "fmllr" serves any model that sees
+            the same features as the system's Gaussians.
+    """
+
+    lm_weight: ClassVar[float]
+    subsampling: ClassVar[int] = 1
+    adaptations: ClassVar[tuple[str, ...]] = ("fmllr",)
+
+    @abstractmethod
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        """As in `Scorer`."""
+
+    def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+        """As in `Scorer`. A model overrides this where a few pairs are cheaper than all."""
+        return self.score_frames(features)[frame, pdf]
+
+    @abstractmethod
+    def fits(self, pdfs: int, dim: int) -> bool:
+        """Whether arrays read from a file make a model of this size. Kernels trust them."""
+
+
+def check_cells(frame: np.ndarray, pdf: np.ndarray, frames: int, pdfs: int) -> None:
+    if not (within(frame, 0, frames) and within(pdf, 0, pdfs)):
+        raise ValueError("these frames and pdfs do not belong to these features and this model")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +74,10 @@ class Blend:
     @property
     def lm_weight(self) -> float:
         return self.first.lm_weight
+
+    @property
+    def subsampling(self) -> int:
+        return self.first.subsampling
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
         return self._mix(self.first.score_frames(features), self.second.score_frames(features))

@@ -26,6 +26,10 @@ class FillerScorer:
     def lm_weight(self) -> float:
         return self.scorer.lm_weight
 
+    @property
+    def subsampling(self) -> int:
+        return self.scorer.subsampling
+
     def score_frames(self, features: np.ndarray) -> np.ndarray:
         """The best state of each frame scores 0."""
         scores = self.scorer.score_frames(features)

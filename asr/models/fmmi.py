@@ -10,9 +10,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from asr.models.acoustic import AcousticModel
 from asr.models.gmm import covariances as cov
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.ubm import Ubm
+from asr.runtime.stored import stored
 from decoder.arrays import group_offsets, grouped_product
 
 CONTEXTS = ((0,), (-1, -2), (1, 2), (-3, -4, -5), (3, 4, 5))  # the frames that each group corrects
@@ -28,8 +30,9 @@ class Inputs(NamedTuple):
     rows: np.ndarray
 
 
+@stored("ubm", "projection", "gmm")
 @dataclass(frozen=True, eq=False, repr=False)
-class OffsetGmm:
+class OffsetGmm(AcousticModel):
     """Mixtures on corrected features. `projection` is (background Gaussians, dim + 1, contexts * dim)."""
 
     lm_weight: ClassVar[float] = Gmm.lm_weight

@@ -5,11 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from asr.models.gmm.scoring import check_cells
+from asr.models.acoustic import AcousticModel, check_cells
+from asr.runtime.stored import stored
 
 
+@stored("taps", "first", "second", "third", "output", "log_prior")
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(AcousticModel):
     """Three hidden layers of rectifiers on the frames at the offsets `taps`.
 
     Each layer is a float32 `[A b]`, and the input's normalisation is folded into the first. A score is

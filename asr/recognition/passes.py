@@ -54,8 +54,7 @@ class Passes:
             Decoded(
                 item.id,
                 self._lattice(scorer, features),
-                batch.position[item.begin : item.end],
-                batch.options.frame_period,
+                *batch.clock(item, scorer.subsampling),
             )
             for item, scorer, features in adapted.utterances(batch)
         ]

@@ -1,6 +1,7 @@
 """New acoustic or language model costs for lattices."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -52,7 +53,7 @@ def rescore_acoustics(
 
     If it is speaker-adaptive, it adapts to the lattices' posteriors at `lm_weight`.
     """
-    frames = {item.id: item.frames for item in data}
+    frames = {item.id: math.ceil(item.frames / system.scorer().subsampling) for item in data}
     for one in decoded:
         if one.lattice and frames.get(one.id) != one.lattice.frame[-1]:
             raise _other_corpus(one.id)

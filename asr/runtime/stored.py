@@ -1,42 +1,63 @@
-"""Nested dataclasses of arrays, as flat mappings with names such as `gmm.means`."""
+"""Nested dataclasses of arrays, as flat mappings with names such as `gmm.means`.
 
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import is_dataclass
-from typing import Any, get_args, get_type_hints
+A class that users store declares its arrays' names with `@stored`. They are part of the format, and stay
+when a field is renamed. Other dataclasses, which only caches hold, go by the names of their fields.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar, get_args, get_type_hints
 
 import numpy as np
 
-from asr.runtime.digest import vars_of
 from decoder.arrays import moderate
+
+T = TypeVar("T")
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def stored(*names: str) -> Callable[[type[T]], type[T]]:
+    """Give a dataclass's fields, in order, the names under which they are stored."""
+
+    def declare(kind: Any) -> Any:
+        kind.stored_fields = dict(zip(names, (field.name for field in fields(kind)), strict=True))
+        return kind
+
+    return declare
 
 
 def flatten(value: Any, name: str) -> dict[str, np.ndarray]:
     """The arrays and numbers in `value`, under this name. None has none."""
     if not is_dataclass(value):
         return {} if value is None else {name: np.asarray(value)}
-    parts = (flatten(part, f"{name}.{field}") for field, part in vars_of(value).items())
+    parts = (flatten(getattr(value, field), f"{name}.{key}") for key, field in _fields(type(value)).items())
     return {key: array for part in parts for key, array in part.items()}
 
 
-def restore(kind: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
-    """The inverse of `flatten`, for a value of this type. Of a union, the names tell which member it is."""
-    members = get_args(kind) or (kind,)
-    if name in arrays and not any(map(is_dataclass, members)):
+def restore(kind: Any, arrays: Arrays, name: str) -> Any:
+    """The inverse of `flatten`, for a value of this type, which may be a union."""
+    return restore_one_of(get_args(kind) or (kind,), arrays, name)
+
+
+def restore_one_of(kinds: Sequence[Any], arrays: Arrays, name: str) -> Any:
+    """A value of the first of these types that has a place for every array under this name."""
+    if name in arrays and not any(map(is_dataclass, kinds)):
         if arrays[name].dtype.kind not in "iU" and not moderate(arrays[name], 1e18):
             raise ValueError(f"{name} does not hold ordinary numbers")
-        return members[0](arrays[name]) if members[0] in (int, float) else arrays[name]
-    fields: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
-    for key, array in arrays.items():
-        if key.startswith(f"{name}."):
-            fields[key[len(name) + 1 :].partition(".")[0]][key] = array
-    if not fields and type(None) in members:
+        return kinds[0](arrays[name]) if kinds[0] in (int, float) else arrays[name]
+    keys = {key[len(name) + 1 :].partition(".")[0] for key in arrays if key.startswith(f"{name}.")}
+    if not keys and type(None) in kinds:
         return None
-    for member in members:
-        if isinstance(member, type) and is_dataclass(member):
-            hints = get_type_hints(member)
-            if fields.keys() <= hints.keys():
-                return member(
-                    **{field: restore(hints[field], own, f"{name}.{field}") for field, own in fields.items()}
-                )
+    for kind in kinds:
+        if isinstance(kind, type) and is_dataclass(kind) and keys <= (field_of := _fields(kind)).keys():
+            types = get_type_hints(kind)
+            return kind(
+                **{field_of[key]: restore(types[field_of[key]], arrays, f"{name}.{key}") for key in keys}
+            )
     raise ValueError(f"{name} is missing, or has unknown parts")
+
+
+def _fields(kind: Any) -> dict[str, str]:
+    """Each stored name's field."""
+    return getattr(kind, "stored_fields", None) or {field.name: field.name for field in fields(kind)}

@@ -2,24 +2,25 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import get_type_hints
+from types import NoneType
 
 import numpy as np
 
 from asr.features.pipeline import Pipeline
 from asr.features.vtln import Vtln
+from asr.models.gmm.model import NO_GMM, Gmm
 from asr.models.hmm.dictionary import Dictionary
 from asr.models.hmm.hmms import LEAF, MAX_STATES, NODE, RIGHT, HmmSet
+from asr.models.kinds import KINDS
 from asr.runtime.files import read_arrays, read_json, write_arrays, write_json, write_text
-from asr.runtime.stored import flatten, restore
+from asr.runtime.stored import flatten, restore, restore_one_of
 from asr.system.system import System
+from asr.transforms.maplr import TransformPrior
+from asr.transforms.speaker_cat import SpeakerClusters
+from asr.transforms.speakers import MeanTransforms
 from decoder.arrays import are_vectors, within
 from decoder.phones import POSITIONS
 from frontend import FeatureOptions
-from lm._trie import halved
-
-_PARTS = ("gmm", "first_pass", "speakers", "prior", "acoustics", "blend")
-_TREE = ("roots", "nodes", "questions", "loop_probability")
 
 
 def save_system(system: System, folder: Path) -> None:
@@ -30,19 +31,33 @@ def save_system(system: System, folder: Path) -> None:
         "context": pipeline.context,
         "phones": system.hmms.phones,
     }
-    arrays = {"pipeline.projection": pipeline.projection} | flatten(pipeline.vtln, "pipeline.vtln")
-    arrays |= flatten(pipeline.bias, "pipeline.bias")
-    arrays |= {f"hmms.{name}": getattr(system.hmms, name) for name in _TREE}
-    for name in _PARTS:
-        arrays |= flatten(getattr(system, name), name)
+    hmms = system.hmms
+    parts = {
+        "pipeline.projection": pipeline.projection,
+        "pipeline.vtln": pipeline.vtln,
+        "pipeline.bias": pipeline.bias,
+        "hmms.roots": hmms.roots,
+        "hmms.nodes": hmms.nodes,
+        "hmms.questions": hmms.questions,
+        "hmms.loop_probability": hmms.loop_probability,
+        "gmm": system.gmm if system.gmm.size else None,
+        "first_pass": system.first_pass,
+        "speakers": system.speakers,
+        "prior": system.prior,
+        "acoustics": system.acoustics,
+        "blend": system.blend,
+    }
+    arrays = {
+        key: _halved(array) for name, part in parts.items() for key, array in flatten(part, name).items()
+    }
     write_json(folder / "system.json", settings, indent=2)
-    write_arrays(folder / "system.npz", {name: halved(array) for name, array in arrays.items()})
+    write_arrays(folder / "system.npz", arrays)
     write_text(folder / "lexicon.json", system.dictionary.json)
 
 
 def load_system(folder: Path, *, trusted: bool = False) -> System:
     settings = read_json(folder / "system.json")
-    arrays, kinds = read_arrays(folder / "system.npz"), get_type_hints(System)
+    arrays = read_arrays(folder / "system.npz")
     arrays |= {name: half.astype(np.float32) for name, half in arrays.items() if half.dtype == np.float16}
     pipeline = Pipeline(
         FeatureOptions(**settings["features"]),
@@ -55,11 +70,26 @@ def load_system(folder: Path, *, trusted: bool = False) -> System:
     system = System(
         pipeline,
         Dictionary.from_json((folder / "lexicon.json").read_text(encoding="utf-8"), trusted=trusted),
-        HmmSet(tuple(settings["phones"]), *(arrays[f"hmms.{name}"] for name in _TREE)),
-        **{name: restore(kinds[name], arrays, name) for name in _PARTS},
+        HmmSet(
+            tuple(settings["phones"]),
+            *(arrays[f"hmms.{name}"] for name in ("roots", "nodes", "questions", "loop_probability")),
+        ),
+        gmm=restore(Gmm | None, arrays, "gmm") or NO_GMM,
+        first_pass=restore(Gmm | None, arrays, "first_pass"),
+        speakers=restore(MeanTransforms | SpeakerClusters | None, arrays, "speakers"),
+        prior=restore(TransformPrior | None, arrays, "prior"),
+        acoustics=restore_one_of([*KINDS, NoneType], arrays, "acoustics"),
+        blend=restore(float | None, arrays, "blend"),
     )
     _check(system)
     return system
+
+
+def _halved(array: np.ndarray) -> np.ndarray:
+    """float32 as float16, where that loses nothing."""
+    if array.dtype != np.float32 or np.abs(array).max(initial=0) > np.finfo(np.float16).max:
+        return array
+    return half if ((half := array.astype(np.float16)) == array).all() else array
 
 
 def _check(system: System) -> None:
@@ -88,8 +118,13 @@ def _check(system: System) -> None:
         and ((hmms.loop_probability > 0) & (hmms.loop_probability < 1)).all()
     ):
         raise ValueError("the decision tree is broken")
+    subsampled = system.acoustics and system.acoustics.subsampling > 1
+    if system.gmm is NO_GMM and (system.blend or system.speakers or not system.acoustics):
+        raise ValueError("its Gaussians are missing")
+    if subsampled and (system.blend or system.first_pass):
+        raise ValueError("its models have different frame rates")
     for name in ("gmm", "first_pass", "prior", "acoustics"):
-        if (part := getattr(system, name)) and not part.fits(hmms.size, pipeline.dim):
+        if (part := getattr(system, name)) not in (None, NO_GMM) and not part.fits(hmms.size, pipeline.dim):
             raise ValueError(f"its {name} does not fit the tree and the features")
     if not 0 <= (system.blend or 0) <= 1:
         raise ValueError("its blend is not from 0 to 1")

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 from asr.features.pipeline import Pipeline
-from asr.models.acoustic import Blend, Scorer
-from asr.models.fmmi import OffsetGmm
-from asr.models.gmm.model import Gmm
+from asr.models.acoustic import AcousticModel, Blend, Scorer
+from asr.models.gmm.model import NO_GMM, Gmm
 from asr.models.hmm.dictionary import Dictionary
 from asr.models.hmm.hmms import HmmSet
-from asr.models.network import Network
-from asr.models.subspace.model import Subspace
 from asr.runtime.errors import InputError
 from asr.transforms.maplr import TransformPrior
 from asr.transforms.speaker_cat import SpeakerClusters
@@ -21,6 +18,7 @@ class System:
     """An acoustic model with its features, phone models and pronunciations.
 
     Attributes:
+        gmm: the Gaussians. A system whose `acoustics` need no alignments or fMLLR from them may have none.
         first_pass: makes the system speaker-adaptive. This model, which has the same Gaussians as `gmm`,
             serves until a speaker's transform is known. The transform is fMLLR, unless there are `speakers`.
         speakers: makes the system adapt its means instead, and says how; holds the training speakers' own.
@@ -32,11 +30,11 @@ class System:
     pipeline: Pipeline
     dictionary: Dictionary
     hmms: HmmSet
-    gmm: Gmm
+    gmm: Gmm = NO_GMM
     first_pass: Gmm | None = None
     speakers: MeanTransforms | SpeakerClusters | None = None
     prior: TransformPrior | None = None
-    acoustics: OffsetGmm | Network | Subspace | None = None
+    acoustics: AcousticModel | None = None
     blend: float | None = None
 
     @property
@@ -47,6 +45,14 @@ class System:
     @property
     def takes_fmllr(self) -> bool:
         return bool(self.first_pass and not self.speakers)
+
+    @property
+    def adaptations(self) -> set[str]:
+        """The methods of `asr.adapt` that change its scores."""
+        methods = set(self.acoustics.adaptations if self.acoustics else ())
+        if not self.gmm.size:
+            return methods - set(self.gmm.adaptations)
+        return methods.union(self.gmm.adaptations) if self.blend or not self.acoustics else methods
 
     def scorer(self, *, adapted: bool = True) -> Scorer:
         """The model for features that have, or have not yet, been through fMLLR."""
@@ -74,4 +80,4 @@ class System:
     def __repr__(self) -> str:
         adaptive = ", speaker-adaptive" if self.first_pass else ""
         size = f"{self.hmms.size} states, {self.acoustics or f'{self.gmm.size} Gaussians'}"
-        return f"<System: {size}, {self.gmm.dim} dimensions{adaptive}>"
+        return f"<System: {size}, {self.pipeline.dim} dimensions{adaptive}>"

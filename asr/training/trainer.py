@@ -45,6 +45,10 @@ class Trainer:
     alignments: Alignments
 
     def __init__(self, data: Dataset, system: System) -> None:
+        if not system.gmm.size:
+            raise InputError(
+                "Training aligns with Gaussians, and this system has none. Start from one that has."
+            )
         self.data, self.system, self.seed = data, system, 0
         self.transforms: dict[str, np.ndarray] = {}
         self._kept: dict[bool, Features] = {}

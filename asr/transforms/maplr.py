@@ -7,6 +7,7 @@ import numpy as np
 
 from asr.models.gmm.model import Gmm, are_transforms
 from asr.models.gmm.statistics import GaussianStats
+from asr.runtime.stored import stored
 from asr.transforms.mllr import class_stats
 from asr.transforms.rows import RowStats, solve_rows
 
@@ -14,6 +15,7 @@ _RIDGE = 1e-3  # of the diagonal, since a class may have fewer Gaussians than a 
 _FLIPS = 5
 
 
+@stored("pdf_class", "means", "precisions")
 @dataclass(frozen=True, eq=False)
 class TransformPrior:
     """Row i of class r's `[A b]` is Gaussian, with mean `means[r, i]` and precision `precisions[r, i]`."""

@@ -9,8 +9,10 @@ import numpy as np
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats
 from asr.models.subspace.bases import ClusterTransforms, FreeBases
+from asr.runtime.stored import stored
 
 
+@stored("bases", "names", "weights")
 @dataclass(frozen=True, eq=False)
 class SpeakerClusters:
     """The clusters' means, and the weights of each training speaker, whose spread is a new one's prior."""

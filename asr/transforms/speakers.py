@@ -8,11 +8,13 @@ import numpy as np
 
 from asr.models.gmm.model import Gmm, are_transforms
 from asr.models.gmm.statistics import GaussianStats
+from asr.runtime.stored import stored
 from asr.transforms.maplr import TransformPrior
 from asr.transforms.mllr import class_stats, estimate_mllr, transform_means
 from asr.transforms.regression import RegressionTree
 
 
+@stored("pdf_class", "matrices")
 @dataclass(frozen=True, eq=False)
 class MeanMapping:
     """A DMT: for each class of pdfs, an `[A b]` of the means that is the same for all speakers."""
@@ -24,6 +26,7 @@ class MeanMapping:
         return transform_means(gmm, self.pdf_class, self.matrices)
 
 
+@stored("pdf_class", "names", "matrices", "prior", "mapping")
 @dataclass(frozen=True, eq=False)
 class MeanTransforms:
     """Each pdf's class, and `matrices[speaker, class]`, the `[A b]` of the means for each of `names`.

@@ -6,13 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
+from asr.models.acoustic import AcousticModel, check_cells
 from asr.models.gmm.lanes import to_blocks
-from asr.models.gmm.scoring import PLAIN, PdfBlock, View, check_cells, pdf_blocks, score_cells, score_frames
+from asr.models.gmm.scoring import PLAIN, PdfBlock, View, pdf_blocks, score_cells, score_frames
+from asr.runtime.stored import stored
 from decoder.arrays import within
 
 
+@stored("offsets", "weights", "means", "variances", "pdf_class", "transforms")
 @dataclass(frozen=True, eq=False)
-class Gmm:
+class Gmm(AcousticModel):
     """Pdf j owns the Gaussians `offsets[j]:offsets[j + 1]`. Means and variances are (Gaussians, dim).
 
     With `transforms`, pdf j sees the features through `[A b] = transforms[pdf_class[j]]`,
@@ -20,6 +23,7 @@ class Gmm:
     """
 
     lm_weight: ClassVar[float] = 17.0
+    adaptations: ClassVar[tuple[str, ...]] = ("map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt")
 
     offsets: np.ndarray
     weights: np.ndarray
@@ -59,7 +63,6 @@ class Gmm:
         return score_cells(self.mixtures, self.pdf_view, features, frame, pdf)
 
     def fits(self, pdfs: int, dim: int) -> bool:
-        """Whether the arrays make a model of this size. Kernels trust them."""
         return bool(
             are_groups(self.offsets, pdfs, self.size)
             and self.means.shape == self.variances.shape == (self.size, dim)
@@ -109,6 +112,9 @@ class Gmm:
     def moments(self) -> np.ndarray:
         """Each Gaussian's expected `[1, x, x^2]`."""
         return np.hstack([np.ones((self.size, 1)), self.means, self.variances + self.means**2])
+
+
+NO_GMM = Gmm(np.zeros(1, int), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))  # in a system that needs none
 
 
 def are_groups(offsets: np.ndarray, groups: int, size: int) -> bool:

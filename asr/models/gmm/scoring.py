@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asr.models.gmm.lanes import LANES, block_densities
-from decoder.arrays import offsets_of, ranges, within
+from decoder.arrays import offsets_of, ranges
 from decoder.kernels import inlined, vectorised
 
 _FRAMES, _GAUSSIANS = 512, 384  # a block of products that stays in the second-level cache
@@ -58,11 +58,6 @@ def score_frames(blocks: list[PdfBlock], features: np.ndarray) -> np.ndarray:
                 powers = np.vstack([seen, seen**2])
             log_sums(slopes @ powers, constants, offsets, scores[t : t + _FRAMES], pdfs)
     return scores
-
-
-def check_cells(frame: np.ndarray, pdf: np.ndarray, frames: int, pdfs: int) -> None:
-    if not (within(frame, 0, frames) and within(pdf, 0, pdfs)):
-        raise ValueError("these frames and pdfs do not belong to these features and this model")
 
 
 @vectorised

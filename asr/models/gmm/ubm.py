@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from asr.models.gmm import covariances as cov
+from asr.runtime.stored import stored
 from decoder.kernels import kernel
 
 MOST_GAUSSIANS = 4096
@@ -25,6 +26,7 @@ class UbmStats:
         return UbmStats(self.moments + other.moments, self.log_likelihood + other.log_likelihood)
 
 
+@stored("weights", "means", "covariances")
 @dataclass(frozen=True, eq=False)
 class Ubm:
     """Means are (Gaussians, dim). Covariances are diagonal, of that shape, or full."""

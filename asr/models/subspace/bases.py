@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from asr.runtime.stored import stored
 from decoder.arrays import members, within
 
 
+@stored("matrices")
 @dataclass(frozen=True, eq=False)
 class FreeBases:
     """Those of the SGMM, and of model-based CAT."""
@@ -22,6 +24,7 @@ class FreeBases:
         return self.matrices.ndim == 3
 
 
+@stored("canonical", "transforms", "classes")
 @dataclass(frozen=True, eq=False)
 class ClusterTransforms:
     """Column p of M_i is `transforms[classes[i], p] @ [canonical[i], 1]`: eq. 3.2 and section 3.5.1."""

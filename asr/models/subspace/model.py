@@ -6,13 +6,14 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from asr.models.acoustic import AcousticModel, check_cells
 from asr.models.gmm import covariances as cov
 from asr.models.gmm.model import are_groups
-from asr.models.gmm.scoring import check_cells
 from asr.models.gmm.ubm import Ubm
 from asr.models.subspace import scoring
 from asr.models.subspace.bases import ClusterTransforms, FreeBases
 from asr.models.subspace.weights import ProjectedWeights, WeightTable
+from asr.runtime.stored import stored
 
 _CHUNK = 64
 
@@ -24,8 +25,9 @@ class Parameters(NamedTuple):
     shared: int
 
 
+@stored("ubm", "bases", "covariances", "weights", "offsets", "shares", "vectors", "selected")
 @dataclass(frozen=True, eq=False, repr=False)
-class Subspace:
+class Subspace(AcousticModel):
     """Pdf j has the substates `offsets[j]:offsets[j + 1]`, each with a share and a vector v.
 
     A substate is a mixture of all the Gaussians i, with means `M_i v` and the shared `covariances`.

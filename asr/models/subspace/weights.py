@@ -6,12 +6,14 @@ import numpy as np
 
 from asr.models.gmm.statistics import add_rows
 from asr.models.gmm.symmetric import outer_products, unpack
+from asr.runtime.stored import stored
 from decoder.arrays import within
 
 _STEPS, _HALVINGS = 3, 8
 _CHUNK = 512
 
 
+@stored("projections")
 @dataclass(frozen=True, eq=False)
 class ProjectedWeights:
     """A softmax over the Gaussians of `projections @ v`."""
@@ -60,6 +62,7 @@ class ProjectedWeights:
         return self
 
 
+@stored("table", "row")
 @dataclass(frozen=True, eq=False)
 class WeightTable:
     """Vector j has the weights `table[row[j]]`: its own, or its cluster's (sections 4.3.2 and 4.3.3)."""

@@ -1,0 +1,11 @@
+"""The kinds of model that a system may hold as its `acoustics`.
+
+A stored model is recognised by the names of its arrays, so each kind needs one that those above it lack.
+"""
+
+from asr.models.acoustic import AcousticModel
+from asr.models.fmmi import OffsetGmm
+from asr.models.network import Network
+from asr.models.subspace.model import Subspace
+
+KINDS: list[type[AcousticModel]] = [OffsetGmm, Network, Subspace]

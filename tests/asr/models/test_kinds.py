@@ -1,0 +1,87 @@
+"""A new kind of acoustic model needs one class and one line in the table."""
+
+from dataclasses import dataclass, is_dataclass, replace
+from typing import get_args, get_type_hints
+
+import numpy as np
+import pytest
+
+import asr
+from asr.features.vtln import Vtln
+from asr.models.acoustic import AcousticModel
+from asr.models.gmm.model import Gmm
+from asr.models.kinds import KINDS
+from asr.runtime.digest import digest
+from asr.runtime.stored import flatten, restore, stored
+from asr.transforms.speaker_cat import SpeakerClusters
+from asr.transforms.speakers import MeanTransforms
+
+
+@stored("inner")
+@dataclass(frozen=True, eq=False)
+class EveryThirdFrame(AcousticModel):
+    lm_weight = 17.0
+    subsampling = 3
+
+    mixtures: Gmm
+
+    def score_frames(self, features):
+        return self.mixtures.score_frames(features[::3])
+
+    def fits(self, pdfs, dim):
+        return self.mixtures.fits(pdfs, dim)
+
+
+@pytest.fixture
+def subsampled(recognizer, monkeypatch):
+    monkeypatch.setattr("asr.system.storage.KINDS", [*KINDS, EveryThirdFrame])
+    old = recognizer.system
+    system = asr.System(old.pipeline, old.dictionary, old.hmms, acoustics=EveryThirdFrame(old.unadapted))
+    return replace(recognizer, system=system)
+
+
+def test_a_model_without_gaussians_is_stored_and_opens_whole(subsampled, tmp_path):
+    subsampled.save(tmp_path / "model", graph=False)
+    names = set(np.load(tmp_path / "model" / "system.npz"))
+    assert "acoustics.inner.means" in names and not any(name.startswith("gmm.") for name in names)
+    assert digest(asr.Recognizer.load(tmp_path / "model").system) == digest(subsampled.system)
+
+
+def test_a_third_of_the_frame_rate_keeps_the_recordings_clock(subsampled, speech):
+    corpus = asr.Corpus(asr.load_corpus(speech / "test" / "m3").utterances[:3])
+    data = subsampled.prepare(corpus)
+    decoded = list(subsampled.lattices(data))
+    rescored = asr.rescore_acoustics(decoded, data, subsampled.system)
+    for item, before, after in zip(data, decoded, rescored, strict=True):
+        rows = int(before.lattice.frame[-1])
+        assert rows == -(-item.frames // 3)
+        assert before.seconds(0, rows)[1] == pytest.approx(item.frames / 100, abs=0.03)
+        np.testing.assert_allclose(after.lattice.acoustic_cost, before.lattice.acoustic_cost, rtol=1e-5)
+
+
+def test_what_needs_gaussians_is_refused(subsampled, speech):
+    corpus = asr.load_corpus(speech / "test" / "m3")
+    with pytest.raises(asr.InputError, match="The methods that suit it: none"):
+        asr.adapt(subsampled, corpus, "fmllr")
+    with pytest.raises(asr.InputError, match="has none"):
+        asr.train_triphones(subsampled.prepare(corpus), subsampled.system)
+
+
+def test_a_renamed_field_keeps_its_stored_name():
+    @stored("gain")
+    @dataclass
+    class Renamed:
+        scale: float
+
+    assert list(arrays := flatten(Renamed(2.0), "part")) == ["part.gain"]
+    assert restore(Renamed, arrays, "part") == Renamed(2.0)
+
+
+def test_every_stored_class_declares_its_names_and_the_kinds_differ_in_them():
+    waiting = [*KINDS, Gmm, Vtln, MeanTransforms, SpeakerClusters]
+    while waiting:
+        kind = waiting.pop()
+        hints = [get_type_hints(kind)[field] for field in kind.stored_fields.values()]
+        waiting += [part for hint in hints for part in get_args(hint) or [hint] if is_dataclass(part)]
+    for i, kind in enumerate(KINDS):
+        assert all(kind.stored_fields.keys() - earlier.stored_fields.keys() for earlier in KINDS[:i])
