@@ -1,29 +1,25 @@
 """Aligning a corpus, with adaptation to each speaker."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
 import numpy as np
 
-from asr.alignment.reading import HANDICAP, Aligned, Script, read_path
-from asr.alignment.windows import Stretch, follow
+from asr.alignment.paths import find_paths
+from asr.alignment.reading import Aligned, Script, read_path
 from asr.corpus import Corpus, Utterance
-from asr.features.dataset import Dataset, Item
+from asr.features.dataset import Item
 from asr.features.extraction import prepare_pieces
 from asr.features.segmentation import WHOLE, Piece, cut
-from asr.models.filler import FillerScorer
-from asr.models.gmm.statistics import Weights
 from asr.models.hmm.dictionary import Dictionary
 from asr.recognition.recognizer import Recognizer
 from asr.recognition.transcripts import seconds_of
 from asr.runtime.errors import report_failures
 from asr.runtime.workspace import Workspace
-from asr.system.adapted import AdaptedSystem
 from asr.system.g2p import dictionary_of
 from asr.system.system import System
-from decoder.arrays import ranges
 from frontend import AudioError
 from lm import Lexicon
 
@@ -110,12 +106,7 @@ def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -
     for item in sorted(data, key=lambda item: data.position[item.begin]):
         pieces.get(item.id.partition(" ")[0], []).append(item)
 
-    def paths(adapted: AdaptedSystem) -> dict[str, list[Stretch]]:
-        return {name: _path(adapted, data, own, scripts[name].words) for name, own in pieces.items()}
-
-    found = paths(AdaptedSystem(system))
-    if system.first_pass and any(found.values()):
-        found = paths(AdaptedSystem(system).reestimate(_posteriors(data, pieces, found)))
+    found = find_paths(system, data, pieces, {name: scripts[name].words for name in pieces})
     for name, path in found.items():
         if scripts[name].words and all(one.word is None for one in path):
             results[name] = "none of its words could be found in its audio. Check that they belong together"
@@ -127,33 +118,3 @@ def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -
             seconds = partial(seconds_of, position, step * pipeline.options.frame_period)
             results[name] = read_path(scripts[name], path, seconds, lengths[name])
     return results
-
-
-def _path(adapted: AdaptedSystem, data: Dataset, pieces: Sequence[Item], words: list[str]) -> list[Stretch]:
-    hmms = adapted.system.hmms
-    entries = adapted.system.dictionary.entries(words, hmms.phones)
-    scores = (
-        FillerScorer(scorer, hmms, HANDICAP).score_frames(features) / np.float32(scorer.lm_weight)
-        for item in pieces
-        for _, scorer, features in adapted.utterances(replace(data, items=(item,)))
-    )
-    return list(follow(hmms, [entries[word] for word in words], scores))
-
-
-def _rows(pieces: Sequence[Item]) -> np.ndarray:
-    """The dataset's row for each frame of an utterance."""
-    return ranges(
-        np.array([item.begin for item in pieces], int), np.array([item.frames for item in pieces], int)
-    )
-
-
-def _posteriors(
-    data: Dataset, pieces: dict[str, list[Item]], paths: dict[str, list[Stretch]]
-) -> list[tuple[Dataset, Weights]]:
-    pdf = np.full(len(data.position), -1)
-    for name, path in paths.items():
-        rows = _rows(pieces[name])
-        for one in path:
-            pdf[rows[one.start : one.end]] = one.pdf
-    owned = ((own, pdf[_rows(own.items)]) for own in data.by_speaker())
-    return [(own, Weights.of(np.flatnonzero(said >= 0), said[said >= 0])) for own, said in owned]

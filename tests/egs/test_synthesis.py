@@ -5,7 +5,7 @@ import pytest
 
 from asr import load_corpus
 from asr.runtime.errors import InputError
-from egs import _synthesis
+from egs.common import synthesis
 from egs.common.synthesis import demo_lexicon, synthesise
 from frontend import FeatureOptions, dead_frames
 
@@ -42,8 +42,8 @@ def test_every_run_writes_the_same_bytes(tmp_path, monkeypatch):
         synthesise(folder)
         return {path.relative_to(folder): path.read_bytes() for path in folder.glob("*/*/*")}
 
-    monkeypatch.setattr(_synthesis, "_TRAIN_COMMANDS", 1)
-    monkeypatch.setattr(_synthesis, "_TEST_COMMANDS", 1)
+    monkeypatch.setattr(synthesis, "_TRAIN_COMMANDS", 1)
+    monkeypatch.setattr(synthesis, "_TEST_COMMANDS", 1)
     first = contents(tmp_path / "first")
     assert len(first) == 50
     assert contents(tmp_path / "second") == first

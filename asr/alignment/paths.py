@@ -1,0 +1,59 @@
+"""The paths of transcripts through their speech, with adaptation to each speaker."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from asr.alignment.reading import HANDICAP
+from asr.alignment.windows import Stretch, follow
+from asr.features.dataset import Dataset, Item
+from asr.models.filler import FillerScorer
+from asr.models.gmm.statistics import Weights
+from asr.system.adapted import AdaptedSystem
+from asr.system.system import System
+from decoder.arrays import ranges
+
+
+def find_paths(
+    system: System, data: Dataset, pieces: dict[str, list[Item]], words: Mapping[str, list[str]]
+) -> dict[str, list[Stretch]]:
+    """For each utterance, the path of its `words` through its `pieces` of the data, in order."""
+
+    def paths(adapted: AdaptedSystem) -> dict[str, list[Stretch]]:
+        return {name: _path(adapted, data, items, words[name]) for name, items in pieces.items()}
+
+    first = paths(AdaptedSystem(system))
+    if system.first_pass and any(first.values()):
+        return paths(AdaptedSystem(system).reestimate(_posteriors(data, pieces, first)))
+    return first
+
+
+def _path(adapted: AdaptedSystem, data: Dataset, pieces: Sequence[Item], words: list[str]) -> list[Stretch]:
+    hmms = adapted.system.hmms
+    entries = adapted.system.dictionary.entries(words, hmms.phones)
+    scores = (
+        FillerScorer(scorer, hmms, HANDICAP).score_frames(features) / np.float32(scorer.lm_weight)
+        for item in pieces
+        for _, scorer, features in adapted.utterances(replace(data, items=(item,)))
+    )
+    return list(follow(hmms, [entries[word] for word in words], scores))
+
+
+def _rows(pieces: Sequence[Item]) -> np.ndarray:
+    """The dataset's row for each frame of an utterance."""
+    return ranges(
+        np.array([item.begin for item in pieces], int), np.array([item.frames for item in pieces], int)
+    )
+
+
+def _posteriors(
+    data: Dataset, pieces: dict[str, list[Item]], paths: dict[str, list[Stretch]]
+) -> list[tuple[Dataset, Weights]]:
+    pdf = np.full(len(data.position), -1)
+    for name, path in paths.items():
+        rows = _rows(pieces[name])
+        for one in path:
+            pdf[rows[one.start : one.end]] = one.pdf
+    owned = ((own, pdf[_rows(own.items)]) for own in data.by_speaker())
+    return [(own, Weights.of(np.flatnonzero(said >= 0), said[said >= 0])) for own, said in owned]
