@@ -18,7 +18,9 @@ def measure(corpora: Path, cache: Path) -> list[str]:
     data = asr.prepare(task.train, PLP, workspace=asr.Workspace(cache, 2, quiet=True))
     system = train_baseline(data, lm.read_lexicon(task.lexicon))
     supervision = asr.Supervision(data, system)
-    supervision.gather(system, lambda voice: voice.objective, MMI)  # aligns, and makes or reads the lattices
+    supervision.gather(
+        system, lambda frames: frames.objective, MMI
+    )  # aligns, and makes or reads the lattices
     # Unwrapped, a stage does its work even if the cache has the result.
     jobs = {
         "MMI": partial(unwrap(asr.train_mmi), supervision, system, criterion=MMI, iterations=1),

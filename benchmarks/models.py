@@ -57,7 +57,7 @@ def decoding(task: _corpora.Task, cache: Path, name: str, speakers: int) -> tupl
     )
     data = recognizer.prepare(task.dev).filter(lambda item: item.speaker in chosen)
     list(recognizer.lattices(data.sample(1)))  # loads the graph and the kernels
-    cost, _ = timed(lambda: [one.text(recognizer.weighting) for one in recognizer.lattices(data)])
+    cost, _ = timed(lambda: [decoded.text(recognizer.weighting) for decoded in recognizer.lattices(data)])
     return cost, data.frames * data.options.frame_shift
 
 

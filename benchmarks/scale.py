@@ -35,11 +35,11 @@ def measure(task: _corpora.Task, cache: Path, copies: int) -> str:
     ten, _ = usable(
         asr.prepare(task.train, speeds=SPEEDS, workspace=asr.Workspace(cache, quiet=True)), lexicon
     )
-    one = ten.filter(lambda item: "@" not in item.id)
-    system = asr.train_monophones(one, lexicon, iterations=12)
+    original = ten.filter(lambda item: "@" not in item.id)
+    system = asr.train_monophones(original, lexicon, iterations=12)
     if not copies:  # only the cache and the compiled kernels are wanted
-        return repr(stage(one.sample(20_000), system, cache))
-    stage(one.sample(5000), system, cache)  # loads the kernels
+        return repr(stage(original.sample(20_000), system, cache))
+    stage(original.sample(5000), system, cache)  # loads the kernels
 
     def watch() -> None:
         while True:
@@ -47,7 +47,7 @@ def measure(task: _corpora.Task, cache: Path, copies: int) -> str:
             time.sleep(0.02)
 
     threading.Thread(target=watch, daemon=True).start()
-    data = one if copies == 1 else ten
+    data = original if copies == 1 else ten
     cost, _ = timed(lambda: stage(data, system, cache))
     hours = data.frames * data.options.frame_shift / 3600
     return f"| {hours:.1f} | {len(data.speakers)} | {cost.cpu:.1f} | {cost.wall:.1f} | {peak[0]:.2f} |"

@@ -43,10 +43,14 @@ def compile_graph(
     spellings = {word: model.vocabulary.find(word) for word in entries if word != UNKNOWN}
     # Where the lexicon has the model's own spelling, only other cases share it: `Cats` does, not `cats'`.
     spellings = {
-        w: found for w, found in spellings.items() if found not in entries or str(found).lower() == w.lower()
+        w: spelling
+        for w, spelling in spellings.items()
+        if spelling not in entries or str(spelling).lower() == w.lower()
     }
     index = {word: i for i, word in enumerate(model.words)}
-    known = {word: index[found] for word, found in spellings.items() if found not in (None, "<s>", "</s>")}
+    known = {
+        word: index[spelling] for word, spelling in spellings.items() if spelling not in (None, "<s>", "</s>")
+    }
     if not known:
         raise GraphError("No word of the language model is in the lexicon. Check that they belong together.")
     if missing := set(model.words) - set(spellings.values()) - {"<s>", "</s>", UNKNOWN}:

@@ -37,7 +37,9 @@ class Rescorer:
     def _of_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Rescorer":
         parts = [array if array.ndim else array.item() for array in arrays.values()]
         rescorer, half = cls.__new__(cls), len(parts) // 2
-        rescorer._old, rescorer._new = ((tuple(own[:-2]), *own[-2:]) for own in (parts[:half], parts[half:]))
+        rescorer._old, rescorer._new = (
+            (tuple(view[:-2]), *view[-2:]) for view in (parts[:half], parts[half:])
+        )
         return rescorer
 
     def __call__(self, lattice: Lattice) -> Lattice:

@@ -65,8 +65,10 @@ def _decide(voters: Sequence[Voter], mbr: bool) -> list[TimedWord]:
         lattice = voter.lattice
         folded = {} if voter is voters[0] else {name.lower(): name for name in names} | {n: n for n in names}
         present, local = np.unique(lattice.word, return_inverse=True)
-        own = (folded.get(w) or folded.get(w.lower(), w) for w in (lattice.symbols.words[i] for i in present))
-        word = np.array([names.setdefault(name, len(names)) for name in own], np.int32)[local]
+        spelled = (
+            folded.get(w) or folded.get(w.lower(), w) for w in (lattice.symbols.words[i] for i in present)
+        )
+        word = np.array([names.setdefault(name, len(names)) for name in spelled], np.int32)[local]
         cost, nodes = lattice.costs(voter.lm_weight, voter.penalty), len(lattice.frame)
         forward = sweep(lattice.source, lattice.target, cost, nodes, True)[0]
         share = np.exp(forward[lattice.target] - forward[lattice.source] - cost)
@@ -108,12 +110,12 @@ def phones_of(
         arc = arcs[
             np.argmax(np.log(posteriors[arcs] + 1e-30) - np.abs(spans[arcs] - (start, end)).sum(axis=1))
         ]
-        own = [
+        phones = [
             phone for phone in lattice.phones(np.array([arc])) if spans[arc, 0] <= phone[1] < spans[arc, 1]
         ]
-        edges = np.rint(np.interp([*(phone[1] for phone in own), spans[arc, 1]], spans[arc], (start, end)))
+        edges = np.rint(np.interp([*(phone[1] for phone in phones), spans[arc, 1]], spans[arc], (start, end)))
         result.append(
-            [(phone[0], int(a), int(b)) for phone, a, b in zip(own, edges, edges[1:], strict=False)]
+            [(phone[0], int(a), int(b)) for phone, a, b in zip(phones, edges, edges[1:], strict=False)]
         )
     return result
 

@@ -28,8 +28,8 @@ def compile_grammar(
     start, final = builder.state(), builder.state()
     between = {0: begin_sentence(builder, start)}
     ended = {state: builder.state() for state in sorted({arc.target for arc in grammar.arcs})}
-    for state, own in ended.items():
-        add_pause(builder, own, between.setdefault(state, builder.state()), 0.5, EPSILON)
+    for state, word_end in ended.items():
+        add_pause(builder, word_end, between.setdefault(state, builder.state()), 0.5, EPSILON)
     for source, target, word, cost in grammar.arcs:
         add_variants(builder, between[source], ended[target], entries[word], number[word], cost)
     for state, cost in grammar.finals.items():

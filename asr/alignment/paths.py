@@ -53,7 +53,7 @@ def _posteriors(
     pdf = np.full(len(data.position), -1)
     for name, path in paths.items():
         rows = _rows(pieces[name])
-        for one in path:
-            pdf[rows[one.start : one.end]] = one.pdf
-    owned = ((own, pdf[_rows(own.items)]) for own in data.by_speaker())
-    return [(own, Weights.of(np.flatnonzero(said >= 0), said[said >= 0])) for own, said in owned]
+        for stretch in path:
+            pdf[rows[stretch.start : stretch.end]] = stretch.pdf
+    by_speaker = ((speaker, pdf[_rows(speaker.items)]) for speaker in data.by_speaker())
+    return [(speaker, Weights.of(np.flatnonzero(pdfs >= 0), pdfs[pdfs >= 0])) for speaker, pdfs in by_speaker]

@@ -45,7 +45,7 @@ def follow(hmms: HmmSet, transcript: Sequence[Entry], blocks: Iterable[np.ndarra
         arcs = arcs if waiting is None else _settled(lattice, arcs)
         stretches = list(_stretches(lattice, arcs, held, frame, word))
         yield from stretches
-        word = max((one.word + 1 for one in stretches if one.word is not None), default=word)
+        word = max((stretch.word + 1 for stretch in stretches if stretch.word is not None), default=word)
         done = int(lattice.frame[lattice.target[arcs[-1]]])
         held, frame = held[done:], frame + done
 

@@ -135,20 +135,26 @@ def _tuned(
 
 
 def train_stages(
-    data: Dataset, lexicon: Lexicon, until: str = "sat", *, normalise_variance: bool = False
+    data: Dataset, lexicon: Lexicon, until: str = "sat", *, normalise_variance: bool = False, seed: int = 0
 ) -> Iterator[tuple[str, System]]:
     """Each stage's name and system, in order. With too little speech for a blend, "best" ends at "mmi"."""
     _check_stage(until)
     last = STAGES.index(until)
-    yield "mono", (system := train_monophones(data, lexicon, normalise_variance=normalise_variance))
+    yield (
+        "mono",
+        (system := train_monophones(data, lexicon, normalise_variance=normalise_variance, seed=seed)),
+    )
     if last >= 1:
-        yield "tri", (system := train_triphones(data.sample(_EARLY_FRAMES) if last > 1 else data, system))
+        yield (
+            "tri",
+            (system := train_triphones(data.sample(_EARLY_FRAMES) if last > 1 else data, system, seed=seed)),
+        )
     if last >= 2:
-        yield "lda-mllt", (system := train_lda_mllt(data, system))
+        yield "lda-mllt", (system := train_lda_mllt(data, system, seed=seed))
     if last >= 3:
         # A short first round gives the second better alignments and transforms to grow its tree on.
-        system = train_sat(data.sample(_EARLY_FRAMES), system, iterations=12)
-        yield "sat", (system := train_sat(data, system))
+        system = train_sat(data.sample(_EARLY_FRAMES), system, iterations=12, seed=seed)
+        yield "sat", (system := train_sat(data, system, seed=seed))
     supervision = Supervision(data, system)
     if until in ("mmi", "best"):
         yield "mmi", (mmi := train_mmi(supervision, system))

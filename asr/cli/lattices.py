@@ -39,7 +39,15 @@ def _open(path: Path, **weights: float | None) -> "Archive":
 
 def _report(archive: "Archive", lines: Callable[..., Iterator[str]], out: Path | None) -> None:
     weights = archive.weighting.lm_weight, archive.weighting.penalty
-    emit((f"{line}\n" for one in archive if one.lattice for line in lines(one, one.lattice, weights)), out)
+    emit(
+        (
+            f"{line}\n"
+            for decoded in archive
+            if decoded.lattice
+            for line in lines(decoded, decoded.lattice, weights)
+        ),
+        out,
+    )
 
 
 @app.command()
@@ -53,7 +61,7 @@ def best(
 ) -> None:
     """Print each utterance's best path, or its minimum Bayes risk words."""
     archive = _open(lattices, lm_weight=lm_weight, penalty=penalty, mbr=mbr)
-    emit((render({one.id: one.transcript(archive.weighting)}, form) for one in archive), out)
+    emit((render({decoded.id: decoded.transcript(archive.weighting)}, form) for decoded in archive), out)
 
 
 @app.command()
@@ -79,7 +87,10 @@ def combine(
             log.warning("%s lacks %d of the %d utterances.", archive.path, missing, len(names))
 
     def lines(name: str) -> str:
-        decoded, weightings = [one.get(name) for one in archives], [one.weighting for one in archives]
+        decoded, weightings = (
+            [archive.get(name) for archive in archives],
+            [archive.weighting for archive in archives],
+        )
         return render({name: asr.combine(decoded, weightings, shares=share or None)}, form)
 
     emit(map(lines, names), out)
@@ -191,16 +202,18 @@ def export(
             out / "words.txt",
             "".join(f"{word or '<eps>'} {i}\n" for i, word in enumerate(archive.symbols.words)),
         )
-        write_text(out / "lat.txt", (to_kaldi(one.lattice, one.id) for one in archive if one.lattice))
+        write_text(
+            out / "lat.txt", (to_kaldi(decoded.lattice, decoded.id) for decoded in archive if decoded.lattice)
+        )
         return
-    for one in archive:
-        if one.lattice:
-            times = [one.seconds(0, frame)[1] for frame in one.lattice.frame]
+    for decoded in archive:
+        if decoded.lattice:
+            times = [decoded.seconds(0, frame)[1] for frame in decoded.lattice.frame]
             text = to_slf(
-                one.lattice,
-                one.id,
+                decoded.lattice,
+                decoded.id,
                 times=times,
                 lm_weight=archive.weighting.lm_weight,
                 penalty=archive.weighting.penalty,
             )
-            write_text(out / f"{quote(one.id, safe='')}.slf", text)
+            write_text(out / f"{quote(decoded.id, safe='')}.slf", text)

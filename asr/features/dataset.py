@@ -106,8 +106,8 @@ class Dataset:
 
     def speaker_spans(self) -> Iterator[tuple[str, slice]]:
         """Each speaker, and the place of their utterances among the joined frames."""
-        for speaker, own in groupby(self.spans(), lambda pair: pair[0].speaker):
-            spans = [span for _, span in own]
+        for speaker, utterances in groupby(self.spans(), lambda pair: pair[0].speaker):
+            spans = [span for _, span in utterances]
             yield speaker, slice(spans[0].start, spans[-1].stop)
 
     def clock(self, item: Item, subsampling: int = 1) -> tuple[np.ndarray, float]:
@@ -121,7 +121,7 @@ class Dataset:
 
     def by_speaker(self) -> list["Dataset"]:
         """A dataset for each speaker."""
-        return [replace(self, items=tuple(own)) for _, own in groupby(self, lambda item: item.speaker)]
+        return [replace(self, items=tuple(items)) for _, items in groupby(self, lambda item: item.speaker)]
 
     def sample(self, frames: int) -> "Dataset":
         """About this many frames, in utterances spread evenly over the dataset."""
@@ -157,7 +157,7 @@ class Dataset:
 
     @property
     def name(self) -> str:
-        """What a shard's arrays are called on a store."""
+        """What a shard's arrays are called in a `ShardStore`."""
         return self.items[0].id
 
     def store_shards(
@@ -166,7 +166,7 @@ class Dataset:
         store: ShardStore | None = None,
         label: str = "",
     ) -> ShardStore:
-        """Have the workers make each shard's arrays, and keep them on a store; by default a scratch one."""
+        """Have the workers make each shard's arrays, and keep them in a store; by default a scratch one."""
         kept = store or self.workspace.scratch_store()
         for _ in self.workspace.map(lambda shard: kept.write(shard.name, make(shard)), self.shards, label):
             pass

@@ -70,9 +70,9 @@ def prepare_pieces(
         for speaker, group in groupby(
             sorted(block, key=lambda piece: piece.speaker), lambda piece: piece.speaker
         ):
-            own = list(group)
-            warp = vtln.warp((piece.samples for piece in own), options) if vtln else 1.0
-            for piece in own:
+            pieces = list(group)
+            warp = vtln.warp((piece.samples for piece in pieces), options) if vtln else 1.0
+            for piece in pieces:
                 parts.append(_rows(piece.samples, options, warp))
                 parts[-1]["position"] += piece.start // options.shift_samples
                 items.append(
@@ -118,10 +118,15 @@ def _extract(
 
     def extract(batch: list[Utterance]) -> list[list[int | str]]:
         by_speed = list(zip(*map(at_each_speed, batch), strict=True))
-        for i, own in enumerate(by_speed):
-            rows = np.concatenate([np.empty(0, row), *(one for one in own if not isinstance(one, str))])
+        for i, at_speed in enumerate(by_speed):
+            rows = np.concatenate(
+                [np.empty(0, row), *(outcome for outcome in at_speed if not isinstance(outcome, str))]
+            )
             store.write(f"{batch[0].id} {i}", {"rows": rows})
-        return [[one if isinstance(one, str) else len(one) for one in own] for own in by_speed]
+        return [
+            [outcome if isinstance(outcome, str) else len(outcome) for outcome in at_speed]
+            for at_speed in by_speed
+        ]
 
     batches = in_batches(list(corpus))
     outcomes = list(workspace.map(extract, batches, "Features"))
@@ -129,7 +134,8 @@ def _extract(
         "rows", (store.take(f"{b[0].id} {i}")["rows"] for i in range(len(speeds)) for b in batches), row
     )
     write_json(
-        store.path / "index.json", [one for i in range(len(speeds)) for own in outcomes for one in own[i]]
+        store.path / "index.json",
+        [outcome for i in range(len(speeds)) for batch in outcomes for outcome in batch[i]],
     )
 
 

@@ -59,8 +59,8 @@ class Pipeline:
             if item.speaker != speaker:
                 speaker = item.speaker
                 affine = (transforms or {}).get(speaker, np.eye(self.dim, self.dim + 1))
-                own = self.then(affine[:, :-1], affine[:, -1])
-                matrix, bias = own.projection.T.astype(np.float32), np.asarray(own.bias, np.float32)
+                adapted = self.then(affine[:, :-1], affine[:, -1])
+                matrix, bias = adapted.projection.T.astype(np.float32), np.asarray(adapted.bias, np.float32)
             stored = data.cmvn[speaker].apply(
                 data.features[item.begin : item.end], variance=self.normalise_variance
             )

@@ -1,4 +1,4 @@
-"""A recording of any length as pieces that end at pauses, each in one speaker, a few minutes at a time."""
+"""A recording of any length as pieces that end at pauses, each of one speaker, a few minutes at a time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -97,10 +97,13 @@ def _halved(samples: np.ndarray, begin: int, end: int, options: FeatureOptions) 
 def _with_speakers(
     samples: np.ndarray, spans: list[tuple[int, int]], options: FeatureOptions
 ) -> list[tuple[int, int, int]]:
-    """Neighbours in one speaker are joined again, so that the language model sees across short pauses."""
+    """Neighbours of one speaker are joined again, so that the language model sees across short pauses."""
     cepstra = replace(options, kind="mfcc", num_ceps=min(13, options.num_filters))
     features = [compute_features(samples[begin:end], cepstra) for begin, end in spans]
-    loud = [own[own[:, 0] >= np.quantile(own[:, 0], 0.3)] if len(own) else own for own in features]
+    loud = [
+        frames[frames[:, 0] >= np.quantile(frames[:, 0], 0.3)] if len(frames) else frames
+        for frames in features
+    ]
     joined: list[tuple[int, int, int]] = []
     for (begin, end), speaker in zip(spans, cluster_speakers(loud), strict=True):
         if (

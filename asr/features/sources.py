@@ -55,11 +55,11 @@ def options_for(corpus: Corpus, kind: FeatureOptions | FeatureKind) -> FeatureOp
 
 
 def source_keys(sources: list[AudioSource], workspace: Workspace) -> list[tuple]:
-    """All that decides the samples of each source, and its names."""
+    """All that decides the samples of each source, and its id and speaker."""
     noises = (u.room.noise for u, _ in sources if u.room and u.room.noise)
     audio = list(dict.fromkeys([*(u.audio for u, _ in sources), *noises]))
-    found = workspace.map(lambda batch: list(map(_fingerprint, batch)), in_batches(audio))
-    fingerprint = dict(zip(audio, chain.from_iterable(found), strict=True)).__getitem__
+    fingerprints = workspace.map(lambda batch: list(map(_fingerprint, batch)), in_batches(audio))
+    fingerprint = dict(zip(audio, chain.from_iterable(fingerprints), strict=True)).__getitem__
     return [
         (u.id, u.speaker, fingerprint(u.audio), u.start, u.end, u.channel, speed)
         + (

@@ -1,6 +1,6 @@
 """Vocal tract length normalisation: for each speaker, the frequency warp of the highest likelihood.
 
-A mixture judges the warps, so no transcript is needed (Wegmann, McAllaster, Orloff and Peskin, 1996).
+A mixture scores the warps, so no transcript is needed (Wegmann, McAllaster, Orloff and Peskin, 1996).
 Each warp's features are normalised to unit variance, which stands in for the warp's Jacobian.
 """
 
@@ -24,14 +24,14 @@ _GAUSSIANS, _ROUNDS, _ITERATIONS = 96, 5, 4
 @stored("mixture")
 @dataclass(frozen=True, eq=False)
 class Vtln:
-    """The mixture that judges warps. `asr.train_vtln` makes it, and `asr.prepare` uses it."""
+    """The mixture that scores warps. `asr.train_vtln` makes it, and `asr.prepare` uses it."""
 
     mixture: Ubm
 
     @classmethod
     def train(cls, speakers: Sequence[np.ndarray], workspace: Workspace) -> "Vtln":
         """From each speaker's `candidates`: EM on the warped features, in turn with choosing the warps."""
-        chosen = [own[len(WARPS) // 2] for own in speakers]
+        chosen = [warped[len(WARPS) // 2] for warped in speakers]
         frames = np.concatenate(chosen).astype(float)
         means = frames[:: max(len(frames) // _GAUSSIANS, _LEAST_FRAMES)]
         mixture = Ubm(
@@ -41,13 +41,13 @@ class Vtln:
             for _ in range(_ITERATIONS):
                 mixture = mixture.reestimate(workspace.sum(mixture.gather, chosen))
             best = workspace.map(cls(mixture)._best, speakers)
-            chosen = [own[index] for own, index in zip(speakers, best, strict=True)]
+            chosen = [warped[index] for warped, index in zip(speakers, best, strict=True)]
         return cls(mixture)
 
     def warp(self, recordings: Iterable[np.ndarray], options: FeatureOptions) -> float:
         """For the samples of one speaker's recordings. Too little sound gets no warp."""
-        own = candidates(recordings, options)
-        return 1.0 if own is None else float(WARPS[self._best(own)])
+        warped = candidates(recordings, options)
+        return 1.0 if warped is None else float(WARPS[self._best(warped)])
 
     def _best(self, candidates: np.ndarray) -> int:
         return int(np.argmax([self.mixture.log_likelihoods(features).sum() for features in candidates]))

@@ -31,10 +31,10 @@ def train_vtln(
 
     def train() -> Vtln:
         speakers = list(_by_speaker(sources).values())[:: len(corpus.speakers) // _VTLN_SPEAKERS + 1]
-        found = workspace.local.map(
-            lambda own: candidates(_readable(own, options), options), speakers, "Warps"
+        warped = workspace.local.map(
+            lambda speech: candidates(_readable(speech, options), options), speakers, "Warps"
         )
-        if not (usable := [own for own in found if own is not None]):
+        if not (usable := [speech for speech in warped if speech is not None]):
             raise InputError("No speaker has a second of sound, so VTLN cannot be trained. Add recordings.")
         return Vtln.train(usable, workspace.local)
 
@@ -42,7 +42,7 @@ def train_vtln(
 
 
 def _by_speaker(sources: list[AudioSource]) -> dict[str, list[AudioSource]]:
-    return {speaker: list(own) for speaker, own in groupby(sources, lambda source: source.speaker)}
+    return {speaker: list(spoken) for speaker, spoken in groupby(sources, lambda source: source.speaker)}
 
 
 def _readable(sources: list[AudioSource], options: FeatureOptions) -> Iterator[np.ndarray]:
@@ -56,6 +56,6 @@ def choose_warps(
 ) -> dict[str, float]:
     speakers = _by_speaker(sources)
     warps = workspace.map(
-        lambda own: vtln.warp(_readable(own, options), options), [*speakers.values()], "Warps"
+        lambda spoken: vtln.warp(_readable(spoken, options), options), [*speakers.values()], "Warps"
     )
     return dict(zip(speakers, warps, strict=True))

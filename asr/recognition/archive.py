@@ -96,16 +96,16 @@ def write_archive(
     }
     with FOLDER.writing(path, header) as draft:
         write_arrays(draft / "lm.npz", language_model.to_arrays())
-        for one in decoded:
-            if one.lattice and not header["symbols"]:
+        for utterance in decoded:
+            if utterance.lattice and not header["symbols"]:
                 header["symbols"] = {
                     name: np.asarray(part, object).tolist()
-                    for name, part in one.lattice.symbols._asdict().items()
+                    for name, part in utterance.lattice.symbols._asdict().items()
                 }
-            arrays = one.lattice.to_arrays() if one.lattice else {}
-            write_arrays(draft / f"{len(names)}.npz", arrays | {"position": one.position})
-            names.append(one.id)
-            header["frame_shift"] = one.frame_shift
+            arrays = utterance.lattice.to_arrays() if utterance.lattice else {}
+            write_arrays(draft / f"{len(names)}.npz", arrays | {"position": utterance.position})
+            names.append(utterance.id)
+            header["frame_shift"] = utterance.frame_shift
     return Archive.open(path)
 
 

@@ -38,7 +38,7 @@ class Passes:
     phrases: bool = False
     handicap: float | None = None
 
-    def run(self, data: Dataset, read: Callable[[Decoded], Any] = lambda one: one) -> Iterator[Any]:
+    def run(self, data: Dataset, read: Callable[[Decoded], Any] = lambda decoded: decoded) -> Iterator[Any]:
         """What `read` makes of each utterance's lattice.
 
         Groups of speakers bound the memory. Threads share a group's batches; a cluster's task is a group.
@@ -63,7 +63,9 @@ class Passes:
         workspace, adapted = group.workspace, AdaptedSystem(self.system)
         if self.system.first_pass:
             batches = [
-                batch for own in group.by_speaker() for batch in own.sample(_FIRST_FRAMES).split(BATCH)
+                batch
+                for speaker in group.by_speaker()
+                for batch in speaker.sample(_FIRST_FRAMES).split(BATCH)
             ]
             adapted = adapted.reestimate(list(workspace.map(self._first_pass, batches, "First pass")))
         parts = workspace.map(partial(self.lattices, adapted=adapted), group.split(BATCH), "Decoding")
@@ -89,7 +91,7 @@ class Passes:
         return scorer if self.handicap is None else FillerScorer(scorer, self.system.hmms, self.handicap)
 
     def _first_pass(self, batch: Dataset) -> tuple[Dataset, Weights]:
-        """The posteriors of pdfs, as the first-pass model hears them."""
+        """The posteriors of pdfs, under the first-pass model."""
         gmm = self._with_filler(self.system.unadapted)
         options = replace(
             self.options,

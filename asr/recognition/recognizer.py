@@ -101,7 +101,7 @@ class Recognizer:
     def with_grammar(
         self, grammar: Grammar | str | Path | Sequence[str], *, reject: float = 0.5
     ) -> "Recognizer":
-        """One that hears only a grammar's sentences: from a JSGF file, a file of phrases, or a list of them.
+        """One that recognises only a grammar: a JSGF file, a file of phrases, or a list of them.
 
         Other speech gives no words. `reject` runs from 0, which always takes the nearest sentence, to 1.
         """
@@ -117,7 +117,7 @@ class Recognizer:
     ) -> Transcript:
         """The words in a file or its bytes, or in mono samples from -1 to 1 at `rate`, or the model's.
 
-        A long recording is cut at pauses, and adapted to each voice. Each segment gets `nbest` alternatives.
+        A long recording is cut at pauses, and adapted to each speaker. Each segment gets an `nbest` list.
         """
         stream = samples_of(audio, rate, channel, self.system.pipeline.options.sample_rate)
         with one_blas_thread():
@@ -137,15 +137,19 @@ class Recognizer:
         reading, transcripts, failures = self._reading, dict[str, Transcript](), dict(data.failures)
 
         def keeping() -> Iterator[Decoded]:
-            for one, transcript in self._passes.run(data, lambda one: (one, one.transcript(reading))):
-                transcripts[one.id] = transcript
-                yield one
+            for decoded, transcript in self._passes.run(
+                data, lambda decoded: (decoded, decoded.transcript(reading))
+            ):
+                transcripts[decoded.id] = transcript
+                yield decoded
 
         if lattices:
             tree = self.system.hmms.tree_key
             write_archive(Path(lattices), keeping(), self._lattice_model, tree, self.weighting)
         else:
-            transcripts.update(self._passes.run(data, lambda one: (one.id, one.transcript(reading))))
+            transcripts.update(
+                self._passes.run(data, lambda decoded: (decoded.id, decoded.transcript(reading)))
+            )
         for name, utterance in long.items():
             try:
                 transcripts[name] = self.transcribe(utterance)

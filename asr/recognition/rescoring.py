@@ -30,13 +30,13 @@ _NEGLIGIBLE = 1e-3
 def rescore_language(decoded: Iterable[Decoded], old: NgramModel, new: NgramModel) -> Iterator[Decoded]:
     """Replace the costs of the model that the lattices were made with by those of another."""
     rescorer, floored = None, set[str]()
-    for one in decoded:
-        if one.lattice is None:
-            yield one
+    for utterance in decoded:
+        if utterance.lattice is None:
+            yield utterance
             continue
-        rescorer = rescorer or Rescorer(one.lattice.symbols.words, old, new)
-        floored.update(one.lattice.words(np.flatnonzero(rescorer.missing[one.lattice.word])))
-        yield replace(one, lattice=rescorer(one.lattice))
+        rescorer = rescorer or Rescorer(utterance.lattice.symbols.words, old, new)
+        floored.update(utterance.lattice.words(np.flatnonzero(rescorer.missing[utterance.lattice.word])))
+        yield replace(utterance, lattice=rescorer(utterance.lattice))
     if floored:
         log.warning(
             "%d words of the lattices are not in the new language model and cost a floor of %g, such as: %s",
@@ -54,10 +54,10 @@ def rescore_acoustics(
     If it is speaker-adaptive, it adapts to the lattices' posteriors at `lm_weight`.
     """
     frames = {item.id: math.ceil(item.frames / system.scorer().subsampling) for item in data}
-    for one in decoded:
-        if one.lattice and frames.get(one.id) != one.lattice.frame[-1]:
-            raise _other_corpus(one.id)
-        if one.lattice and len(one.lattice.symbols.pdf_phone) != system.hmms.size:
+    for utterance in decoded:
+        if utterance.lattice and frames.get(utterance.id) != utterance.lattice.frame[-1]:
+            raise _other_corpus(utterance.id)
+        if utterance.lattice and len(utterance.lattice.symbols.pdf_phone) != system.hmms.size:
             raise InputError("The lattices were made with another tree than this system's. Decode with it.")
     adapted = AdaptedSystem(system).reestimate(
         lattice_posteriors(decoded, data, lm_weight) if system.first_pass else []
@@ -69,9 +69,9 @@ def rescore_archive(archive: Archive, data: Dataset, system: System) -> Iterator
     """`rescore_acoustics` for a folder of any size, a group of speakers at a time."""
     stored = set(archive.utterances)
     for name in sorted(stored - {item.id for item in data}):
-        if (one := archive.get(name)).lattice:
+        if (utterance := archive.get(name)).lattice:
             raise _other_corpus(name)
-        yield one
+        yield utterance
     for group in data.filter(lambda item: item.id in stored).groups():
         decoded = [archive.get(item.id) for item in group]
         yield from rescore_acoustics(decoded, group, system, lm_weight=archive.weighting.lm_weight)
@@ -92,19 +92,23 @@ def retie(decoded: Iterable[Decoded], old: HmmSet, new: HmmSet) -> list[Decoded]
         segments = replace(lattice.segments, pdf=merged[lattice.segments.pdf])
         return replace(lattice, symbols=new.symbols(lattice.symbols.words), segments=segments)
 
-    return [replace(one, lattice=one.lattice and move(one.lattice)) for one in decoded]
+    return [
+        replace(utterance, lattice=utterance.lattice and move(utterance.lattice)) for utterance in decoded
+    ]
 
 
 def lattice_posteriors(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> StatePosteriors:
     """The posteriors of pdfs in the lattices."""
-    lattices = {one.id: one.lattice for one in decoded if one.lattice}
+    lattices = {utterance.id: utterance.lattice for utterance in decoded if utterance.lattice}
 
-    def hear(batch: Dataset) -> tuple[Dataset, Weights]:
-        own = (lattices[item.id] for item in batch)
-        parts = (frame_weights(lattice, lattice.posteriors(lm_weight)) for lattice in own)
+    def of_batch(batch: Dataset) -> tuple[Dataset, Weights]:
+        in_batch = (lattices[item.id] for item in batch)
+        parts = (frame_weights(lattice, lattice.posteriors(lm_weight)) for lattice in in_batch)
         return batch, Weights.joined(parts, batch.offsets)
 
-    return list(data.workspace.local.map(hear, data.filter(lambda item: item.id in lattices).split(BATCH)))
+    return list(
+        data.workspace.local.map(of_batch, data.filter(lambda item: item.id in lattices).split(BATCH))
+    )
 
 
 def rescore_adapted(
@@ -113,7 +117,7 @@ def rescore_adapted(
     adapted: AdaptedSystem,
     wrap: Callable[[Scorer], Scorer] = lambda scorer: scorer,
 ) -> list[Decoded]:
-    lattices = {one.id: one.lattice for one in decoded if one.lattice}
+    lattices = {utterance.id: utterance.lattice for utterance in decoded if utterance.lattice}
 
     def rescore(batch: Dataset) -> dict[str, Lattice]:
         return {
@@ -125,7 +129,7 @@ def rescore_adapted(
     rescored = {
         name: new for part in data.workspace.local.map(rescore, batches) for name, new in part.items()
     }
-    return [replace(one, lattice=rescored.get(one.id)) for one in decoded]
+    return [replace(utterance, lattice=rescored.get(utterance.id)) for utterance in decoded]
 
 
 def frame_weights(lattice: Lattice, arc_weights: np.ndarray, cells: Cells | None = None) -> Weights:

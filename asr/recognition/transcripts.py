@@ -100,7 +100,9 @@ class Decoded:
         if self.lattice is None:
             return Transcript.of()
         weights = weighting.lm_weight, weighting.penalty
-        timed = [one for one in timed_words(self.lattice, *weights, mbr=weighting.mbr) if one.word != UNKNOWN]
+        timed = [
+            word for word in timed_words(self.lattice, *weights, mbr=weighting.mbr) if word.word != UNKNOWN
+        ]
         return self._spoken(timed, weighting, phones_of(self.lattice, timed, *weights) if phones else None)
 
     def _spoken(
@@ -115,9 +117,11 @@ class Decoded:
                 word,
                 *self.seconds(start, end),
                 float(logistic(slope * log_odds(posterior) + offset)),
-                tuple(Phone(name, *self.seconds(a, b)) for name, a, b in own),
+                tuple(Phone(name, *self.seconds(a, b)) for name, a, b in word_phones),
             )
-            for (word, start, end, posterior), own in zip(timed, phones or [[]] * len(timed), strict=True)
+            for (word, start, end, posterior), word_phones in zip(
+                timed, phones or [[]] * len(timed), strict=True
+            )
         )
 
     def alternatives(self, weighting: Weighting, n: int) -> tuple[tuple[str, float], ...]:
@@ -143,17 +147,17 @@ def combine(
     shares = [1.0] * len(decoded) if shares is None else shares
     if not (len(decoded) == len(weightings) == len(shares) and all(0 < share < np.inf for share in shares)):
         raise InputError("Give a weighting, and a positive share, for each system's lattice.")
-    if len(names := {one.id for one in decoded}) > 1:
+    if len(names := {system.id for system in decoded}) > 1:
         raise InputError(f"Only the lattices of one utterance combine, and these are of {sorted(names)}.")
     voters = [
-        Voter(one.lattice, weighting.lm_weight, weighting.penalty, share)
-        for one, weighting, share in zip(decoded, weightings, shares, strict=True)
-        if one.lattice
+        Voter(system.lattice, weighting.lm_weight, weighting.penalty, share)
+        for system, weighting, share in zip(decoded, weightings, shares, strict=True)
+        if system.lattice
     ]
     if not voters:
         return Transcript.of()
-    timed = [one for one in combined_words(voters) if one.word != UNKNOWN]
-    return next(one for one in decoded if one.lattice)._spoken(timed, weightings[0])
+    timed = [word for word in combined_words(voters) if word.word != UNKNOWN]
+    return next(system for system in decoded if system.lattice)._spoken(timed, weightings[0])
 
 
 def seconds_of(position: np.ndarray, period: float, start: int, end: int) -> tuple[float, float]:

@@ -34,7 +34,10 @@ def choose_weighting(
         return score({name: texts.get(name, "")}, {name: text}).errors
 
     grid = [[Weighting(weight, penalty) for penalty in penalties] for weight in _LM_WEIGHTS]
-    errors = [[sum(errors_in(one.id, one.text(point)) for one in decoded) for point in row] for row in grid]
+    errors = [
+        [sum(errors_in(utterance.id, utterance.text(point)) for utterance in decoded) for point in row]
+        for row in grid
+    ]
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 1, "edge"), (3, 3))
     smoothed = (windows * np.outer([1, 2, 1], [1, 2, 1])).sum(axis=(2, 3))
     ties = np.argwhere(smoothed == smoothed.min())
@@ -47,16 +50,17 @@ def calibrate(
 ) -> Weighting:
     """Fit confidences to how often words are right, by logistic regression on their posteriors."""
     raw = replace(weighting, calibration=(1.0, 0.0))
-    words = {one.id: [(word.text, word.confidence) for word in one.transcript(raw).words] for one in decoded}
+    words = {
+        utterance.id: [(word.text, word.confidence) for word in utterance.transcript(raw).words]
+        for utterance in decoded
+    }
     right, posteriors = judge_words(references, words)
     inputs = np.column_stack([log_odds(np.array(posteriors)), np.ones(len(right))])
-    fitted = np.zeros(2)
+    line = np.zeros(2)
     for _ in range(20):  # Newton's method; the unit ridge keeps it finite when every word is right
-        p = logistic(inputs @ fitted)
-        fitted += np.linalg.solve(
-            (inputs.T * p * (1 - p)) @ inputs + np.eye(2), inputs.T @ (right - p) - fitted
-        )
-    return replace(weighting, calibration=(float(fitted[0]), float(fitted[1])))
+        p = logistic(inputs @ line)
+        line += np.linalg.solve((inputs.T * p * (1 - p)) @ inputs + np.eye(2), inputs.T @ (right - p) - line)
+    return replace(weighting, calibration=(float(line[0]), float(line[1])))
 
 
 def oracle_wer(decoded: Iterable[Decoded], references: Mapping[str, str]) -> float:
@@ -64,8 +68,10 @@ def oracle_wer(decoded: Iterable[Decoded], references: Mapping[str, str]) -> flo
     errors = {name: len(tokenize(text)) for name, text in references.items()}
     words = sum(errors.values())
     vocabulary = cache(Vocabulary)
-    for one in decoded:
-        if one.lattice:
-            reference = tokenize(references.get(one.id, ""), vocabulary(one.lattice.symbols.words))
-            errors[one.id] = oracle_errors(one.lattice, reference)
+    for utterance in decoded:
+        if utterance.lattice:
+            reference = tokenize(
+                references.get(utterance.id, ""), vocabulary(utterance.lattice.symbols.words)
+            )
+            errors[utterance.id] = oracle_errors(utterance.lattice, reference)
     return 100 * sum(errors.values()) / max(words, 1)

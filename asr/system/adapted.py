@@ -36,9 +36,9 @@ class AdaptedSystem:
     def utterances(self, batch: Dataset) -> Iterator[tuple[Item, Scorer, np.ndarray]]:
         """Each utterance, with the model and the features that score it."""
         features = self.system.pipeline(batch, self.features)
-        for speaker, own in groupby(batch.spans(), lambda pair: pair[0].speaker):
+        for speaker, spans in groupby(batch.spans(), lambda pair: pair[0].speaker):
             scorer = self.scorer(speaker)
-            yield from ((item, scorer, features[span]) for item, span in own)
+            yield from ((item, scorer, features[span]) for item, span in spans)
 
     def reestimate(self, posteriors: StatePosteriors) -> "AdaptedSystem":
         """Estimate the transforms anew, sharing weights among Gaussians by the present ones.

@@ -82,8 +82,8 @@ class Alignment:
         totals = np.append(0, np.cumsum(scores, dtype=np.float64))
         worst = np.zeros(len(data))
         for i, (item, span) in enumerate(data.spans()):
-            width, own = min(_WINDOW, item.frames), totals[span.start : span.stop + 1]
-            worst[i] = (own[width:] - own[:-width]).min() / width if width else 0
+            width, running = min(_WINDOW, item.frames), totals[span.start : span.stop + 1]
+            worst[i] = (running[width:] - running[:-width]).min() / width if width else 0
         return cls(
             data,
             hmms,

@@ -18,17 +18,22 @@ def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset
     """
     alignments = Trainer.aligned(original, system).alignments
     pdf, starts_word, costs = map(alignments.joined, ("pdf", "starts_word", "graph_cost"))
-    found = {item.id: (item, span, cost) for (item, span), cost in zip(original.spans(), costs, strict=True)}
+    originals = {
+        item.id: (item, span, cost) for (item, span), cost in zip(original.spans(), costs, strict=True)
+    }
     rows = copy.workspace.zeros(len(copy.position), LABEL)
     for item in copy:
-        if not (name := next((name for name in _origins(item.id) if name in found), None)):
+        if not (name := next((name for name in _origins(item.id) if name in originals), None)):
             raise InputError(
                 f"{item.id} is not a copy of an utterance of the original. Make it with augment."
             )
-        source, span, cost = found[name]
+        source, span, cost = originals[name]
         # Noise fills digital silence, which the original leaves out. Those frames get the label before them.
-        own, theirs = copy.position[item.begin : item.end], original.position[source.begin : source.end]
-        nearest = span.start + np.maximum(np.searchsorted(theirs, own, "right") - 1, 0)
+        copy_position, source_position = (
+            copy.position[item.begin : item.end],
+            original.position[source.begin : source.end],
+        )
+        nearest = span.start + np.maximum(np.searchsorted(source_position, copy_position, "right") - 1, 0)
         labels = rows[item.begin : item.end]
         labels["pdf"], labels["starts_word"], labels["utterance_cost"] = (
             pdf[nearest],

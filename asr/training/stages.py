@@ -40,6 +40,7 @@ def train_monophones(
     frames: int = 300_000,
     deltas: int = 2,
     normalise_variance: bool = False,
+    seed: int = 0,
 ) -> System:
     """Phones without context, with `deltas` derivatives, from a flat start on the shortest `frames`."""
     lengths = np.sort([item.frames for item in data])
@@ -49,6 +50,7 @@ def train_monophones(
     dictionary, hmms = Dictionary(lexicon), HmmSet.monophones(lexicon.phones)
     unit = Gmm.flat(hmms.size, np.zeros(pipeline.dim), np.ones(pipeline.dim))
     trainer = Trainer(data, System(pipeline, dictionary, hmms, unit))
+    trainer.seed = seed
     trainer.alignments = Alignments.of(data, hmms, lambda shard: Alignment.evenly(shard, dictionary, hmms))
     stats = trainer.gather(lambda part, features: GaussianStats.of(features, part.weights(), hmms.size))
     trainer.system = replace(trainer.system, gmm=Gmm.flat(hmms.size, *stats.overall()))
@@ -71,9 +73,14 @@ def train_triphones(
     leaves: int | None = None,
     gaussians: int | None = None,
     iterations: int = 14,
+    seed: int = 0,
 ) -> System:
-    """Cross-word triphones on the features of `system`. Sizes follow the data unless given."""
+    """Cross-word triphones on the features of `system`. Sizes follow the data unless given.
+
+    Here and in the other stages, `seed` draws the directions in which Gaussians are split.
+    """
     trainer = Trainer.aligned(data, system)
+    trainer.seed = seed
     trainer.tie(leaves)
     refine(
         trainer,
@@ -95,9 +102,11 @@ def train_lda_mllt(
     leaves: Leaves = None,
     gaussians: int | None = None,
     iterations: int = 14,
+    seed: int = 0,
 ) -> System:
     """Triphones on `context` frames either side, reduced to `dim` by LDA and rotated by MLLT."""
     trainer = Trainer.aligned(data, system)
+    trainer.seed = seed
     spliced = system.pipeline.spliced(context)
     trainer.system, trainer.transforms = replace(system, pipeline=spliced), {}
     stats = trainer.gather(
@@ -142,12 +151,14 @@ def train_sat(
     leaves: Leaves = None,
     gaussians: int | None = None,
     iterations: int = 20,
+    seed: int = 0,
 ) -> System:
     """Speaker adaptive training: triphones on features that fMLLR has fitted to each speaker.
 
     With `leaves="keep"` the tree stays, so that the lattices of `system` serve the result too.
     """
     trainer = Trainer.aligned(data, system)
+    trainer.seed = seed
     trainer.adapt()
     trainer.tie(leaves)
     steps: Steps = {Trainer.align: _spread(2, iterations), Trainer.adapt: (1, 2, 4, 7, 11)}

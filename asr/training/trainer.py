@@ -67,7 +67,7 @@ class Trainer:
             store.write(_TRANSFORMS, trainer.transforms)
 
         store = data.workspace.cached_store("aligned", (data, system), fill)
-        trainer.transforms = {name: own.copy() for name, own in store.read(_TRANSFORMS).items()}
+        trainer.transforms = {name: transform.copy() for name, transform in store.read(_TRANSFORMS).items()}
         trainer.alignments = Alignments(data, system.hmms, store)
         return trainer
 
@@ -111,8 +111,8 @@ class Trainer:
         parts = self.data.workspace.map(
             lambda shard: statistics(read(shard), features(shard)), self.data.shards
         )
-        for name, own in groupby((pair for part in parts for pair in part.items()), itemgetter(0)):
-            yield name, reduce(add, map(itemgetter(1), own))
+        for name, speaker_parts in groupby((pair for part in parts for pair in part.items()), itemgetter(0)):
+            yield name, reduce(add, map(itemgetter(1), speaker_parts))
 
     def each_speaker(self, statistics: Callable[[str, np.ndarray, Weights], R]) -> Iterator[tuple[str, R]]:
         """`by_speaker`, from a speaker's name, features and aligned weights."""

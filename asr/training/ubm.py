@@ -51,7 +51,10 @@ def _merged(system: System, pdf_frames: np.ndarray, size: int) -> Ubm:
         return add_rows(rows, labels, labels.max() + 1)
 
     state = system.hmms.pdf_monophone[gmm.pdf]
-    pool = [merge(moments[own], int(np.ceil(share * len(own)))) for own in members(state, state.max() + 1)]
+    pool = [
+        merge(moments[gaussians], int(np.ceil(share * len(gaussians))))
+        for gaussians in members(state, state.max() + 1)
+    ]
     stats = GaussianStats(merge(np.vstack(pool), size))
     means, variances = stats.estimates()
     return Ubm(stats.counts / stats.counts.sum(), means, np.maximum(variances, floor))

@@ -70,7 +70,7 @@ class BySpeaker(dict[str, S]):
 
     def __add__(self, other: "BySpeaker[S]") -> "BySpeaker[S]":
         return BySpeaker(
-            self | {name: add(self[name], own) if name in self else own for name, own in other.items()}
+            self | {name: add(self[name], stats) if name in self else stats for name, stats in other.items()}
         )
 
 

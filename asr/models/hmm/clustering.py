@@ -17,13 +17,13 @@ def agglomerate(moments: np.ndarray, floor: np.ndarray, until: int = 1) -> list[
     Merge i makes cluster `len(moments) + i`.
     """
     moments, size = moments.copy(), len(moments)
-    names, own = list(range(size)), log_likelihood(moments, floor)
+    names, likelihood = list(range(size)), log_likelihood(moments, floor)
     alive = np.ones(size, bool)
     loss = np.full((size, size), np.inf)
 
     def measure(i: int, others: np.ndarray) -> None:
         joined = log_likelihood(moments[i] + moments[others], floor)
-        loss[i, others] = loss[others, i] = own[i] + own[others] - joined
+        loss[i, others] = loss[others, i] = likelihood[i] + likelihood[others] - joined
         loss[i, i] = np.inf
 
     for i in range(size):
@@ -35,7 +35,7 @@ def agglomerate(moments: np.ndarray, floor: np.ndarray, until: int = 1) -> list[
         merges.append((names[i], names[j]))
         stale = alive & ((least == loss[i]) | (least == loss[j]))
         moments[i] += moments[j]
-        names[i], own[i], alive[j] = merged, log_likelihood(moments[i], floor), False
+        names[i], likelihood[i], alive[j] = merged, log_likelihood(moments[i], floor), False
         loss[j] = loss[:, j] = np.inf
         measure(i, np.flatnonzero(alive))
         least = np.minimum(least, loss[i])

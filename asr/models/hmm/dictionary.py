@@ -31,8 +31,11 @@ class Dictionary:
 
     def least_frames(self, words: Sequence[str]) -> int:
         """Each state of each phone takes a frame."""
-        said = (self.lexicon.get(word) for word in words)
-        states = (SPEECH_STATES * min(len(v.phones) for v in one) if one else MAX_STATES for one in said)
+        entries = (self.lexicon.get(word) for word in words)
+        states = (
+            SPEECH_STATES * min(len(v.phones) for v in variants) if variants else MAX_STATES
+            for variants in entries
+        )
         return max(sum(states), MAX_STATES)
 
     def entries(self, words: Sequence[str], phones: Sequence[str]) -> dict[str, Entry]:

@@ -83,10 +83,10 @@ class HmmSet:
             return None
         phones = len(self.phones)
         contexts = np.indices((phones, phones, POSITIONS, phones)).reshape(4, -1).T
-        own, other = self.pdfs(contexts), coarser.pdfs(contexts)
+        fine, coarse = self.pdfs(contexts), coarser.pdfs(contexts)
         merged = np.zeros(self.size, np.int32)
-        merged[own[own >= 0]] = other[own >= 0]
-        return merged if (merged[own] == other)[own >= 0].all() else None
+        merged[fine[fine >= 0]] = coarse[fine >= 0]
+        return merged if (merged[fine] == coarse)[fine >= 0].all() else None
 
     def symbols(self, words: tuple[str, ...]) -> Symbols:
         return Symbols(words, self.phones, self.pdf_phone, self.pdf_state)
