@@ -1,12 +1,12 @@
-"""Text, words, lexicons, letter-to-sound, n-gram language models and grammars."""
+"""Text, words, lexicons, grapheme-to-phoneme conversion, n-gram language models and grammars."""
 
 from ._arpa_reader import read_arpa
 from ._arpa_writer import write_arpa
 from ._automaton import Automaton
+from ._g2p import LetterToSound
 from ._grammar import Grammar
 from ._grammar_file import read_grammar
 from ._kneser_ney import train_ngram
-from ._letter_to_sound import LetterToSound
 from ._lexicon import Lexicon, Pronunciation, letter_lexicon
 from ._lexicon_file import read_lexicon, read_words
 from ._model import NgramModel, Perplexity

@@ -103,14 +103,14 @@ class _Reader:
 
     def check(self, sections: list[_Section], *, ended: bool) -> None:
         for section in sections:
-            found = (
+            mismatch = (
                 f"the header declares {section.declared} {section.order}-grams, but there are {len(section)}"
             )
             if len(section) < section.declared and not ended:
-                problem = f"the file is cut short: {found}. Copy or build it again."
+                problem = f"the file is cut short: {mismatch}. Copy or build it again."
                 raise error_at(self.path, self.number, problem)
             if len(section) != section.declared:
-                logger.warning("%s: %s.", self.path, found)
+                logger.warning("%s: %s.", self.path, mismatch)
         if END not in self.index:
             raise TextError(
                 f"{self.path}: {END} is not among the 1-grams, so no sentence could end. "

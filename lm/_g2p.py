@@ -1,4 +1,7 @@
-"""Letter-to-sound: an n-gram model of graphones, read from a word's end (Bisani and Ney, 2008)."""
+"""Grapheme-to-phoneme conversion: an n-gram model of graphones (Bisani and Ney, 2008).
+
+Words are read from their end.
+"""
 
 import json
 import unicodedata
@@ -45,9 +48,11 @@ class LetterToSound:
         ]
         if not (aligned := align_letters(words) if words else []):
             raise TextError("No word of the lexicon has letters that fit its phones. Add ordinary words.")
-        names = {one: str(i) for i, one in enumerate(sorted({one for word in aligned for one in word}))}
-        model = train_ngram(([names[one] for one in word[::-1]] for word in aligned), order=order, quiet=True)
-        return cls({name: one for one, name in names.items()}, model)
+        names = {pair: str(i) for i, pair in enumerate(sorted({pair for word in aligned for pair in word}))}
+        model = train_ngram(
+            ([names[pair] for pair in word[::-1]] for word in aligned), order=order, quiet=True
+        )
+        return cls({name: pair for pair, name in names.items()}, model)
 
     def pronounce(self, words: Iterable[str], *, variants: int = 1) -> Lexicon:
         """Up to this many guesses for each word, with probabilities beside the best one's.
@@ -59,13 +64,17 @@ class LetterToSound:
             if not is_tag(word) and (letters := self._known_letters(word)):
                 by_length[len(letters)][word] = letters
         entries = {}
-        for own in by_length.values():
-            names = list(own)
+        for spellings in by_length.values():
+            names = list(spellings)
             for begin in range(0, len(names), _WORDS_AT_ONCE):
                 batch = names[begin : begin + _WORDS_AT_ONCE]
-                for word, found in zip(batch, self._search([own[name] for name in batch]), strict=True):
-                    if ranked := sorted(found.items(), key=lambda pair: -pair[1])[:variants]:
-                        entries[word] = [Pronunciation(said, share / ranked[0][1]) for said, share in ranked]
+                for word, guesses in zip(
+                    batch, self._search([spellings[name] for name in batch]), strict=True
+                ):
+                    if ranked := sorted(guesses.items(), key=lambda pair: -pair[1])[:variants]:
+                        entries[word] = [
+                            Pronunciation(phones, share / ranked[0][1]) for phones, share in ranked
+                        ]
         return Lexicon(entries)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -102,27 +111,31 @@ class LetterToSound:
     def _search(self, words: Sequence[Sequence[str]]) -> list[dict[tuple[str, ...], float]]:
         """For words of one length, all at once: each pronunciation's share of the paths in the beam."""
         trie, names = self._model._trie, self._model.words
-        owner, score, paths = np.arange(len(words)), np.zeros(len(words)), np.zeros((len(words), 0), int)
+        word_of_path, score, paths = (
+            np.arange(len(words)),
+            np.zeros(len(words)),
+            np.zeros((len(words), 0), int),
+        )
         node = np.full(len(words), names.index(START) + 1)
         for letters in list(zip(*words, strict=True))[::-1]:
-            choices = [self._choices[letters[n]] for n in owner]
+            choices = [self._choices[letters[n]] for n in word_of_path]
             source, graphone = (
-                np.repeat(np.arange(len(owner)), list(map(len, choices))),
+                np.repeat(np.arange(len(word_of_path)), list(map(len, choices))),
                 np.concatenate(choices),
             )
             node, step = trie.advance(node[source], graphone)
-            owner, score = owner[source], score[source] + step
-            order = np.lexsort((-score, owner))
-            first = np.searchsorted(owner, owner)
+            word_of_path, score = word_of_path[source], score[source] + step
+            order = np.lexsort((-score, word_of_path))
+            first = np.searchsorted(word_of_path, word_of_path)
             kept = order[
                 (np.arange(len(order)) - first < _PATHS) & (score[order] > score[order][first] - _BEAM)
             ]
-            owner, score, node = owner[kept], score[kept], node[kept]
+            word_of_path, score, node = word_of_path[kept], score[kept], node[kept]
             paths = np.column_stack([graphone[kept], paths[source[kept]]])
         score += trie.advance(node, np.full(len(node), names.index(END)))[1]
-        shares = 10 ** (score - score[np.searchsorted(owner, owner)])
-        found: list[dict[tuple[str, ...], float]] = [defaultdict(float) for _ in words]
-        for n, path, share in zip(owner, paths.tolist(), shares.tolist(), strict=True):
+        shares = 10 ** (score - score[np.searchsorted(word_of_path, word_of_path)])
+        guesses: list[dict[tuple[str, ...], float]] = [defaultdict(float) for _ in words]
+        for n, path, share in zip(word_of_path, paths.tolist(), shares.tolist(), strict=True):
             if phones := tuple(phone for number in path for phone in self._graphones[names[number]][1]):
-                found[n][phones] += share
-        return found
+                guesses[n][phones] += share
+        return guesses

@@ -1,4 +1,4 @@
-"""Which phones each letter of a word stands for, found by EM over all ways to share them out."""
+"""Which phones each letter of a word stands for, found by EM over all alignments of the two."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -44,17 +44,17 @@ def _number(words: Sequence[Spelled], widest: int) -> tuple[list[_Group], int]:
     letter_number: dict[str, int] = defaultdict(lambda: len(letter_number))
     run_number: dict[tuple[str, ...], int] = defaultdict(lambda: len(run_number))
     coded = []
-    for (_, length), own in shapes.items():
-        letters = np.array([[letter_number[letter] for letter in word[0]] for word in own])
+    for (_, length), same_shape in shapes.items():
+        letters = np.array([[letter_number[letter] for letter in word[0]] for word in same_shape])
         runs = [
-            np.array([[run_number[word[1][j : j + k]] for j in range(length + 1 - k)] for word in own])
+            np.array([[run_number[word[1][j : j + k]] for j in range(length + 1 - k)] for word in same_shape])
             for k in range(min(widest, length) + 1)
         ]
         coded.append([letters[:, :, None] << 32 | run[:, None, :] for run in runs])
-    codes = np.unique(np.concatenate([np.unique(cells) for own in coded for cells in own]))
+    codes = np.unique(np.concatenate([np.unique(cells) for by_width in coded for cells in by_width]))
     groups = [
-        _Group(own, [np.searchsorted(codes, one).astype(np.int32) for one in cells])
-        for own, cells in zip(shapes.values(), coded, strict=True)
+        _Group(same_shape, [np.searchsorted(codes, cells).astype(np.int32) for cells in by_width])
+        for same_shape, by_width in zip(shapes.values(), coded, strict=True)
     ]
     return groups, len(codes)
 
@@ -90,6 +90,6 @@ def _best_paths(group: _Group, log_probability: np.ndarray) -> list[list[Graphon
     for i in reversed(range(letters)):
         edges[:, i] = edges[:, i + 1] - widths[i][np.arange(count), edges[:, i + 1]]
     return [
-        [(letter, phones[a:b]) for letter, a, b in zip(spelling, own, own[1:], strict=False)]
-        for (spelling, phones), own in zip(group.words, edges.tolist(), strict=True)
+        [(letter, phones[a:b]) for letter, a, b in zip(spelling, cuts, cuts[1:], strict=False)]
+        for (spelling, phones), cuts in zip(group.words, edges.tolist(), strict=True)
     ]

@@ -13,9 +13,9 @@ from ._trie import LOG_ZERO, ROOT, Trie, build_trie
 
 def mix(tries: Sequence[Trie], numbers: Sequence[np.ndarray], weights: Sequence[float], size: int) -> Trie:
     """`numbers[i]` gives each word of `tries[i]` its place among the `size` words of the result."""
-    own = [_ngrams(trie, number) for trie, number in zip(tries, numbers, strict=True)]
+    listed = [_ngrams(trie, number) for trie, number in zip(tries, numbers, strict=True)]
     order = max(trie.order for trie in tries)
-    ngrams = [np.concatenate([rows[n] for rows in own if n < len(rows)]) for n in range(order)]
+    ngrams = [np.concatenate([rows[n] for rows in listed if n < len(rows)]) for n in range(order)]
     zeros = [np.zeros(len(rows)) for rows in ngrams]
     mixed = build_trie(size, ngrams, zeros, zeros)
     probability = sum(
@@ -44,12 +44,12 @@ def _ngrams(trie: Trie, number: np.ndarray) -> list[np.ndarray]:
 
 def _probabilities(trie: Trie, number: np.ndarray, mixed: Trie) -> np.ndarray:
     """What `trie` gives each n-gram of `mixed`. A word that it lacks gets 0, and leaves no history."""
-    own = np.full(mixed.size, -1)
-    own[number] = np.arange(len(number))
+    local = np.full(mixed.size, -1)
+    local[number] = np.arange(len(number))
     node, probability = np.full(len(mixed.keys), ROOT), np.zeros(len(mixed.keys))
     for level in mixed.levels:
         parent, word = mixed.split(level)
-        reached, log_prob = trie.advance(node[parent], own[word].clip(min=0))
-        node[level] = np.where(own[word] < 0, ROOT, reached)
-        probability[level] = np.where(own[word] < 0, 0, 10**log_prob)
+        reached, log_prob = trie.advance(node[parent], local[word].clip(min=0))
+        node[level] = np.where(local[word] < 0, ROOT, reached)
+        probability[level] = np.where(local[word] < 0, 0, 10**log_prob)
     return probability

@@ -71,11 +71,11 @@ class NgramModel:
             raise ValueError(f"the weight must be between 0 and 1, not {weight}")
         spellings, taken = [], set(other.words)
         for word in other.words:
-            found = self.vocabulary.find(word)
-            spellings.append(word if found is None or found in taken else found)
+            shared = self.vocabulary.find(word)
+            spellings.append(word if shared is None or shared in taken else shared)
             taken.add(spellings[-1])
         index = {word: i for i, word in enumerate(sorted({*self.words, *spellings}))}
-        numbers = [np.array([index[word] for word in own]) for own in (self.words, spellings)]
+        numbers = [np.array([index[word] for word in words]) for words in (self.words, spellings)]
         trie = mix((self._trie, other._trie), numbers, (1 - weight, weight), len(index))
         return NgramModel(tuple(index), trie)
 
@@ -167,5 +167,7 @@ def _check(words: tuple[str, ...], trie: Trie) -> None:
         raise ValueError("its n-grams are incomplete or out of order")
     if not 1 <= trie.order <= 10_000 or trie.levels[-1].stop != len(keys):
         raise ValueError("its n-grams do not fit its order")
-    if not all((np.abs(own) < 1e3).all() for own in (trie.log_prob[trie.log_prob != -np.inf], trie.backoff)):
+    if not all(
+        (np.abs(weights) < 1e3).all() for weights in (trie.log_prob[trie.log_prob != -np.inf], trie.backoff)
+    ):
         raise ValueError("some of its weights are not numbers")

@@ -68,10 +68,10 @@ class Trie:
             here = node[pending]
             wanted = here * self.size + word[pending]
             child = np.searchsorted(self.keys, wanted).clip(max=len(self.keys) - 1)
-            found = self.keys[child] == wanted
-            log_prob[pending] += np.where(found, self.log_prob[child], self.backoff[here])
-            node[pending] = np.where(found, child, suffix[here])
-            pending = pending[~found]
+            exists = self.keys[child] == wanted
+            log_prob[pending] += np.where(exists, self.log_prob[child], self.backoff[here])
+            node[pending] = np.where(exists, child, suffix[here])
+            pending = pending[~exists]
         return node, log_prob
 
 

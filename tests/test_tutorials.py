@@ -1,4 +1,4 @@
-"""The tutorials' own commands and code, on synthetic speech."""
+"""The tutorials' commands and code, on synthetic speech."""
 
 import re
 import shlex
@@ -24,7 +24,7 @@ def follow(command, speech, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for voice in "f1", "f2", "m1":
         shutil.copytree(speech / "train" / voice, tmp_path / "recordings" / voice)
-    shutil.copytree(speech / "test" / "m3", tmp_path / "unheard" / "m3")
+    shutil.copytree(speech / "test" / "m3", tmp_path / "test" / "m3")
     shutil.copy(speech / "test" / "m3" / "m3-00.wav", "talk.wav")
     shutil.copy(speech / "lexicon.txt", tmp_path)
 
@@ -53,18 +53,18 @@ def test_transcribe_and_align(follow, tmp_path):
 
 
 def test_train_on_one_speaker_at_8_khz_in_another_script(follow, tmp_path):
-    for folder in "recordings/f2", "recordings/m1", "unheard/m3":
+    for folder in "recordings/f2", "recordings/m1", "test/m3":
         shutil.rmtree(folder)
     for number, utterance in enumerate(asr.load_corpus("recordings")):
         samples, text = utterance.read()[0], f"«{utterance.text.translate(CYRILLIC).capitalize()}!»\n"
         for copy, speed in enumerate([1] if number < 4 else [0.9, 0.95, 1, 1.05, 1.1]):
-            path = tmp_path / ("unheard" if number < 4 else "recordings") / "maria" / f"{number}-{copy}.wav"
+            path = tmp_path / ("test" if number < 4 else "recordings") / "maria" / f"{number}-{copy}.wav"
             path.parent.mkdir(exist_ok=True)
             soundfile.write(path, frontend.resample(samples, 16000 * speed, 8000), 8000)
             path.with_suffix(".txt").write_text(text, "utf-8")
     shutil.rmtree("recordings/f1")
-    unheard = asr.load_corpus("unheard").transcripts()
-    Path("stories.txt").write_text("\n".join(unheard.values()), "utf-8")
+    held_out = asr.load_corpus("test").transcripts()
+    Path("stories.txt").write_text("\n".join(held_out.values()), "utf-8")
     results = follow("train.md")
     assert re.search(r"Chose \S+, with LM weight .* WER \d", results["asr train recordings --out model"][1])
     assert asr.Recognizer.load("model").system.pipeline.options.sample_rate == 8000

@@ -29,7 +29,7 @@ class Choice(NamedTuple):
 
 
 def hold_out(data: Dataset) -> tuple[Dataset, Dataset] | None:
-    """The part to train on, and a tenth or a quarter of an hour of others. None if that is too little."""
+    """The training part, and a held-out tenth of at most a quarter of an hour. None if that is too little."""
     share = min(_SHARE, _MOST_FRAMES / data.frames)
     # Copies of an utterance, at other speeds or in other rooms, must be on one side.
     unit = "speaker" if len({name.partition("@")[0] for name in data.speakers}) >= _MANY_SPEAKERS else "id"
@@ -51,7 +51,7 @@ def choose(stages: Iterable[tuple[str, System]], language_model: NgramModel, hel
         recognizer = Recognizer(system, language_model, workspace=held.workspace)
         decoded = list(recognizer.lattices(held))
         weighting = replace(choose_weighting(decoded, references), mbr=True)
-        result = score(references, {one.id: one.text(weighting) for one in decoded})
+        result = score(references, {utterance.id: utterance.text(weighting) for utterance in decoded})
         if result.words >= _WORDS_TO_CALIBRATE:
             weighting = calibrate(decoded, references, weighting)
         log.info("%s: held-out WER %.2f%% (%d / %d words)", stage, result.wer, result.errors, result.words)

@@ -31,13 +31,13 @@ from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tok
 
 log = logging.getLogger(__name__)
 
-# Each of the next five follows "sat", and "best" follows "mmi".
+# The five from "mmi" to "phone-cat" are alternatives that each follow "sat". "best" follows "mmi".
 STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best")
 BLEND = 0.3  # the share of the scores that "best" leaves to the Gaussians
 _FOR_SGMM, _FOR_NETWORK = 180_000, 1_080_000  # the least frames: half an hour, and three hours
 _EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
 _NEGLIGIBLE = 0.05  # a held-out share that is not worth training again for
-_OTHERS: dict[str, Callable[[Supervision, System], System]] = {
+_AFTER_SAT: dict[str, Callable[[Supervision, System], System]] = {
     "fmmi": train_fmmi,
     "nnet": lambda supervision, sat: train_network_mmi(supervision, train_network(supervision.data, sat)),
     "sgmm": lambda supervision, sat: train_sgmm(supervision.data, sat),
@@ -68,7 +68,7 @@ def train(
             "sgmm", "phone-cat" and "best". The default is "best": "mmi", blended with an SGMM from half an
             hour of speech up, or with torch and three hours with a network. Without pynini it is "sat".
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
-        reverb, noise: also train on a copy with echoes, with noise from these recordings, or with both.
+        reverb, noise: also train on a copy with reverberation, noise from these recordings, or both.
         g2p: guess the pronunciations that the lexicon lacks. Without it those words train a garbage model.
         tune: hold some speech out, to choose the decoding weights and, without `until`, the best stage.
             It is the default without `until`. The log has the WER there.
@@ -82,7 +82,7 @@ def train(
         raise InputError(
             "The corpus has no transcripts. Put a .txt beside each recording, or text in the manifest."
         )
-    own_words = lexicon is None
+    from_transcripts = lexicon is None
     lm = read_arpa(lm) if isinstance(lm, str | Path) else lm
     if lexicon is None:
         lexicon = letter_lexicon(
@@ -101,7 +101,9 @@ def train(
     data, left_out = usable(replace(data, failures={**data.failures, **too_long}), lexicon)
     choice, system = None, None
     if can_compile() and (until is None if tune is None else tune):
-        choice, system = _tuned(data, lexicon, until, lambda own: lm or _trigram(own, lexicon, own_words))
+        choice, system = _tuned(
+            data, lexicon, until, lambda texts: lm or _trigram(texts, lexicon, from_transcripts)
+        )
     system = system or list(train_stages(data, lexicon, choice.stage if choice else last))[-1][1]
     gaussians = replace(system, acoustics=None, blend=None)
     if doubts := Trainer.aligned(data, gaussians).doubts():
@@ -110,7 +112,9 @@ def train(
     report_failures(left_out, "used for training")
     if system.blend or not system.acoustics:
         system = replace(system, prior=train_prior(data, gaussians).prior)
-    recognizer = Recognizer(system, lm or _trigram(texts, lexicon, own_words), workspace=data.workspace)
+    recognizer = Recognizer(
+        system, lm or _trigram(texts, lexicon, from_transcripts), workspace=data.workspace
+    )
     if not choice:
         return recognizer
     log.info("%s", choice.summary)
@@ -160,15 +164,15 @@ def train_stages(
         yield "mmi", (mmi := train_mmi(supervision, system))
     if until == "best" and data.frames >= _FOR_SGMM:
         name = "nnet" if data.frames >= _FOR_NETWORK and find_spec("torch") else "sgmm"
-        yield until, replace(mmi, acoustics=_OTHERS[name](supervision, system).acoustics, blend=BLEND)
-    elif until in _OTHERS:
-        yield until, _OTHERS[until](supervision, system)
+        yield until, replace(mmi, acoustics=_AFTER_SAT[name](supervision, system).acoustics, blend=BLEND)
+    elif until in _AFTER_SAT:
+        yield until, _AFTER_SAT[until](supervision, system)
 
 
-def _trigram(texts: list[str], lexicon: Lexicon, own_words: bool) -> NgramModel:
+def _trigram(texts: list[str], lexicon: Lexicon, from_transcripts: bool) -> NgramModel:
     """A lexicon that was made from the transcripts would leak the words of those that are held out."""
     sentences = filter(None, (tokenize(text, lexicon.vocabulary) for text in texts))
-    return train_ngram(sentences, order=3, vocabulary=None if own_words else lexicon)
+    return train_ngram(sentences, order=3, vocabulary=None if from_transcripts else lexicon)
 
 
 def _check_stage(until: str) -> None:

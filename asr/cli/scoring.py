@@ -91,7 +91,9 @@ def score(
     if confusions:
         commonest = result.confusions.most_common(confusions)
         record["confusions"] = [{"reference": a, "hypothesis": b, "count": n} for (a, b), n in commonest]
-        rows = [[_shown(spoken), _shown(heard), str(count)] for (spoken, heard), count in commonest]
+        rows = [
+            [_shown(ref_token), _shown(hyp_token), str(count)] for (ref_token, hyp_token), count in commonest
+        ]
         sections.append(_columns([["reference", "hypothesis", "count"], *rows], text_columns=2))
     print(json.dumps(record, indent=2) if as_json else "\n\n".join([*sections, _summary(result, unit)]))
 
@@ -181,9 +183,11 @@ def _alignment(name: str, utterance: UtteranceScore, unit: Unit) -> str:
     labels = ("REF", "HYP", "")
     blocks: list[list[tuple[str, str, str]]] = []
     room = 0
-    for spoken, heard in utterance.pairs:
-        edit = "" if spoken == heard else "I" if spoken is None else "D" if heard is None else "S"
-        column = _shown(spoken), _shown(heard), edit
+    for ref_token, hyp_token in utterance.pairs:
+        edit = (
+            "" if ref_token == hyp_token else "I" if ref_token is None else "D" if hyp_token is None else "S"
+        )
+        column = _shown(ref_token), _shown(hyp_token), edit
         width = max(map(cell_len, column)) + 2
         if width > room:
             blocks.append([labels])

@@ -39,7 +39,7 @@ def train(
         bool, typer.Option("--speed-perturb", help="Also train on the audio played 10% slower and faster.")
     ] = False,
     reverb: Annotated[
-        bool, typer.Option("--reverb", help="Also train on a copy with synthetic echoes.")
+        bool, typer.Option("--reverb", help="Also train on a copy with synthetic reverberation.")
     ] = False,
     noise: Annotated[
         Path | None,

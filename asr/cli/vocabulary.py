@@ -34,7 +34,7 @@ def g2p(
 ) -> None:
     """Print lexicon lines for words. Those that the lexicon lacks are guessed from their letters."""
     from asr.models.hmm.dictionary import Dictionary
-    from asr.system.g2p import held_out_errors, letter_to_sound
+    from asr.system.g2p import g2p_model, held_out_errors
 
     if (lexicon and model) or bool(words or text) == evaluate:
         raise typer.BadParameter("give words, --text or --evaluate, and at most one of --lexicon and --model")
@@ -53,15 +53,15 @@ def g2p(
         return
     lines = [*(words or ()), *(line for _, line in (lm.read_lines(text, encoding=encoding) if text else ()))]
     wanted = list(dict.fromkeys(word for line in lines for word in dictionary.words(line)))
-    found = {word: dictionary.lexicon[word] for word in wanted if word in dictionary.lexicon}
-    if unknown := [word for word in wanted if word not in found]:
-        found |= letter_to_sound(dictionary).pronounce(unknown, variants=variants)
-    emit("".join(f"{word}\t{' '.join(v.phones)}\n" for word in wanted for v in found.get(word, ())), out)
-    if lost := [word for word in wanted if word not in found]:
+    entries = {word: dictionary.lexicon[word] for word in wanted if word in dictionary.lexicon}
+    if unknown := [word for word in wanted if word not in entries]:
+        entries |= g2p_model(dictionary).pronounce(unknown, variants=variants)
+    emit("".join(f"{word}\t{' '.join(v.phones)}\n" for word in wanted for v in entries.get(word, ())), out)
+    if lost := [word for word in wanted if word not in entries]:
         problem = (
             f"{len(lost)} words have signs that the lexicon's words lack, such as: {' '.join(lost[:8])}."
         )
-        if not found:
+        if not entries:
             raise InputError(f"{problem} Spell them out.")
         log.warning("%s They are left out.", problem)
 

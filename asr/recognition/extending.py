@@ -36,7 +36,10 @@ def extend(
     if isinstance(words, str) or isinstance(text, str) or not 0 < weight <= 1:
         raise InputError("Give lists of words and of sentences, and a weight above 0 and at most 1.")
     dictionary = recognizer.system.dictionary
-    given = {dictionary.lexicon.vocabulary.find(word) or word: said for word, said in (lexicon or {}).items()}
+    given = {
+        dictionary.lexicon.vocabulary.find(word) or word: variants
+        for word, variants in (lexicon or {}).items()
+    }
     Dictionary(Lexicon(given)).entries(list(given), recognizer.system.hmms.phones)  # refuses other phones
     vocabulary = Vocabulary([*dictionary.lexicon, *given])
     listed = sorted({word for entry in [*words, *(lexicon or ())] for word in tokenize(entry, vocabulary)})

@@ -35,13 +35,13 @@ class Phrases:
             grammar = Grammar.of_phrases(tokenize(phrase, vocabulary) for phrase in grammar)
         spelling = {word: vocabulary.find(word) or word for word in grammar.words}
         dictionary = dictionary_of(set(spelling.values()), system.dictionary)
-        if unsaid := [word for word in grammar.words if spelling[word] not in dictionary.lexicon]:
+        if unpronounced := [word for word in grammar.words if spelling[word] not in dictionary.lexicon]:
             raise InputError(
-                f"The model cannot say these words of the grammar: {' '.join(unsaid[:8])}. "
+                f"The model cannot say these words of the grammar: {' '.join(unpronounced[:8])}. "
                 "Spell numbers and symbols out in letters."
             )
         entries = dictionary.entries(list(dictionary.lexicon), system.hmms.phones)
-        by_word = {word: entries[found] for word, found in spelling.items()}
+        by_word = {word: entries[spelled] for word, spelled in spelling.items()}
         graph = compile_grammar(system.hmms, by_word, grammar, filler.ENTRY if reject else None)
         return cls(graph, _HANDICAPS[0] + reject * (_HANDICAPS[1] - _HANDICAPS[0]) if reject else None)
 

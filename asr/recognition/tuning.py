@@ -9,7 +9,7 @@ import numpy as np
 from asr.corpus import Corpus
 from asr.recognition.transcripts import Decoded, Weighting, log_odds, logistic
 from asr.scoring import score
-from asr.scoring.confidence import judge_words
+from asr.scoring.confidence import mark_words
 from decoder import oracle_errors
 from lm import Vocabulary, tokenize
 
@@ -54,7 +54,7 @@ def calibrate(
         utterance.id: [(word.text, word.confidence) for word in utterance.transcript(raw).words]
         for utterance in decoded
     }
-    right, posteriors = judge_words(references, words)
+    right, posteriors = mark_words(references, words)
     inputs = np.column_stack([log_odds(np.array(posteriors)), np.ones(len(right))])
     line = np.zeros(2)
     for _ in range(20):  # Newton's method; the unit ridge keeps it finite when every word is right

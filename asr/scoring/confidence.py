@@ -22,13 +22,13 @@ def normalised_cross_entropy(
     It is 1 for perfect confidences, 0 for giving every word the share of words that are right, and
     negative for worse. It is NaN when all the words are right or all are wrong.
     """
-    right, confidences = judge_words(references, hypotheses)
+    right, confidences = mark_words(references, hypotheses)
     if all(right) or not any(right):
         return math.nan
     return 1 - _cross_entropy(right, np.array(confidences)) / _cross_entropy(right, sum(right) / len(right))
 
 
-def judge_words(
+def mark_words(
     references: References, hypotheses: Mapping[str, Sequence[tuple[str, float]]]
 ) -> tuple[list[bool], list[float]]:
     """Return whether each recognised word is right, and its confidence."""
@@ -36,7 +36,9 @@ def judge_words(
     aligned = score(references, texts).by_utterance
     right, confidences = [], []
     for name, words in hypotheses.items():
-        right += [spoken == heard for spoken, heard in aligned[name].pairs if heard is not None]
+        right += [
+            reference == hypothesis for reference, hypothesis in aligned[name].pairs if hypothesis is not None
+        ]
         for word, confidence in words:
             if not -_ROUNDING <= confidence <= 1 + _ROUNDING:
                 raise InputError(f"{name}: {word!r} has confidence {confidence}. Give a number from 0 to 1.")

@@ -36,13 +36,15 @@ def align(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
 def _rows(reference: Sequence[str], hypothesis: Sequence[str]) -> Iterator[np.ndarray]:
     """Yield the table: row i, column j is the best saving on the first i and the first j tokens."""
     codes = {token: code for code, token in enumerate(hypothesis)}
-    spoken = np.array([codes.get(token, -1) for token in reference])
-    heard = np.array([codes[token] for token in hypothesis])
-    above = np.zeros(len(heard) + 1, np.int64)
+    reference_codes = np.array([codes.get(token, -1) for token in reference])
+    hypothesis_codes = np.array([codes[token] for token in hypothesis])
+    above = np.zeros(len(hypothesis_codes) + 1, np.int64)
     yield above
     block = max(1, (1 << 16) // len(above))
-    for first in range(0, len(spoken), block):
-        for savings in np.where(spoken[first : first + block, None] == heard, _MATCH, _SUBSTITUTION):
+    for first in range(0, len(reference_codes), block):
+        for savings in np.where(
+            reference_codes[first : first + block, None] == hypothesis_codes, _MATCH, _SUBSTITUTION
+        ):
             row = above.copy()
             np.maximum(above[1:], above[:-1] + savings, out=row[1:])
             above = np.maximum.accumulate(row)

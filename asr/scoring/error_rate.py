@@ -127,7 +127,7 @@ def _tokens(text: str, unit: Unit) -> list[str]:
 
 def _score_utterance(reference: list[str], hypothesis: list[str], speaker: str) -> UtteranceScore:
     pairs = tuple(align(reference, hypothesis))
-    errors = sum(spoken != heard for spoken, heard in pairs)
+    errors = sum(ref_token != hyp_token for ref_token, hyp_token in pairs)
     deletions, insertions = len(pairs) - len(hypothesis), len(pairs) - len(reference)
     return UtteranceScore(
         len(reference), errors - deletions - insertions, deletions, insertions, speaker, pairs

@@ -74,7 +74,7 @@ def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], t
         tags = [f'{tag} class="text"'] * text_columns + [tag] * (len(cells) - text_columns)
         return (
             "<tr>"
-            + "".join(f"<{own}>{cell}</{tag}>" for own, cell in zip(tags, cells, strict=True))
+            + "".join(f"<{opening}>{cell}</{tag}>" for opening, cell in zip(tags, cells, strict=True))
             + "</tr>"
         )
 
@@ -91,11 +91,11 @@ def _utterance(name: str, utterance: UtteranceScore) -> str:
 
 
 def _pair(pair: Pair) -> str:
-    spoken, heard = pair
-    if spoken == heard:
-        return f"<span>{_shown(spoken)}</span>"
-    kind = "I" if spoken is None else "D" if heard is None else "S"
-    return f'<span class="{kind}"><span>{_shown(spoken)}</span> <ins>{_shown(heard)}</ins></span>'
+    ref_token, hyp_token = pair
+    if ref_token == hyp_token:
+        return f"<span>{_shown(ref_token)}</span>"
+    kind = "I" if ref_token is None else "D" if hyp_token is None else "S"
+    return f'<span class="{kind}"><span>{_shown(ref_token)}</span> <ins>{_shown(hyp_token)}</ins></span>'
 
 
 def _shown(token: str | None) -> str:

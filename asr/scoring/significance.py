@@ -68,11 +68,11 @@ def _pairs(result: Score, name: str) -> Sequence[Pair]:
 def _errors_by_slot(pairs: Sequence[Pair]) -> list[int]:
     """Count errors in the slots gap, word, gap, ..., word, gap of the reference."""
     slots = [0]
-    for spoken, heard in pairs:
-        if spoken is None:
+    for ref_token, hyp_token in pairs:
+        if ref_token is None:
             slots[-1] += 1
         else:
-            slots += [int(spoken != heard), 0]
+            slots += [int(ref_token != hyp_token), 0]
     return slots
 
 

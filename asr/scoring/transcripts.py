@@ -37,19 +37,19 @@ def _read(path: Path, encoding: str | None) -> dict[str, str] | Corpus:
         return _read_table(path, lines)
     uncommented = [(number, line) for number, line in lines if not line.startswith(";;")]
     # A remark such as "(laughs)" may end some `id words` lines, but not most and not each differently.
-    if 2 * len({found[1] for _, line in uncommented if (found := _TRN_ID.search(line))}) > len(uncommented):
+    if 2 * len({match[1] for _, line in uncommented if (match := _TRN_ID.search(line))}) > len(uncommented):
         return by_id(path, _trn_entries(path, uncommented))
     return by_id(path, (split_entry(number, line) for number, line in uncommented))
 
 
 def _trn_entries(path: Path, lines: Lines) -> Iterator[tuple[int, str, str]]:
     for number, line in lines:
-        if not (found := _TRN_ID.search(line)):
+        if not (match := _TRN_ID.search(line)):
             raise InputError(
                 f"{path}, line {number}: the other lines end with `(utterance-id)`, and this one does not. "
                 "Add its id, or join it to the line it belongs to."
             )
-        yield number, as_id(found[1]), line[: found.start()].strip()
+        yield number, as_id(match[1]), line[: match.start()].strip()
 
 
 def _read_table(path: Path, lines: Lines) -> dict[str, str] | Corpus:

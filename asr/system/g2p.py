@@ -16,16 +16,16 @@ _VARIANTS, _LEAST_SHARE = 2, 0.1
 _WORTH_KEEPING = 10_000  # words; a smaller lexicon is learnt in a second
 
 
-def letter_to_sound(dictionary: Dictionary) -> LetterToSound:
-    """Trained on the dictionary's lexicon, or found in the user's cache."""
+def g2p_model(dictionary: Dictionary) -> LetterToSound:
+    """Trained on the dictionary's lexicon, or read from the user's cache."""
 
     def train() -> LetterToSound:
-        log.info("Learning letter-to-sound from %d words", len(dictionary.lexicon))
+        log.info("Training a grapheme-to-phoneme model on %d words", len(dictionary.lexicon))
         return LetterToSound.train(dictionary.lexicon)
 
     if len(dictionary.lexicon) < _WORTH_KEEPING:
         return train()
-    return kept("letter-to-sound", dictionary, train, LetterToSound.from_arrays)
+    return kept("g2p", dictionary, train, LetterToSound.from_arrays)
 
 
 def guess(words: Iterable[str], dictionary: Dictionary) -> Lexicon:
@@ -35,11 +35,13 @@ def guess(words: Iterable[str], dictionary: Dictionary) -> Lexicon:
         return unknown
     if lexicon.is_graphemic:
         phones = set(lexicon.phones)
-        guessed = Lexicon({word: said for word, said in unknown.items() if phones.issuperset(said[0].phones)})
-    else:
-        found = letter_to_sound(dictionary).pronounce(unknown, variants=_VARIANTS)
         guessed = Lexicon(
-            {w: [v for v in said if v.probability >= _LEAST_SHARE] for w, said in found.items()}
+            {word: variants for word, variants in unknown.items() if phones.issuperset(variants[0].phones)}
+        )
+    else:
+        ranked = g2p_model(dictionary).pronounce(unknown, variants=_VARIANTS)
+        guessed = Lexicon(
+            {w: [v for v in variants if v.probability >= _LEAST_SHARE] for w, variants in ranked.items()}
         )
     if guessed:
         examples = ", ".join(f"{word} ({' '.join(guessed[word][0].phones)})" for word in list(guessed)[:3])
@@ -54,19 +56,19 @@ def dictionary_of(words: set[str], dictionary: Dictionary) -> Dictionary:
 
 
 def held_out_errors(lexicon: Lexicon) -> tuple[float, float, int]:
-    """The phone and word error rates of letter-to-sound on a random tenth of the words, and their count.
+    """The phone and word error rates of G2P on a random tenth of the words, and their count.
 
     Each guess is held against the nearest of the word's pronunciations.
     """
     held = set(random.Random(0).sample(list(lexicon), max(1, len(lexicon) // 10)))
     guessed = LetterToSound.train(
-        Lexicon({w: said for w, said in lexicon.items() if w not in held})
+        Lexicon({w: variants for w, variants in lexicon.items() if w not in held})
     ).pronounce(held)
     counts = []
     for word in held:
-        heard = guessed[word][0].phones if word in guessed else ()
+        phones = guessed[word][0].phones if word in guessed else ()
         counts.append(
-            min((sum(a != b for a, b in align(v.phones, heard)), len(v.phones)) for v in lexicon[word])
+            min((sum(a != b for a, b in align(v.phones, phones)), len(v.phones)) for v in lexicon[word])
         )
     errors, lengths = zip(*counts, strict=True)
     return 100 * sum(errors) / sum(lengths), 100 * sum(map(bool, errors)) / len(held), len(held)

@@ -18,7 +18,7 @@ RULES = [
 ]
 
 
-def said(word):
+def phones_of(word):
     return tuple(
         phone
         for match in re.finditer("|".join(f"({letters})" for letters, _ in RULES), word)
@@ -31,14 +31,14 @@ def invented():
     rng = random.Random(0)
     parts = ["шча", "ца", "ци", "ка", "ки", "ша", "ши", "шь", "а"]
     words = list(dict.fromkeys("".join(rng.choices(parts, k=rng.randint(2, 5))) for _ in range(700)))
-    lexicon = lm.Lexicon({word: [lm.Pronunciation(said(word))] for word in words[100:]})
+    lexicon = lm.Lexicon({word: [lm.Pronunciation(phones_of(word))] for word in words[100:]})
     return lm.LetterToSound.train(lexicon), words[:100]
 
 
 def test_the_rules_of_an_invented_spelling_are_recovered(invented):
     model, unseen = invented
     assert {word: guesses[0].phones for word, guesses in model.pronounce(unseen).items()} == {
-        word: said(word) for word in unseen
+        word: phones_of(word) for word in unseen
     }
 
 
@@ -52,7 +52,7 @@ def test_a_guess_depends_on_its_word_alone_and_survives_storing(invented):
 def test_case_and_new_accents_are_ignored_and_other_signs_give_no_guess(invented):
     guessed = invented[0].pronounce(["КИЦА", "ки́ца", "кица7", "cat", "[ка]", "ь", "ка" * 500])
     assert {word: guesses[0].phones for word, guesses in guessed.items()} == dict.fromkeys(
-        ["КИЦА", "ки́ца"], said("кица")
+        ["КИЦА", "ки́ца"], phones_of("кица")
     )
 
 

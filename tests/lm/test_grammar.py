@@ -22,19 +22,19 @@ def read(tmp_path_factory):
 
 def sentences(grammar, longest=4):
     """The cost of each sentence of up to this many words."""
-    found, paths = {}, {(0, ()): 0.0}
+    costs, paths = {}, {(0, ()): 0.0}
     for _ in range(longest + 1):
         longer = {}
         for (state, words), cost in paths.items():
             if state in grammar.finals:
                 text = " ".join(words)
-                found[text] = min(found.get(text, math.inf), cost + grammar.finals[state])
+                costs[text] = min(costs.get(text, math.inf), cost + grammar.finals[state])
             for arc in grammar.arcs:
                 if arc.source == state:
                     key = arc.target, (*words, arc.word)
                     longer[key] = min(longer.get(key, math.inf), cost + arc.cost)
         paths = longer
-    return found
+    return costs
 
 
 def pair(jsgf, regex):
@@ -61,8 +61,8 @@ EXPRESSIONS = st.recursive(
 @given(EXPRESSIONS)
 def test_jsgf_allows_what_the_same_regular_expression_does(read, expression):
     grammar = read(f"#JSGF V1.0;\ngrammar test;\npublic <top> = c | {expression[0]};")
-    words = (own for length in range(5) for own in itertools.product("ab", repeat=length))
-    expected = {" ".join(own) for own in words if re.fullmatch(expression[1], "".join(own))}
+    words = (letters for length in range(5) for letters in itertools.product("ab", repeat=length))
+    expected = {" ".join(letters) for letters in words if re.fullmatch(expression[1], "".join(letters))}
     assert sentences(grammar).keys() == expected | {"c"}
 
 
@@ -80,8 +80,8 @@ def test_rules_weights_tags_comments_and_quotes(read):
 
 
 def test_phrases_are_equally_likely(read):
-    found = sentences(read("Lights on!\r\n\r\nlights off\r\nlights\r\nLIGHTS ON\r\n", encoding="utf-8-sig"))
-    assert found == pytest.approx(dict.fromkeys(["lights on", "lights off", "lights"], math.log(3)))
+    costs = sentences(read("Lights on!\r\n\r\nlights off\r\nlights\r\nLIGHTS ON\r\n", encoding="utf-8-sig"))
+    assert costs == pytest.approx(dict.fromkeys(["lights on", "lights off", "lights"], math.log(3)))
 
 
 @pytest.mark.parametrize(

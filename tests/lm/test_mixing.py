@@ -12,8 +12,8 @@ def test_every_ngram_gets_the_mixture_and_histories_sum_to_one(tmp_path, orders)
     mixed, *parts = (as_table(model, tmp_path) for model in (first.mix(second, 0.3), first, second))
     assert mixed.keys() == parts[0].keys() | parts[1].keys()
     for *history, word in mixed.keys() - {("<s>",)}:
-        own = [10 ** log_prob(table, tuple(history), word) if (word,) in table else 0 for table in parts]
-        assert 10 ** mixed[*history, word][0] == pytest.approx(0.7 * own[0] + 0.3 * own[1], rel=1e-3)
+        unmixed = [10 ** log_prob(table, tuple(history), word) if (word,) in table else 0 for table in parts]
+        assert 10 ** mixed[*history, word][0] == pytest.approx(0.7 * unmixed[0] + 0.3 * unmixed[1], rel=1e-3)
     np.testing.assert_allclose(totals(mixed), 1, atol=1e-3)
 
 

@@ -1,4 +1,4 @@
-"""Grammars, letter-to-sound, new words and rescoring, with a model of synthetic speech."""
+"""Grammars, G2P, new words and rescoring, with a model of synthetic speech."""
 
 import sys
 from dataclasses import replace
@@ -11,38 +11,40 @@ from asr.models.hmm.dictionary import Dictionary
 
 
 @pytest.fixture(scope="module")
-def voice(speech):
+def utterances(speech):
     return asr.load_corpus(speech / "test" / "m3").utterances
 
 
 @pytest.fixture(scope="module")
-def without(recognizer, voice):
+def without(recognizer, utterances):
     """A recogniser that lacks the longest word of an utterance, with that utterance and that word."""
-    word, dictionary = max(voice[0].text.split(), key=len), recognizer.system.dictionary
-    lexicon = lm.Lexicon({other: said for other, said in dictionary.lexicon.items() if other != word})
+    word, dictionary = max(utterances[0].text.split(), key=len), recognizer.system.dictionary
+    lexicon = lm.Lexicon({other: variants for other, variants in dictionary.lexicon.items() if other != word})
     system = replace(recognizer.system, dictionary=Dictionary(lexicon))
-    return asr.Recognizer(system, lm.train_ngram([list(lexicon)], order=1)), voice[0], word
+    return asr.Recognizer(system, lm.train_ngram([list(lexicon)], order=1)), utterances[0], word
 
 
-def test_a_grammar_takes_its_phrases_and_rejects_other_speech(recognizer, voice, monkeypatch):
+def test_a_grammar_takes_its_phrases_and_rejects_other_speech(recognizer, utterances, monkeypatch):
     monkeypatch.setitem(sys.modules, "pywrapfst", None)
-    phrases = [utterance.text for utterance in voice[:5]]
-    others = [u for u in voice[5:] if all(asr.score({"u": u.text}, {"u": one}).wer > 70 for one in phrases)]
+    phrases = [utterance.text for utterance in utterances[:5]]
+    others = [
+        u for u in utterances[5:] if all(asr.score({"u": u.text}, {"u": text}).wer > 70 for text in phrases)
+    ]
     strict, lax = recognizer.with_grammar(phrases), recognizer.with_grammar(phrases, reject=0)
-    assert [strict.transcribe(utterance) for utterance in voice[:5]] == phrases
+    assert [strict.transcribe(utterance) for utterance in utterances[:5]] == phrases
     assert len(others) > 2 and {strict.transcribe(utterance) for utterance in others} == {""}
     assert {lax.transcribe(utterance) for utterance in others} <= set(phrases)
 
 
-def test_jsgf_by_the_command(command, model, recognizer, voice, tmp_path):
+def test_jsgf_by_the_command(command, model, recognizer, utterances, tmp_path):
     path, words = tmp_path / "g.gram", " | ".join(recognizer.system.dictionary.lexicon)
     path.write_text(f"#JSGF V1.0;\ngrammar g;\npublic <any> = <word>+;\n<word> = {words};\n")
-    assert command("transcribe", voice[0].audio, "--model", model, "--grammar", path)[:2] == (
+    assert command("transcribe", utterances[0].audio, "--model", model, "--grammar", path)[:2] == (
         0,
-        voice[0].text + "\n",
+        utterances[0].text + "\n",
     )
     path.write_text("dial 911\n")
-    status, _, log = command("transcribe", voice[0].audio, "--model", model, "--grammar", path)
+    status, _, log = command("transcribe", utterances[0].audio, "--model", model, "--grammar", path)
     assert status == 1 and "911" in log
 
 
@@ -87,14 +89,14 @@ def test_text_and_models_are_mixed_in_or_take_over(without):
         asr.extend(lacking, text=["..."])
 
 
-def test_a_rescoring_model_is_stored_and_decides(recognizer, voice, tmp_path):
+def test_a_rescoring_model_is_stored_and_decides(recognizer, utterances, tmp_path):
     wide = replace(recognizer, search=replace(recognizer.search, beam=60, lattice_beam=25))
-    best, second = (text for text, _ in wide.transcribe(voice[0], nbest=2).segments[0].nbest)
+    best, second = (text for text, _ in wide.transcribe(utterances[0], nbest=2).segments[0].nbest)
     biased = lm.train_ngram(
         [second.split()] * 100_000, order=5, vocabulary=recognizer.system.dictionary.lexicon
     )
     replace(wide, rescoring=biased).save(tmp_path / "model")
-    assert asr.Recognizer.load(tmp_path / "model").transcribe(voice[0]) == second != best
+    assert asr.Recognizer.load(tmp_path / "model").transcribe(utterances[0]) == second != best
 
 
 def test_g2p_prints_a_lexicon(command, tmp_path):
@@ -107,7 +109,7 @@ def test_g2p_prints_a_lexicon(command, tmp_path):
     assert command("g2p", "--lexicon", tmp_path / "lexicon")[0] == 2
 
 
-def test_letter_to_sound_on_real_words(command, shared, tmp_path):
+def test_g2p_on_real_words(command, shared, tmp_path):
     lines = (shared / "corpora" / "english-lm" / "lexicon.txt").read_text().splitlines()
     (tmp_path / "lexicon").write_text("\n".join(lines[::4]))
     report = command("g2p", "--lexicon", tmp_path / "lexicon", "--evaluate")[1]

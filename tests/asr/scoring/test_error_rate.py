@@ -35,8 +35,8 @@ def test_halving_a_long_utterance_keeps_its_words_and_counts(reference, hypothes
         halved = score({"u": reference}, {"u": hypothesis})
     assert edits(halved) == edits(whole)
     pairs = halved.by_utterance["u"].pairs
-    assert [spoken for spoken, _ in pairs if spoken] == reference.split()
-    assert [heard for _, heard in pairs if heard] == hypothesis.split()
+    assert [ref_token for ref_token, _ in pairs if ref_token] == reference.split()
+    assert [hyp_token for _, hyp_token in pairs if hyp_token] == hypothesis.split()
 
 
 def test_an_hour_in_one_utterance_takes_little_memory():

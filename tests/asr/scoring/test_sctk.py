@@ -23,12 +23,13 @@ def sentences(seed):
 def garbled(references, rate, seed):
     rng = random.Random(seed)
 
-    def heard(word):
+    def misrecognise(word):
         other = rng.choice(WORDS)
         return rng.choice([[], [other], [word, other]]) if rng.random() < rate else [word]
 
     return {
-        name: " ".join(w for word in text.split() for w in heard(word)) for name, text in references.items()
+        name: " ".join(w for word in text.split() for w in misrecognise(word))
+        for name, text in references.items()
     }
 
 
@@ -53,7 +54,9 @@ def test_alignments_are_sclites_unless_its_weights_cost_it_more_errors(tmp_path,
     for name, path in paths:
         steps = [step.replace('"', "").split(",") for step in path.split(":")]
         if sum(edit != "C" for edit, _, _ in steps) <= ours[name].errors:
-            assert ours[name].pairs == tuple((spoken or None, heard or None) for _, spoken, heard in steps)
+            assert ours[name].pairs == tuple(
+                (ref_token or None, hyp_token or None) for _, ref_token, hyp_token in steps
+            )
             same += 1
     assert same >= 0.95 * len(references)
 
