@@ -6,7 +6,8 @@ from decoder._export import to_kaldi, to_slf
 from decoder._fst import GraphError
 from decoder._graph import Graph
 from decoder._lattice import Lattice, Symbols
-from decoder._openfst import can_compile, to_openfst
+from decoder._openfst import to_openfst
+from decoder._optimise import can_compile
 from decoder._rescore import Rescorer
 from decoder._search import SearchOptions, search
 from decoder.edits import TimedWord, oracle_errors, timed_words

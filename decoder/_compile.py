@@ -11,7 +11,7 @@ import numpy as np
 from decoder._expand import expand
 from decoder._fst import Fst, FstBuilder, GraphError, make_arcs
 from decoder._graph import Graph
-from decoder._openfst import compose_and_optimise
+from decoder._optimise import compose_and_optimise
 from decoder.phones import EPSILON, FIRST_PHONE, PAUSE, POSITIONS, STOP, Hmms, spell
 from lm import UNKNOWN, NgramModel
 

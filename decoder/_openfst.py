@@ -1,12 +1,10 @@
-"""The one module that calls OpenFst. Transducers cross in its binary format, so no Python runs per arc."""
+"""OpenFst's binary format, in which transducers reach and leave the libraries with no Python run per arc."""
 
 import struct
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 
-from decoder._fst import Fst, GraphError, by_source, make_arcs
+from decoder._fst import Fst, by_source, make_arcs
 from decoder._graph import Graph
 from decoder.arrays import group_offsets
 from decoder.kernels import kernel
@@ -15,66 +13,17 @@ _MAGIC = 2125659606
 _HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
 _STATE_WORDS = 3  # a state is its final cost and a 64-bit count of arcs,
 _ARC_WORDS = 4  # then for each arc its input, output, cost and target
-_COST_STEP = 1 / 1024  # rounding lets equal futures be recognised
-
-
-def compose_and_optimise(left: Fst, right: Fst, *, max_arcs: int) -> Fst:
-    """min(det(left o right)), for transducers whose composition maps each input to one output.
-
-    Determinizing in the log semiring gives each prefix the summed probability of its
-    continuations, which is what a beam should compare.
-    """
-    openfst = _import()
-    composed = openfst.compose(_to_openfst(left).arcsort("olabel"), _to_openfst(right).arcsort("ilabel"))
-    # Lexicons and n-gram models only lose arcs when determinized, so this bounds that step too.
-    size = sum(map(composed.num_arcs, composed.states()))
-    if size > max_arcs:
-        raise GraphError(
-            f"The lexicon and the language model compose to {size:,} arcs, over the limit of {max_arcs:,}. "
-            "Prune the language model (asr lm prune), and rescore lattices with the full one."
-        )
-    if not size:
-        raise GraphError("The language model accepts no sentence. Check that it has a probability for </s>.")
-    result = openfst.determinize(composed, delta=_COST_STEP)
-    del composed
-    result = openfst.arcmap(result, map_type="to_std")
-    result = openfst.arcmap(result, map_type="quantize", delta=_COST_STEP)
-    # As an unweighted acceptor it is minimized without moving words or costs.
-    encoder = openfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
-    return _from_openfst(result.encode(encoder).minimize().decode(encoder))
-
-
-def can_compile() -> bool:
-    """Whether pynini, which `compile_graph` needs, is installed."""
-    try:
-        return bool(_import())
-    except GraphError:
-        return False
-
-
-def _import() -> ModuleType:
-    try:
-        import pywrapfst
-    except ImportError as error:
-        raise GraphError(
-            "Compiling a decoding graph needs pynini: `pip install pynini` on Linux x86-64, "
-            "`conda install -c conda-forge pynini` elsewhere. Compiled graphs decode without it."
-        ) from error
-    return pywrapfst
 
 
 def to_openfst(graph: Graph) -> bytes:
     """A binary OpenFst file of standard arcs. An input label is a pdf plus 1, and an output label a word."""
     arcs, source = graph.arcs, np.repeat(np.arange(len(graph.pdf)), np.diff(graph.offsets[::2]))
     listed = make_arcs(source, arcs["target"], symbol=arcs["pdf"] + 1, word=arcs["word"], cost=arcs["cost"])
-    return _serialised(Fst(listed, len(graph.pdf), graph.starts, graph.final), b"standard")
+    return serialise(Fst(listed, len(graph.pdf), graph.starts, graph.final))
 
 
-def _to_openfst(fst: Fst) -> Any:
-    return _import().Fst.read_from_string(_serialised(fst, b"log"))
-
-
-def _serialised(fst: Fst, arc_type: bytes) -> bytes:
+def serialise(fst: Fst, arc_type: bytes = b"standard") -> bytes:
+    """The file of a vector FST. Arcs of type `log` differ from standard ones only in that name."""
     arcs = by_source(fst.arcs)
     offsets = group_offsets(arcs["source"], fst.states)
     body = np.zeros(_STATE_WORDS * fst.states + _ARC_WORDS * len(arcs), "<i4")
@@ -88,9 +37,12 @@ def _serialised(fst: Fst, arc_type: bytes) -> bytes:
     return header + body.tobytes()
 
 
-def _from_openfst(fst: Any) -> Fst:
-    body = np.frombuffer(fst.write_to_string(), "<i4", offset=len(_prefix(b"standard")) + _HEADER.size)
-    at_state = _state_positions(body, fst.num_states())
+def deserialise(content: bytes) -> Fst:
+    """The inverse of `serialise`, for standard arcs and one final state."""
+    header_at = len(_prefix(b"standard"))
+    *_, start, states, _ = _HEADER.unpack_from(content, header_at)
+    body = np.frombuffer(content, "<i4", offset=header_at + _HEADER.size)
+    at_state = _state_positions(body, states)
     source = np.repeat(np.arange(len(at_state)), body[at_state + 1])
     at_arc = _arc_positions(source)
     costs = body.view("<f4")
@@ -98,7 +50,7 @@ def _from_openfst(fst: Any) -> Fst:
         source, body[at_arc + 3], symbol=body[at_arc], word=body[at_arc + 1], cost=costs[at_arc + 2]
     )
     (final,) = np.flatnonzero(np.isfinite(costs[at_state]))
-    return Fst(arcs, len(at_state), np.array([fst.start()], np.int32), int(final))
+    return Fst(arcs, len(at_state), np.array([start], np.int32), int(final))
 
 
 def _prefix(arc_type: bytes) -> bytes:

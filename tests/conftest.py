@@ -39,7 +39,6 @@ def model(speech):
     """A model folder that `asr train` made from the synthetic speech."""
     from asr.cli import main
 
-    pytest.importorskip("pywrapfst")
     arguments = ["train", speech / "train", "--lexicon", speech / "lexicon.txt", "--out", speech / "model"]
     with pytest.raises(SystemExit, match="0"):
         main([*map(str, arguments), "--cache", str(speech / "cache"), "--no-tune", "--quiet"])

@@ -15,8 +15,6 @@ import frontend
 TUTORIALS = Path(__file__).parents[1] / "docs" / "tutorials"
 CYRILLIC = str.maketrans("abcdefghijklmnopqrstuvwxyz", "абцдефгхийклмнопщрстувшжыз")
 
-pytest.importorskip("pywrapfst")
-
 
 @pytest.fixture
 def follow(command, speech, tmp_path, monkeypatch):

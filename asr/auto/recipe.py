@@ -25,7 +25,6 @@ from asr.training.stages import train_lda_mllt, train_monophones, train_sat, tra
 from asr.training.subspace.stages import train_phone_cat, train_sgmm
 from asr.training.trainer import Trainer
 from asr.training.validation import LONGEST_UTTERANCE
-from decoder import can_compile
 from frontend import FeatureKind, FeatureOptions
 from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tokenize, train_ngram
 
@@ -66,7 +65,7 @@ def train(
         lm: the language model; by default a trigram on the transcripts.
         until: the last stage: "mono", "tri", "lda-mllt", "sat", or after that one of "mmi", "fmmi", "nnet",
             "sgmm", "phone-cat" and "best". The default is "best": "mmi", blended with an SGMM from half an
-            hour of speech up, or with torch and three hours with a network. Without pynini it is "sat".
+            hour of speech up, or with torch and three hours with a network.
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
         reverb, noise: also train on a copy with reverberation, noise from these recordings, or both.
         g2p: guess the pronunciations that the lexicon lacks. Without it those words train a garbage model.
@@ -74,7 +73,7 @@ def train(
             It is the default without `until`. The log has the WER there.
         workspace: threads, and a cache from which a stopped run resumes.
     """
-    last = until or ("best" if can_compile() else "sat")
+    last = until or "best"
     _check_stage(last)
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
     texts = list(corpus.transcripts().values())
@@ -100,7 +99,7 @@ def train(
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
     data, left_out = usable(replace(data, failures={**data.failures, **too_long}), lexicon)
     choice, system = None, None
-    if can_compile() and (until is None if tune is None else tune):
+    if until is None if tune is None else tune:
         choice, system = _tuned(
             data, lexicon, until, lambda texts: lm or _trigram(texts, lexicon, from_transcripts)
         )

@@ -36,9 +36,6 @@ class Compiled:
     def copy(self) -> "Compiled":
         return Compiled(self.shipped, dict(self._parts))
 
-    def has_graph(self, system: System, model: NgramModel) -> bool:
-        return self._has("graph", _graph_inputs(system, model))
-
     def adopt_graph(self, graph: Graph, system: System, model: NgramModel) -> None:
         self._parts["graph"] = _graph_inputs(system, model), graph
 

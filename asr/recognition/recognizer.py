@@ -1,6 +1,5 @@
 """A system with a language model: all that turns audio into words."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -22,11 +21,9 @@ from asr.runtime.threads import one_blas_thread
 from asr.runtime.workspace import Workspace
 from asr.system.storage import load_system, save_system
 from asr.system.system import System
-from decoder import Graph, SearchOptions, can_compile
+from decoder import Graph, SearchOptions
 from frontend import AudioError
 from lm import Grammar, NgramModel
-
-log = logging.getLogger(__name__)
 
 FOLDER = StoredFolder(
     "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=1
@@ -91,12 +88,8 @@ class Recognizer:
             _save_ngrams(self.language_model, draft / "lm.npz")
             if self.rescoring:
                 _save_ngrams(self.rescoring, draft / "rescoring.npz")
-            if graph and (self._compiled.has_graph(self.system, self.language_model) or can_compile()):
+            if graph:
                 save_graph(self.graph, draft)
-            elif graph:
-                log.warning(
-                    "The model has no graph, as pynini is missing: `conda install -c conda-forge pynini`."
-                )
 
     def with_grammar(
         self, grammar: Grammar | str | Path | Sequence[str], *, reject: float = 0.5

@@ -9,7 +9,6 @@ from asr.runtime.digest import digest
 @pytest.fixture(scope="session")
 def supervision(speech):
     """Weak monophones, which leave discriminative training something to do."""
-    pytest.importorskip("pywrapfst")
     corpus = asr.load_corpus(speech / "train")
     data = asr.prepare(corpus.filter(lambda utterance: utterance.speaker in corpus.speakers[:8]))
     lexicon = lm.read_lexicon(speech / "lexicon.txt")

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from asr.discriminative.criteria import TrainingLattice
 from asr.discriminative.examples import Example
@@ -42,7 +41,6 @@ def undo(affine, features):
 
 def lattice_examples(gmm, count=6, frames=14):
     """Utterances with the toy recogniser's lattices, for a model of 24 pdfs. The third best is the truth."""
-    pytest.importorskip("pywrapfst")
     examples = []
     for seed in range(count):
         features = draw(gmm, frames, seed)[0]

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,7 +10,16 @@ import pytest
 from decoder import GraphError, SearchOptions, can_compile, compile_graph, compile_transcripts, search
 from tests.decoder import toy
 
-pytest.importorskip("pywrapfst")
+LIBRARIES = {"pywrapfst", "kaldifst"}
+
+
+@pytest.fixture(params=sorted(LIBRARIES))
+def each_library(request, monkeypatch):
+    """Compile the test's graphs with each FST library in turn, as if the other were not installed."""
+    pytest.importorskip(request.param)
+    (other,) = LIBRARIES - {request.param}
+    monkeypatch.setitem(sys.modules, other, None)
+    monkeypatch.setattr(toy, "graph", cache(toy.graph.__wrapped__))
 
 
 def by_sentence(lattice):
@@ -22,7 +32,7 @@ def by_sentence(lattice):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
-def test_each_sentence_has_one_path_with_its_best_cost_and_alignment(order):
+def test_each_sentence_has_one_path_with_its_best_cost_and_alignment(order, each_library):
     scores = toy.random_scores(order)
     expected, found = toy.sentences(scores, order), by_sentence(toy.lattice(scores, order))
     assert found.keys() == expected.keys()
@@ -41,7 +51,7 @@ def test_a_pruned_lattice_is_exact_within_its_beam(seed):
     assert {words: found[words][0] for words in near} == pytest.approx(near, abs=0.02)
 
 
-def test_every_arc_holds_the_phones_of_its_own_word():
+def test_every_arc_holds_the_phones_of_its_own_word(each_library):
     lattice = toy.lattice(toy.random_scores(0), order=3)
     for arc in np.flatnonzero(lattice.word):
         (word,) = lattice.words([arc])
@@ -77,7 +87,7 @@ def test_words_that_differ_in_case_share_the_language_model_word():
     assert {graph.words[word] for word in graph.arcs["word"]} == {"", "AB", "Ab"}
 
 
-def test_a_graph_that_is_too_large_is_refused():
+def test_a_graph_that_is_too_large_is_refused(each_library):
     with pytest.raises(GraphError, match="over the limit of 20"):
         compile_graph(toy.HMMS, toy.ENTRIES, toy.language_model(3), max_arcs=20)
 
@@ -87,10 +97,12 @@ def test_a_lexicon_for_other_words_is_refused():
         compile_graph(toy.HMMS, {"other": toy.ENTRIES["a"]}, toy.language_model(2))
 
 
-def test_without_pynini_the_message_says_how_to_get_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pywrapfst", None)
+def test_an_installation_without_an_fst_library_says_what_to_install(monkeypatch):
+    assert can_compile()
+    for library in LIBRARIES:
+        monkeypatch.setitem(sys.modules, library, None)
     assert not can_compile()
-    with pytest.raises(GraphError, match="conda-forge"):
+    with pytest.raises(GraphError, match="pip install kaldifst"):
         compile_graph(toy.HMMS, toy.ENTRIES, toy.language_model(2))
 
 

@@ -12,8 +12,6 @@ from decoder import Lattice, Rescorer, oracle_errors, timed_words, to_kaldi, to_
 from decoder.edits import Voter, combined_words
 from tests.decoder import toy
 
-pytest.importorskip("pywrapfst")
-
 
 @pytest.fixture(scope="module", params=range(4))
 def lattice(request):

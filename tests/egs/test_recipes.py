@@ -2,13 +2,9 @@ import json
 import subprocess
 import sys
 
-import pytest
-
 import asr
 import lm
 from egs.common import corpora as _corpora
-
-pytest.importorskip("pywrapfst")
 
 
 def test_the_demo_reports_synthetic_speech(tmp_path):

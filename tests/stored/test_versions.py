@@ -32,8 +32,6 @@ def test_a_model_opens_whole_and_hears_the_same(folder, tmp_path):
     for path in folder.glob("*.npz"):
         old, new = read_arrays(path), read_arrays(tmp_path / "again" / path.name)
         assert all(np.array_equal(old[name], new[name]) for name in old)
-    if not (folder / "graph.npz").exists():
-        pytest.importorskip("pywrapfst")
     assert model.decode(asr.load_corpus(folder.parent / "speech"))["synthetic"] == heard(folder) != ""
 
 

@@ -9,8 +9,6 @@ from asr.recognition.rescoring import frame_weights
 from decoder.segments import Segments
 from tests.decoder import toy
 
-pytest.importorskip("pywrapfst")
-
 FRAMES = 14
 CRITERIA = [
     Criterion("mmi", 0, 0.3),

@@ -12,8 +12,6 @@ from asr.recognition import recognizer as recognizer_module
 from asr.runtime.user_cache import kept
 from egs.common import corpora as _corpora
 
-pytest.importorskip("pywrapfst")
-
 
 @pytest.fixture(scope="module")
 def english():

@@ -94,15 +94,8 @@ def test_bad_samples_are_refused(recognizer):
             recognizer.transcribe(samples)
 
 
-def test_a_saved_model_decodes_without_pynini(model, sample, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pywrapfst", None)
-    assert asr.Recognizer.load(model).transcribe(sample[0]) == sample[2]
-
-
-def test_a_model_saved_without_pynini_gets_its_graph_later(recognizer, sample, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setitem(sys.modules, "pywrapfst", None)
-        asr.Recognizer(recognizer.system, recognizer.language_model).save(tmp_path / "model")
+def test_a_model_saved_without_a_graph_gets_it_later(recognizer, sample, tmp_path):
+    recognizer.save(tmp_path / "model", graph=False)
     assert not (tmp_path / "model" / "graph.npz").exists()
     assert asr.Recognizer.load(tmp_path / "model").transcribe(sample[0]) == sample[2]
 

@@ -1,6 +1,5 @@
 """Grammars, G2P, new words and rescoring, with a model of synthetic speech."""
 
-import sys
 from dataclasses import replace
 
 import pytest
@@ -24,8 +23,7 @@ def without(recognizer, utterances):
     return asr.Recognizer(system, lm.train_ngram([list(lexicon)], order=1)), utterances[0], word
 
 
-def test_a_grammar_takes_its_phrases_and_rejects_other_speech(recognizer, utterances, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pywrapfst", None)
+def test_a_grammar_takes_its_phrases_and_rejects_other_speech(recognizer, utterances):
     phrases = [utterance.text for utterance in utterances[:5]]
     others = [
         u for u in utterances[5:] if all(asr.score({"u": u.text}, {"u": text}).wer > 70 for text in phrases)

@@ -20,7 +20,6 @@ from asr.runtime.digest import digest
 from asr.training.trainer import Trainer
 
 distributed = pytest.importorskip("distributed")
-pytest.importorskip("pywrapfst")
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard"
