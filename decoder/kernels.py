@@ -61,5 +61,5 @@ def stir(digest: int, value: int) -> int:
 
 @kernel
 def wide(value: int) -> int:
-    """As 64 bits. The tuples in one of a kernel's lists must agree in their types."""
+    """The value as a 64-bit integer, since numba needs all the tuples in a list to have the same types."""
     return int(np.int64(value))

@@ -142,25 +142,25 @@ def _blocks(
     start: float,
     end: float | None,
 ) -> Iterator[np.ndarray]:
-    own_rate = sound.samplerate
+    file_rate = sound.samplerate
     if not rate > 0:
         raise ValueError(f"sample rates must be positive, not {rate}")
     if channel is not None and not 0 <= channel < sound.channels:
         raise AudioError(f"{name}: there is no channel {channel}; it has {sound.channels}, counted from 0")
     first, last = _sample_range(sound, start, end, name)
-    if own_rate < rate:
+    if file_rate < rate:
         _logger.warning(
             "%s: sampled at %d Hz where %d Hz is wanted; resampling cannot restore the sound above %d Hz",
-            *(name, own_rate, rate, own_rate // 2),
+            *(name, file_rate, rate, file_rate // 2),
         )
-    resampler, count = None if own_rate == rate else soxr.ResampleStream(own_rate, rate, 1), 0
+    resampler, count = None if file_rate == rate else soxr.ResampleStream(file_rate, rate, 1), 0
     for block in _to_unit_scale(_decode(sound, first, last, channel), name):
         count += len(block)
         yield np.clip(resampler.resample_chunk(as_signal(block)) if resampler else block, -1, 1)
     if resampler:
         yield np.clip(resampler.resample_chunk(np.empty(0, np.float32), last=True), -1, 1)
     if count < last - first or promised > sound.frames or _CUT_SHORT.search(sound.extra_info):
-        _logger.warning("%s: the file is truncated or damaged; %.2f s could be read", name, count / own_rate)
+        _logger.warning("%s: the file is truncated or damaged; %.2f s could be read", name, count / file_rate)
 
 
 def _decode(sound: soundfile.SoundFile, first: int, last: int, channel: int | None) -> Iterator[np.ndarray]:

@@ -11,11 +11,11 @@ _EDGE = 0.06  # the share of a band in which its top fades out
 def reverberate(
     samples: np.ndarray, rate: int, reverb_time: float, *, direct_ratio: float = 6.0, seed: int = 0
 ) -> np.ndarray:
-    """Play (samples,) in a synthetic room: the direct sound, then exponentially decaying random echoes.
+    """Play (samples,) in a synthetic room: the direct sound, then an exponentially decaying random tail.
 
     Args:
-        reverb_time: the seconds in which the echoes fall by 60 dB.
-        direct_ratio: the direct sound's energy over that of the echoes, in dB.
+        reverb_time: the seconds in which the reverberation falls by 60 dB.
+        direct_ratio: the direct sound's energy over that of the reverberation, in dB.
 
     Returns:
         float32 of the same length, with no delay and about the same power.

@@ -67,10 +67,10 @@ def _fill_centred(frames: np.ndarray, span: np.ndarray, options: FeatureOptions)
     count, length = frames.shape
     raw = cut_frames(span.astype(np.float64), count, options)  # float32 loses the energy under a DC offset
     mean = np.vecdot(raw, np.ones(length)) / length
-    kept = 1 - options.preemphasis
-    offset = (kept * mean).astype(np.float32)
+    dc_gain = 1 - options.preemphasis
+    offset = (dc_gain * mean).astype(np.float32)
     np.subtract(_emphasised_frames(span, 0.0, count, options), offset[:, None], out=frames)
-    frames[:, 0] = kept * (raw[:, 0] - mean)
+    frames[:, 0] = dc_gain * (raw[:, 0] - mean)
     return (np.vecdot(raw, raw) - length * mean**2) * FULL_SCALE**2
 
 

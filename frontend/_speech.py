@@ -6,8 +6,9 @@ from frontend._frames import FULL_SCALE, as_signal
 
 STEP = 0.01  # seconds
 
-_NEARBY = 150  # steps on each side
-_LEAST_RISE, _SHARE = 5.0, 0.25  # in dB, and of the range nearby
+_NEARBY = 150  # steps on each side, in which the noise floor and the peak are sought
+_LEAST_RISE = 5.0  # dB that speech must rise above the floor
+_SHARE = 0.25  # it must also rise by this share of the way from the floor to the peak
 
 
 def measure_levels(samples: np.ndarray, step: int) -> np.ndarray:

@@ -25,7 +25,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def speech(tmp_path_factory):
-    """Synthetic speech: folder corpora `train` and `test`, with no voice in common, and `lexicon.txt`."""
+    """Synthetic speech: folder corpora `train` and `test`, with no speaker in common, and `lexicon.txt`."""
     from egs.common.synthesis import demo_lexicon, synthesise
 
     folder = tmp_path_factory.mktemp("speech")

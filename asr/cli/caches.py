@@ -22,13 +22,13 @@ Folder = Annotated[
 @app.command("list")
 def show(folder: Folder = None) -> None:
     """Print how many results of each kind a cache holds, and their size."""
-    folder, found = _open(folder)
-    counts, sizes = Counter(one.kind for one in found), Counter[str]()
-    for one in found:
-        sizes[one.kind] += one.bytes
+    folder, entries = _open(folder)
+    counts, sizes = Counter(entry.kind for entry in entries), Counter[str]()
+    for entry in entries:
+        sizes[entry.kind] += entry.bytes
     for kind, size in sizes.most_common():
         print(f"{kind:<20}{counts[kind]:>6}{size / 1e6:>12.1f} MB")
-    print(f"{'total':<20}{len(found):>6}{sizes.total() / 1e6:>12.1f} MB in {folder}")
+    print(f"{'total':<20}{len(entries):>6}{sizes.total() / 1e6:>12.1f} MB in {folder}")
 
 
 @app.command()
@@ -42,20 +42,22 @@ def clear(
     ] = None,
 ) -> None:
     """Delete a cache's results, which are made again when they are needed. Other files stay."""
-    folder, found = _open(folder)
-    if absent := set(kind or ()) - {one.kind for one in found}:
+    folder, entries = _open(folder)
+    if absent := set(kind or ()) - {entry.kind for entry in entries}:
         raise InputError(f"{folder} holds no {min(absent)}. `asr cache list` shows its kinds.")
-    chosen = [one for one in found if not kind or one.kind in kind]
-    for one in chosen:
-        one.remove()
-    print(f"Removed {len(chosen)} results, {sum(one.bytes for one in chosen) / 1e6:.1f} MB, from {folder}")
+    chosen = [entry for entry in entries if not kind or entry.kind in kind]
+    for entry in chosen:
+        entry.remove()
+    print(
+        f"Removed {len(chosen)} results, {sum(entry.bytes for entry in chosen) / 1e6:.1f} MB, from {folder}"
+    )
 
 
 def _open(folder: Path | None) -> tuple[Path, list["Entry"]]:
-    from asr.runtime.caches import entries
+    from asr.runtime.caches import list_entries
     from asr.runtime.user_cache import user_cache
 
     if folder and not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the one that --cache named.")
     folder = folder or user_cache()
-    return folder, list(entries(folder))
+    return folder, list(list_entries(folder))

@@ -64,13 +64,13 @@ def features(
     utterances, failures = sorted(loaded, key=lambda utterance: utterance.id), dict[str, str]()
 
     def readable() -> Iterable[tuple[str, np.ndarray]]:
-        for one, result in zip(
+        for utterance, result in zip(
             utterances, start(jobs, quiet).map(compute, utterances, "Features"), strict=True
         ):
             if isinstance(result, str):
-                failures[one.id] = result
+                failures[utterance.id] = result
             else:
-                yield one.id, result
+                yield utterance.id, result
 
     try:
         _write_table(out / "feats", readable())

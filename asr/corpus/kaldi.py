@@ -40,8 +40,8 @@ def read_kaldi(
     def labels(file: str, parse: Callable[[Entry, str], str]) -> dict[str, str]:
         if not (folder / file).exists():
             return {}
-        _compare(folder / file, found := each(file, parse), utterances)
-        return found
+        _compare(folder / file, values := each(file, parse), utterances)
+        return values
 
     # Kaldi's own paths start from the recipe's folder, which is the current one or holds `data/NAME`.
     home = (folder / "wav.scp").resolve().parent

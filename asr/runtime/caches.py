@@ -13,7 +13,7 @@ _ENTRY = re.compile(r"\.?(?P<kind>[\w-]+)-[0-9a-f]{24}(\.json|\.npz)?(?P<draft>\
 
 
 class Entry(NamedTuple):
-    """A stage's result, or what a run has left, whose kind is "scratch"."""
+    """A stage's result, or the files that a killed run has left, whose kind is "scratch"."""
 
     kind: str
     paths: list[Path]
@@ -28,15 +28,15 @@ class Entry(NamedTuple):
                 path.unlink(missing_ok=True)
 
 
-def entries(cache: Path) -> Iterator[Entry]:
-    """Without the scratch folders of this machine's running processes."""
-    found: dict[tuple[str, str], list[Path]] = {}
+def list_entries(cache: Path) -> Iterator[Entry]:
+    """All that can be cleared, which leaves out the scratch folders of this machine's running processes."""
+    paths_of: dict[tuple[str, str], list[Path]] = {}
     for path in sorted(cache.iterdir()) if cache.exists() else ():
         if named := _ENTRY.fullmatch(path.name):
-            found.setdefault(("scratch" if named["draft"] else named["kind"], path.stem), []).append(path)
+            paths_of.setdefault(("scratch" if named["draft"] else named["kind"], path.stem), []).append(path)
         elif SCRATCH.fullmatch(path.name) and not is_in_use(path):
-            found["scratch", path.name] = [path]
-    for (kind, _), paths in found.items():
+            paths_of["scratch", path.name] = [path]
+    for (kind, _), paths in paths_of.items():
         files = (file for path in paths for file in (path, *path.rglob("*")) if file.is_file())
         with suppress(FileNotFoundError):  # a run elsewhere has just removed it
             yield Entry(kind, paths, sum(file.stat().st_size for file in files))

@@ -133,8 +133,8 @@ class _Relay(logging.Handler):
     records: ClassVar[dict[int, list[tuple]]] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        kept = record.name, record.levelno, record.getMessage(), getattr(record, "once", None)
-        self.records.get(threading.get_ident(), []).append(kept)
+        fields = record.name, record.levelno, record.getMessage(), getattr(record, "once", None)
+        self.records.get(threading.get_ident(), []).append(fields)
 
 
 _RELAY = _Relay()
@@ -145,7 +145,7 @@ def _work(job: Path, part: bytes, sender: str) -> bytes:
         logging.getLogger(package).addHandler(_RELAY)
         logging.getLogger(package).setLevel(logging.INFO)
     if sender != _PROCESS:
-        threadpool_limits(1)  # for good, or some of a threaded worker's first tasks escape the limit below
+        threadpool_limits(1)  # never lifted, or some of a threaded worker's first tasks use more
     records = _RELAY.records[threading.get_ident()] = []
     with one_blas_thread():
         return cloudpickle.dumps((_function(job)(pickle.loads(part)), records))

@@ -46,13 +46,13 @@ def steps(label: str, total: int, *, quiet: bool) -> Iterator[Callable[[], None]
 class _Handler(logging.Handler):
     """Of the records with the same `extra={"once": ...}`, only the first is shown."""
 
-    said: ClassVar[set[object]] = set()
+    shown: ClassVar[set[object]] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if once := getattr(record, "once", None):
-            if once in self.said:
+            if once in self.shown:
                 return
-            self.said.add(once)
+            self.shown.add(once)
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         _console().print(prefix + record.getMessage())
 
@@ -62,7 +62,7 @@ _HANDLER = _Handler()
 
 def show_log(*, quiet: bool = False) -> None:
     """Print our warnings and, unless `quiet`, a line for each step."""
-    _HANDLER.said.clear()
+    _HANDLER.shown.clear()
     for package in PACKAGES:
         logging.getLogger(package).addHandler(_HANDLER)
         logging.getLogger(package).setLevel(logging.WARNING if quiet else logging.INFO)

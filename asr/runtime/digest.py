@@ -1,4 +1,4 @@
-"""Names for content."""
+"""Content hashes, under which results are cached."""
 
 import hashlib
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import numpy as np
 def digest(value: Any) -> str:
     """A hash of nested dataclasses, mappings, sequences, arrays and scalars.
 
-    An object with a `content_key` stands for that.
+    An object that has a `content_key` is hashed by that key alone.
     """
     hasher = hashlib.sha256()
     _feed(hasher, value)

@@ -89,11 +89,11 @@ class ShardStore:
 
 def is_in_use(folder: Path) -> bool | None:
     """Whether the process that made a scratch folder still runs. None if this machine cannot tell."""
-    found = SCRATCH.fullmatch(folder.name)
-    if not (found and found["machine"] == _machine() and os.name == "posix"):
+    owner = SCRATCH.fullmatch(folder.name)
+    if not (owner and owner["machine"] == _machine() and os.name == "posix"):
         return None
     try:
-        os.kill(int(found["process"]), 0)  # signal 0 only asks whether it exists
+        os.kill(int(owner["process"]), 0)  # signal 0 only asks whether it exists
     except OSError as error:
         return not isinstance(error, ProcessLookupError)
     return True
@@ -109,7 +109,7 @@ def _sweep(parent: Path) -> None:
 
 @cache
 def _machine() -> str:
-    """A name for where process numbers mean the same. Containers may share a host's name."""
+    """A name for this space of process ids: the host and, since containers may share one, the namespace."""
     namespace = Path("/proc/self/ns/pid")
     return digest((platform.node(), namespace.stat().st_ino if namespace.exists() else 0))[:8]
 

@@ -49,6 +49,7 @@ class Workspace:
     jobs: int | None = None
     quiet: bool = False
     scheduler: Any = None
+    # The seconds that each result took to make, for those made by this run and those taken from the cache.
     _made: dict[Path, float] = field(default_factory=dict, init=False, repr=False, compare=False)
     _reused: dict[Path, float] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -115,8 +116,8 @@ class Workspace:
             fill(draft)
         if folder is None:
             return draft
-        within = sum(self._made.values()) - spent  # on other cached results, which count for themselves
-        self._made[folder] = time.monotonic() - started - within
+        nested = sum(self._made.values()) - spent  # seconds spent on other results, which are timed apart
+        self._made[folder] = time.monotonic() - started - nested
         write_json(folder.with_suffix(".json"), {"seconds": self._made[folder]})
         try:
             draft.path.rename(folder)

@@ -10,15 +10,15 @@ def bursts(spans, seconds, level=0.1):
     rng = np.random.default_rng(0)
     samples = rng.normal(0, level / 30, seconds * RATE)
     for start, end in spans:
-        own = slice(round(start * RATE), round(end * RATE))
-        samples[own] = rng.normal(0, level, own.stop - own.start)
+        burst = slice(round(start * RATE), round(end * RATE))
+        samples[burst] = rng.normal(0, level, burst.stop - burst.start)
     return samples
 
 
 @pytest.mark.parametrize("level", [0.003, 0.3])
 def test_sound_is_found_at_any_level_and_short_gaps_are_bridged(level):
-    found = find_speech(bursts([(1, 1.5), (1.6, 2), (6, 7)], 9, level), RATE)
-    np.testing.assert_allclose(found / RATE, [(1, 2), (6, 7)], atol=0.035)
+    spans = find_speech(bursts([(1, 1.5), (1.6, 2), (6, 7)], 9, level), RATE)
+    np.testing.assert_allclose(spans / RATE, [(1, 2), (6, 7)], atol=0.035)
 
 
 @pytest.mark.parametrize("samples", [np.zeros(0), np.zeros(1), np.zeros(RATE), bursts([], 20, 3)])

@@ -45,9 +45,11 @@ def test_features_and_alignments_have_a_row_for_every_frame(command, corpus, mod
             features[utterance.id], frontend.compute_features(utterance.read()[0]), atol=1e-3
         )
         assert len(pdfs[utterance.id]) == len(features[utterance.id])
-        said = [phone for word in utterance.text.split() for phone in lexicon[word][0].phones]
-        heard = [names[phone] for phone in phones[utterance.id] if names[phone] != "SIL"]
-        assert [one for one, _ in itertools.groupby(heard)] == [one for one, _ in itertools.groupby(said)]
+        expected = [phone for word in utterance.text.split() for phone in lexicon[word][0].phones]
+        exported = [names[phone] for phone in phones[utterance.id] if names[phone] != "SIL"]
+        assert [phone for phone, _ in itertools.groupby(exported)] == [
+            phone for phone, _ in itertools.groupby(expected)
+        ]
 
 
 def test_openfst_finds_the_decoders_words_in_the_exported_graph(command, corpus, model, recognizer, tmp_path):
@@ -65,5 +67,5 @@ def test_openfst_finds_the_decoders_words_in_the_exported_graph(command, corpus,
         openfst.compose(compiler.compile(), openfst.Fst.read(str(tmp_path / "HCLG.fst")))
     ).topsort()
     words = (tmp_path / "words.txt").read_text().split()[::2]
-    heard = [words[arc.olabel] for state in path.states() for arc in path.arcs(state) if arc.olabel]
-    assert heard == decoded.lattice.words(arcs) == data.items[0].text.split()
+    exported = [words[arc.olabel] for state in path.states() for arc in path.arcs(state) if arc.olabel]
+    assert exported == decoded.lattice.words(arcs) == data.items[0].text.split()

@@ -87,17 +87,19 @@ def same(folder, expected):
     return digest(asr.Recognizer.load(folder).system) == digest(expected.system)
 
 
-def test_one_job_two_jobs_and_dask_hear_the_same(command, cluster, expected, speech, tmp_path, monkeypatch):
+def test_one_job_two_jobs_and_dask_decode_alike(command, cluster, expected, speech, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     expected.save("model")
     outputs = []
-    for number, how in enumerate([("--jobs", 1), ("--jobs", 2), ("--scheduler", cluster.address)]):
-        status, words, _ = command("decode", speech / "test", "--model", "model", "--lattices", number, *how)
+    for number, options in enumerate([("--jobs", 1), ("--jobs", 2), ("--scheduler", cluster.address)]):
+        status, words, _ = command(
+            "decode", speech / "test", "--model", "model", "--lattices", number, *options
+        )
         assert status == 0
         outputs.append((words, command("lattice", "nbest", number)[1]))
     assert outputs[0] == outputs[1] == outputs[2] and len(outputs[0][0].split()) > 100
-    for out, how in ("threads", ()), ("dask", ("--scheduler", cluster.address)):
-        assert command("align", speech / "test" / "m3", "--model", "model", "--out", out, *how)[0] == 0
+    for out, options in ("threads", ()), ("dask", ("--scheduler", cluster.address)):
+        assert command("align", speech / "test" / "m3", "--model", "model", "--out", out, *options)[0] == 0
     assert Path("threads/scores.tsv").read_text() == Path("dask/scores.tsv").read_text()
     assert not list(tmp_path.glob(".*"))
 
@@ -106,7 +108,7 @@ def test_a_client_trains_the_other_models_and_no_frames_travel(cluster, expected
     from asr.runtime import cluster as module
 
     corpus, sent, pickled = asr.load_corpus(few[1]), [], module._pickled
-    monkeypatch.setattr(module, "_pickled", lambda value: sent.append(own := pickled(value)) or own)
+    monkeypatch.setattr(module, "_pickled", lambda value: sent.append(message := pickled(value)) or message)
     for whole in Trainer, asr.Supervision:
         monkeypatch.setattr(whole, "__getstate__", lambda _: pytest.fail("a task holds the whole corpus"))
 
@@ -122,7 +124,7 @@ def test_a_client_trains_the_other_models_and_no_frames_travel(cluster, expected
 
     data, remote = train(asr.Workspace(tmp_path, scheduler=cluster.client))
     assert digest(remote) == digest(train(asr.Workspace(jobs=1))[1])
-    assert len(sent) > 50 and not any(data.features[100].tobytes() in one for one in sent)
+    assert len(sent) > 50 and not any(data.features[100].tobytes() in message for message in sent)
 
 
 def test_errors_and_warnings_of_workers_reach_the_user(cluster, speech, tmp_path, monkeypatch, caplog):
