@@ -33,8 +33,8 @@ def align(recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = N
     not said, and speech that was not written down, are passed over and named among the doubts. Utterances
     that fail are left out, and logged.
     """
-    found = dict(align_each(recognizer, corpus, lexicon=lexicon))
-    return {utterance.id: found[utterance.id] for utterance in corpus if utterance.id in found}
+    aligned = dict(align_each(recognizer, corpus, lexicon=lexicon))
+    return {utterance.id: aligned[utterance.id] for utterance in corpus if utterance.id in aligned}
 
 
 def align_each(
@@ -42,11 +42,13 @@ def align_each(
 ) -> Iterator[tuple[str, Aligned]]:
     """`align`, an utterance at a time."""
     system, workspace = recognizer.system, recognizer.workspace
-    own = lexicon or Lexicon({})
-    scripts = {name: _script(text, system.dictionary, own) for name, text in corpus.transcripts().items()}
-    words = {word for one in scripts.values() for word in one.words}
-    dictionary = dictionary_of(words - own.keys(), system.dictionary)
-    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **own}))
+    overrides = lexicon or Lexicon({})
+    scripts = {
+        name: _script(text, system.dictionary, overrides) for name, text in corpus.transcripts().items()
+    }
+    words = {word for script in scripts.values() for word in script.words}
+    dictionary = dictionary_of(words - overrides.keys(), system.dictionary)
+    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **overrides}))
     work = partial(_align, replace(system, dictionary=dictionary), scripts)
     batches = list(_batches(corpus.filter(lambda utterance: utterance.id in scripts)))
     failures = {utterance.id: "it has no transcript" for utterance in corpus if utterance.id not in scripts}
@@ -59,20 +61,20 @@ def align_each(
     report_failures(failures, "aligned")
 
 
-def _script(text: str, dictionary: Dictionary, own: Lexicon) -> Script:
+def _script(text: str, dictionary: Dictionary, overrides: Lexicon) -> Script:
     tokens = text.split()
     words = [
-        (own.vocabulary.find(word) or word, i)
+        (overrides.vocabulary.find(word) or word, i)
         for i, token in enumerate(tokens)
-        for word in ([token] if own.vocabulary.find(token) else dictionary.words(token))
+        for word in ([token] if overrides.vocabulary.find(token) else dictionary.words(token))
     ]
     return Script(tokens, [word for word, _ in words], [i for _, i in words])
 
 
 def _batches(corpus: Corpus) -> Iterator[list[Utterance]]:
-    for _, own in groupby(corpus, lambda utterance: utterance.speaker):
+    for _, utterances in groupby(corpus, lambda utterance: utterance.speaker):
         short = []
-        for utterance in own:
+        for utterance in utterances:
             if utterance.lasts_over(WHOLE):
                 yield [utterance]
             else:
@@ -106,9 +108,9 @@ def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -
     for item in sorted(data, key=lambda item: data.position[item.begin]):
         pieces.get(item.id.partition(" ")[0], []).append(item)
 
-    found = find_paths(system, data, pieces, {name: scripts[name].words for name in pieces})
-    for name, path in found.items():
-        if scripts[name].words and all(one.word is None for one in path):
+    paths = find_paths(system, data, pieces, {name: scripts[name].words for name in pieces})
+    for name, path in paths.items():
+        if scripts[name].words and all(stretch.word is None for stretch in path):
             results[name] = "none of its words could be found in its audio. Check that they belong together"
         else:
             step = system.scorer().subsampling

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from asr.alignment.windows import Stretch
 from asr.recognition.transcripts import Phone, Transcript, Word
 
-HANDICAP = 0.5  # the filler's. Speech that fits as badly as it does scores 0.5
+HANDICAP = 0.5  # how far the filler scores below each frame's best state. A word that fits as badly gets 0.5
 _POOR, _LEAST_SECONDS = 0.4, 0.15
 _SHOWN = 8  # words of a passage
 
@@ -18,7 +18,7 @@ class Aligned:
     """An utterance's words as they were typed, with their times and phones.
 
     Attributes:
-        transcript: without the words that were not found. A word's confidence is its own score.
+        transcript: without the words that were not found. Each word's confidence is its score.
         score: from 0 to 1: how near the path's sounds come to the model's best guess at each moment.
         doubts: where the transcript and the speech seem to differ.
     """
@@ -47,26 +47,31 @@ def read_path(
             more = f" and {len(missed) - _SHOWN} more words" if len(missed) > _SHOWN else ""
             doubts.append((time, f'at {time:.2f} s, "{shown}"{more} could not be found'))
 
-    for start, end in (seconds(one.start, one.end) for one in path if one.word is None):
+    for start, end in (seconds(stretch.start, stretch.end) for stretch in path if stretch.word is None):
         if end - start >= _LEAST_SECONDS:
             doubts.append((start, f"from {start:.2f} to {end:.2f} s, the sound is not in the transcript"))
-    found = [(one.word, one) for one in path if one.word is not None]
-    for number, one in found:
-        passed_over(number, seconds(one.start, one.end)[0])
+    spoken = [(stretch.word, stretch) for stretch in path if stretch.word is not None]
+    for number, stretch in spoken:
+        passed_over(number, seconds(stretch.start, stretch.end)[0])
         expected = number + 1
     passed_over(len(script.words), length)
-    for token, group in groupby(found, lambda pair: script.token[pair[0]]):
-        own = [one for _, one in group]
-        phones = tuple(Phone(name, *seconds(a, b)) for one in own for name, a, b in one.phones)
+    for token, group in groupby(spoken, lambda pair: script.token[pair[0]]):
+        stretches = [stretch for _, stretch in group]
+        phones = tuple(Phone(name, *seconds(a, b)) for stretch in stretches for name, a, b in stretch.phones)
         words.append(
-            word := Word(script.tokens[token], *seconds(own[0].start, own[-1].end), _score(own), phones)
+            word := Word(
+                script.tokens[token],
+                *seconds(stretches[0].start, stretches[-1].end),
+                _score(stretches),
+                phones,
+            )
         )
         if word.confidence < _POOR and word.end - word.start >= _LEAST_SECONDS:
             doubts.append((word.start, f'at {word.start:.2f} s, "{word.text}" fits badly'))
-    score = _score(path) * (len(found) / len(script.words) if script.words else 1)
+    score = _score(path) * (len(spoken) / len(script.words) if script.words else 1)
     return Aligned(Transcript.of(words, seconds=length), score, tuple(text for _, text in sorted(doubts)))
 
 
 def _score(stretches: Sequence[Stretch]) -> float:
-    frames = sum(one.end - one.start for one in stretches)
-    return max(0.0, 1 + sum(one.score for one in stretches) / max(frames, 1) / (2 * HANDICAP))
+    frames = sum(stretch.end - stretch.start for stretch in stretches)
+    return max(0.0, 1 + sum(stretch.score for stretch in stretches) / max(frames, 1) / (2 * HANDICAP))

@@ -38,7 +38,11 @@ def validate(
     )
     errors = sum(problem.error for problem in result.problems)
     if as_json:
-        print(json.dumps(vars(result) | {"problems": [one._asdict() for one in result.problems]}, indent=2))
+        print(
+            json.dumps(
+                vars(result) | {"problems": [problem._asdict() for problem in result.problems]}, indent=2
+            )
+        )
         raise typer.Exit(bool(errors))
     rates = (
         ", ".join(f"{count} at {rate} Hz" for rate, count in sorted(result.rates.items())) or "none readable"

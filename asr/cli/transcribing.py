@@ -45,7 +45,7 @@ def transcribe(
         ),
     ] = None,
     grammar: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Hear only these: a phrase a line, or JSGF.")
+        Path | None, typer.Option(metavar="FILE", help="Recognise only these: a phrase a line, or JSGF.")
     ] = None,
     reject: Annotated[
         float,
@@ -81,7 +81,7 @@ def transcribe(
         recognizer._passes  # noqa: B018  # compiled once, before the threads ask for it
         recognizer = replace(recognizer, workspace=replace(workspace, jobs=1, quiet=True))
 
-    def hear(path: Path) -> asr.Transcript | AudioError:
+    def recognise(path: Path) -> asr.Transcript | AudioError:
         try:
             source = sys.stdin.buffer.read() if str(path) == "-" else path
             return recognizer.transcribe(source, channel=channel, nbest=nbest if form == "json" else 0)
@@ -91,7 +91,7 @@ def transcribe(
             return error
 
     transcripts, failures = {}, {}
-    outcomes = workspace.map(hear, list(paths.values()), "Transcribing" if len(paths) > 1 else "")
+    outcomes = workspace.map(recognise, list(paths.values()), "Transcribing" if len(paths) > 1 else "")
     for name, outcome in zip(paths, outcomes, strict=True):
         if isinstance(outcome, AudioError):
             failures[name] = str(outcome)
@@ -153,28 +153,28 @@ def align(
         asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding),
         lexicon=read_lexicon(lexicon, phones=phones, encoding=encoding) if lexicon else None,
     )
-    judged = {}
-    for name, one in results:
-        details = {"score": round(one.score, 3), "doubts": one.doubts}
-        write_text(out / file_name(name, form), document(name, one.transcript, form, details))
-        judged[name] = replace(one, transcript=asr.Transcript.of())
-    if not judged:
+    scored = {}
+    for name, aligned in results:
+        details = {"score": round(aligned.score, 3), "doubts": aligned.doubts}
+        write_text(out / file_name(name, form), document(name, aligned.transcript, form, details))
+        scored[name] = replace(aligned, transcript=asr.Transcript.of())
+    if not scored:
         raise InputError(f"No utterance of {corpus} could be aligned.")
-    _report(judged, out / "scores.tsv")
+    _report(scored, out / "scores.tsv")
 
 
 def _report(results: Mapping[str, "Aligned"], table: Path) -> None:
     ranked = sorted(results.items(), key=lambda pair: (not pair[1].doubts, pair[1].score))
     rows = (
         # A spreadsheet would take an id that begins with one of these marks for a formula.
-        ["'" * name.startswith(tuple('=+-@"')) + name, f"{one.score:.3f}", "; ".join(one.doubts)]
-        for name, one in ranked
+        ["'" * name.startswith(tuple('=+-@"')) + name, f"{aligned.score:.3f}", "; ".join(aligned.doubts)]
+        for name, aligned in ranked
     )
     write_text(table, "".join("\t".join(row) + "\n" for row in [["utterance", "score", "doubts"], *rows]))
     log.info("Aligned %d utterances. Their scores are in %s", len(results), table)
-    if doubtful := [(name, one) for name, one in ranked if one.doubts]:
+    if doubtful := [(name, aligned) for name, aligned in ranked if aligned.doubts]:
         lines = "".join(
-            f"\n  {name} (score {one.score:.2f}): {'; '.join(one.doubts[:_LISTED])}"
-            for name, one in doubtful[:_LISTED]
+            f"\n  {name} (score {aligned.score:.2f}): {'; '.join(aligned.doubts[:_LISTED])}"
+            for name, aligned in doubtful[:_LISTED]
         )
         log.warning("%d of %d alignments are doubtful:%s", len(doubtful), len(results), lines)

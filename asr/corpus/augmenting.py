@@ -1,4 +1,4 @@
-"""Copies of a corpus in echoing, noisy rooms."""
+"""Copies of a corpus in reverberant, noisy rooms."""
 
 import zlib
 from collections.abc import Sequence
@@ -24,13 +24,13 @@ def augment(
     name: str = "room",
     seed: int = 0,
 ) -> Corpus:
-    """The same speech with synthetic echoes and recorded noise, which are added when it is read.
+    """The same speech with synthetic reverberation and recorded noise, added when it is read.
 
     Each utterance draws its room from the seed and its id, so the rest of the corpus does not matter.
 
     Args:
-        noise: a recording, or a folder of them. Without it there are only echoes.
-        snrs, reverb_times: the choices, in dB and in seconds. A time of 0 means no echoes.
+        noise: a recording, or a folder of them. Without it there is only reverberation.
+        snrs, reverb_times: the choices, in dB and in seconds. A time of 0 means no reverberation.
         bands: the choices of microphone or line, in Hz, such as (300, 3400). None is the whole band.
         noise_part: where noise is taken from, as shares of each recording's length.
         name: ids and speakers get `@name` appended, so that the copy can join the original.
@@ -43,7 +43,7 @@ def augment(
         raise InputError("Give at least one band, each from a lower frequency to a higher.")
     recordings: Sequence[Path | None] = [None] if noise is None else _recordings(Path(noise))
 
-    def moved(utterance: Utterance) -> Utterance:
+    def in_room(utterance: Utterance) -> Utterance:
         draws = (
             np.random.default_rng([seed, zlib.crc32(utterance.id.encode())])
             .integers(1 << 31, size=4)
@@ -61,17 +61,17 @@ def augment(
             utterance, id=f"{utterance.id}@{name}", speaker=f"{utterance.speaker}@{name}", room=room
         )
 
-    return Corpus(map(moved, corpus))
+    return Corpus(map(in_room, corpus))
 
 
 def _recordings(path: Path) -> list[Path]:
     from frontend import sample_rate
 
-    found = (
+    recordings = (
         [path] if path.is_file() else sorted(p for p in path.rglob("*") if p.suffix.lower() in AUDIO_SUFFIXES)
     )
-    if not found:
+    if not recordings:
         raise InputError(f"{path} holds no audio. Give a recording of noise, or a folder of them.")
-    for recording in found:
+    for recording in recordings:
         sample_rate(recording)  # a broken file fails here, and not once for each utterance
-    return [recording.absolute() for recording in found]
+    return [recording.absolute() for recording in recordings]

@@ -71,7 +71,7 @@ class Utterance:
         return stream_audio(self._source(), rate, channel=self.channel, start=self.start, end=self.end)
 
     def lasts_over(self, seconds: float) -> bool:
-        """Evaluated by its times and its file's header. One that cannot be read does not."""
+        """Whether it is longer than this, by its times and its file's header. False if that is unreadable."""
         from frontend import AudioError, duration
 
         if self.end is not None and self.end - self.start <= seconds:

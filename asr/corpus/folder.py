@@ -30,14 +30,19 @@ def read_folder(root: Path, encoding: str | None, faults: Faults) -> Iterator[Ut
         beside = {(as_id(file.stem), file.suffix.lower()): file for file in files}
         for audio in recordings:
             name = as_id(audio.stem)
-            found = [beside[name, suffix] for suffix in _TRANSCRIPT_SUFFIXES if (name, suffix) in beside]
+            transcripts = [
+                beside[name, suffix] for suffix in _TRANSCRIPT_SUFFIXES if (name, suffix) in beside
+            ]
             yield Utterance(
-                name, speaker or name, audio, _read_text(found[0], encoding, faults) if found else None
+                name,
+                speaker or name,
+                audio,
+                _read_text(transcripts[0], encoding, faults) if transcripts else None,
             )
         if faults is not None:
-            heard = {as_id(audio.stem) for audio in recordings}
+            recorded = {as_id(audio.stem) for audio in recordings}
             for (name, suffix), file in beside.items():
-                if suffix in _TRANSCRIPT_SUFFIXES and name not in heard:
+                if suffix in _TRANSCRIPT_SUFFIXES and name not in recorded:
                     logger.warning("%s has no recording of the same name, so it is not used.", file)
 
 

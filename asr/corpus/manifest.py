@@ -61,13 +61,13 @@ def read_manifest(path: Path, encoding: str | None, faults: Faults) -> Iterable[
 
 
 def to_utterances(path: Path, rows: Rows, faults: Faults = None) -> Iterable[Utterance]:
-    # Common SpeakerFrames keeps its audio in `clips`, beside the manifest.
-    folders, found = [path.parent, path.parent / "clips", Path.cwd()], []
+    # Common Voice keeps its audio in `clips`, beside the manifest.
+    folders, numbered = [path.parent, path.parent / "clips", Path.cwd()], []
     for number, row in rows:
         with noting(faults):
             utterance = _utterance(row, folders, f"{path}, line {number}")
-            found.append((number, utterance.id, utterance))
-    return by_id(path, found, faults).values()
+            numbered.append((number, utterance.id, utterance))
+    return by_id(path, numbered, faults).values()
 
 
 def _utterance(row: dict[str, str], folders: list[Path], where: str) -> Utterance:
@@ -183,6 +183,6 @@ def _split_cells(path: Path, lines: Lines, delimiter: str) -> list[tuple[int, li
                 f"{path}, line {lines[first][0]}: cannot split the row ({error}). "
                 "Close each quoted cell, and double the quotes inside it."
             ) from None
-        # Many TSV files, Common SpeakerFrames's among them, know no quoting: a quote there is only text.
+        # Many TSV files, Common Voice's among them, know no quoting: a quote there is only text.
         records = [(number, line.split("\t")) for number, line in lines]
     return [(number, [cell.strip().replace("\n", " ") for cell in cells]) for number, cells in records]

@@ -1,4 +1,4 @@
-"""The synthetic surroundings in which an augmented utterance is heard."""
+"""The synthetic surroundings of an augmented utterance."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,9 +9,9 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Room:
-    """Echoes, and noise from the `part` of a recording, given as shares of its length, at `snr` dB.
+    """Reverberation, and noise from the `part` of a recording, given as shares of its length, at `snr` dB.
 
-    All is heard through a `band`, in Hz, if there is one.
+    With a `band`, in Hz, the result is limited to those frequencies.
     """
 
     reverb_time: float

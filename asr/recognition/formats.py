@@ -73,32 +73,35 @@ def _record(transcript: "Transcript") -> dict[str, Any]:
         for w in transcript.words
     ]
     segments = [
-        one._asdict() | {"nbest": [{"text": text, "cost": round(cost, 3)} for text, cost in one.nbest]}
-        for one in transcript.segments
+        segment._asdict()
+        | {"nbest": [{"text": text, "cost": round(cost, 3)} for text, cost in segment.nbest]}
+        for segment in transcript.segments
     ]
     extras = {"seconds": transcript.seconds, "segments": segments}
     return {"text": transcript, "words": words} | {key: value for key, value in extras.items() if value}
 
 
-def nbest_lines(one: "Decoded", lattice: "Lattice", weights: tuple[float, float], n: int) -> Iterator[str]:
+def nbest_lines(
+    decoded: "Decoded", lattice: "Lattice", weights: tuple[float, float], n: int
+) -> Iterator[str]:
     for rank, (_, arcs) in enumerate(lattice.nbest(n, *weights), 1):
         graph, acoustic = lattice.graph_cost[arcs].sum(), lattice.acoustic_cost[lattice.segment[arcs]].sum()
-        yield f"{one.id}\t{rank}\t{graph:.3f}\t{acoustic:.3f}\t{' '.join(lattice.words(arcs))}"
+        yield f"{decoded.id}\t{rank}\t{graph:.3f}\t{acoustic:.3f}\t{' '.join(lattice.words(arcs))}"
 
 
-def posterior_lines(one: "Decoded", lattice: "Lattice", weights: tuple[float, float]) -> Iterator[str]:
+def posterior_lines(decoded: "Decoded", lattice: "Lattice", weights: tuple[float, float]) -> Iterator[str]:
     total: dict[tuple[float, float, str], float] = {}
     for span, word, share in zip(
         lattice.word_spans(), lattice.word, lattice.posteriors(*weights), strict=True
     ):
-        key = (*one.seconds(*span), lattice.symbols.words[word])
+        key = (*decoded.seconds(*span), lattice.symbols.words[word])
         total[key] = total.get(key, 0) + share
     for (start, end, text), share in sorted(total.items()):
         if text:
-            yield f"{one.id}\t{start:.2f}\t{end:.2f}\t{text}\t{share:.4g}"
+            yield f"{decoded.id}\t{start:.2f}\t{end:.2f}\t{text}\t{share:.4g}"
 
 
-def phone_lines(one: "Decoded", lattice: "Lattice", weights: tuple[float, float]) -> Iterator[str]:
+def phone_lines(decoded: "Decoded", lattice: "Lattice", weights: tuple[float, float]) -> Iterator[str]:
     for phone, *span in lattice.phones(lattice.best_path(*weights)):
-        start, end = one.seconds(*span)
-        yield f"{one.id} 1 {start:.2f} {end - start:.2f} {phone}"
+        start, end = decoded.seconds(*span)
+        yield f"{decoded.id} 1 {start:.2f} {end - start:.2f} {phone}"

@@ -45,9 +45,9 @@ def transcribe_stream(
             prepare_pieces([block.pieces], pipeline.options, pipeline.vtln, replace(workspace, quiet=True)),
             block.seconds,
         )
-        for one in sorted(passes.run(data), key=lambda one: one.position[0]):
-            if heard := one.transcript(weighting, phones=True):
-                words += heard.words
-                span = heard.words[0].start, heard.words[-1].end
-                segments.append(Segment(str(heard), *span, one.alternatives(weighting, nbest)))
+        for decoded in sorted(passes.run(data), key=lambda decoded: decoded.position[0]):
+            if transcript := decoded.transcript(weighting, phones=True):
+                words += transcript.words
+                span = transcript.words[0].start, transcript.words[-1].end
+                segments.append(Segment(str(transcript), *span, decoded.alternatives(weighting, nbest)))
     return Transcript.of(words, segments, seconds)

@@ -69,12 +69,12 @@ def validate(
     problems = [Problem("unreadable text", "", fault, True) for fault in faults]
     problems += (Problem("bad id", "", fault, True) for fault in id_faults(utterances))
     problems += (Problem("loose ends", "", line, False) for line in oddities[threading.get_ident()])
-    with _warnings("frontend") as heard:
+    with _warnings("frontend") as audio_warnings:
 
-        def listen(utterance: Utterance) -> tuple[_Sound | str, list[str]]:
-            return _measure(utterance), heard.pop(threading.get_ident(), [])
+        def measure(utterance: Utterance) -> tuple[_Sound | str, list[str]]:
+            return _measure(utterance), audio_warnings.pop(threading.get_ident(), [])
 
-        sounds = list((workspace or Workspace()).map(listen, utterances, "Reading"))
+        sounds = list((workspace or Workspace()).map(measure, utterances, "Reading"))
     rates = Counter(sound.rate for sound, _ in sounds if isinstance(sound, _Sound))
     spoken = Counter(
         word for u in utterances for word in tokenize(u.text or "", lexicon.vocabulary if lexicon else None)
@@ -82,8 +82,8 @@ def validate(
     dictionary, seconds = Dictionary(lexicon or letter_lexicon(spoken)), 0.0
     for utterance, (sound, warnings) in zip(utterances, sounds, strict=True):
         problems += (Problem("damaged audio", utterance.id, line, False) for line in warnings)
-        found = _check(utterance, sound, dictionary, max(rates, key=rates.__getitem__, default=0))
-        problems += (Problem(kind, utterance.id, detail, error) for kind, detail, error in found)
+        findings = _check(utterance, sound, dictionary, max(rates, key=rates.__getitem__, default=0))
+        problems += (Problem(kind, utterance.id, detail, error) for kind, detail, error in findings)
         seconds += sound.seconds if isinstance(sound, _Sound) else 0
     problems += _check_words(spoken, lexicon, lm)
     if seconds < LEAST_SECONDS:

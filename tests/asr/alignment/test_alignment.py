@@ -16,7 +16,7 @@ from asr.training.trainer import Trainer
 
 
 @pytest.fixture(scope="module")
-def voice(speech):
+def speaker_corpus(speech):
     return asr.load_corpus(speech / "test").filter(lambda utterance: utterance.speaker == "m3")
 
 
@@ -24,7 +24,7 @@ def voice(speech):
 def apart(recognizer, talk):
     """The start and end of each word of the talk, from its separate utterances."""
     aligned = asr.align(recognizer, asr.Corpus(utterance for utterance, _ in talk[1]))
-    assert not any(one.doubts for one in aligned.values())
+    assert not any(result.doubts for result in aligned.values())
     return [(w.text, at + w.start, at + w.end) for u, at in talk[1] for w in aligned[u.id].transcript.words]
 
 
@@ -50,15 +50,15 @@ def near(words, expected):
     )
 
 
-def test_a_right_transcript_gets_the_trainers_alignment(recognizer, voice):
-    aligned, data = asr.align(recognizer, voice), recognizer.prepare(voice)
+def test_a_right_transcript_gets_the_trainers_alignment(recognizer, speaker_corpus):
+    aligned, data = asr.align(recognizer, speaker_corpus), recognizer.prepare(speaker_corpus)
     (part,) = Trainer.aligned(data, recognizer.system).alignments
     names, same = np.array(recognizer.system.hmms.phones)[recognizer.system.hmms.pdf_phone], []
     for item, span in data.spans():
-        found = np.full(data.position[item.end - 1] + 1, "SIL", object)
+        labels = np.full(data.position[item.end - 1] + 1, "SIL", object)
         for phone in (phone for word in aligned[item.id].transcript.words for phone in word.phones):
-            found[round(100 * phone.start) : round(100 * phone.end)] = phone.text
-        same += list(found[data.position[item.begin : item.end]] == names[part.pdf[span]])
+            labels[round(100 * phone.start) : round(100 * phone.end)] = phone.text
+        same += list(labels[data.position[item.begin : item.end]] == names[part.pdf[span]])
     assert np.mean(same) > 0.97
 
 
@@ -78,22 +78,26 @@ def test_a_chapter_outlives_missing_and_extra_passages(chapter, apart):
     assert sum("not in the transcript" in doubt for doubt in result.doubts) >= 2
 
 
-def test_mistakes_are_doubted_and_leave_the_other_words_in_place(recognizer, voice):
-    right = asr.align(recognizer, voice)
-    long = [utterance for utterance in voice if len(utterance.text.split()) >= 6][:3]
+def test_mistakes_are_doubted_and_leave_the_other_words_in_place(recognizer, speaker_corpus):
+    right = asr.align(recognizer, speaker_corpus)
+    long = [utterance for utterance in speaker_corpus if len(utterance.text.split()) >= 6][:3]
     edits = [lambda w: w[:3], lambda w: [*w[:3], "television", *w[3:]], lambda w: [*w[:-1], "opera"]]
     wrong = {u.id: " ".join(edit(u.text.split())) for u, edit in zip(long, edits, strict=True)}
-    found = asr.align(recognizer, asr.Corpus(replace(u, text=wrong.get(u.id, u.text)) for u in voice))
-    assert {name for name, one in found.items() if one.doubts} == wrong.keys()
+    aligned = asr.align(
+        recognizer, asr.Corpus(replace(u, text=wrong.get(u.id, u.text)) for u in speaker_corpus)
+    )
+    assert {name for name, result in aligned.items() if result.doubts} == wrong.keys()
     for name in wrong:
-        assert found[name].score < right[name].score
+        assert aligned[name].score < right[name].score
         assert (
-            near(found[name].transcript.words, [word[:3] for word in right[name].transcript.words[:2]]) == 1
+            near(aligned[name].transcript.words, [word[:3] for word in right[name].transcript.words[:2]]) == 1
         )
 
 
-def test_the_command_keeps_spelling_covers_the_file_and_lists_failures(command, model, voice, tmp_path):
-    first, second = voice.utterances[:2]
+def test_the_command_keeps_spelling_covers_the_file_and_lists_failures(
+    command, model, speaker_corpus, tmp_path
+):
+    first, second = speaker_corpus.utterances[:2]
     (corpus := tmp_path / "corpus").mkdir()
     typed = f"“{first.text.title()}!”"
     for name, text in ("=good", f"— {typed}"), ("brief", second.text), ("broken", "on"), ("untold", None):
@@ -105,18 +109,20 @@ def test_the_command_keeps_spelling_covers_the_file_and_lists_failures(command, 
     status, _, log = command("align", corpus, "--model", model, "--out", tmp_path / "out")
     assert status == 0 and "3 utterances could not be aligned" in log
     grid = textgrid.openTextgrid(tmp_path / "out" / "=good.TextGrid", includeEmptyIntervals=True)
-    assert [one.label for one in grid.getTier("words").entries if one.label] == typed.split()
+    assert [interval.label for interval in grid.getTier("words").entries if interval.label] == typed.split()
     for tier in grid.tiers:
         assert (tier.entries[0].start, tier.entries[-1].end) == (0, soundfile.info(first.audio).duration)
         assert all(a.end == b.start for a, b in pairwise(tier.entries))
-    assert {one.start for one in grid.getTier("words").entries} <= {
-        one.start for one in grid.getTier("phones").entries
+    assert {interval.start for interval in grid.getTier("words").entries} <= {
+        interval.start for interval in grid.getTier("phones").entries
     }
     assert (tmp_path / "out" / "scores.tsv").read_text().splitlines()[1].startswith("'=good\t0.")
 
 
-def test_unknown_words_are_guessed_given_or_left_to_the_filler(command, model, recognizer, voice, tmp_path):
-    utterance = next(u for u in voice if len(u.text.split()) >= 6)
+def test_unknown_words_are_guessed_given_or_left_to_the_filler(
+    command, model, recognizer, speaker_corpus, tmp_path
+):
+    utterance = next(u for u in speaker_corpus if len(u.text.split()) >= 6)
     words = utterance.text.split()
     shutil.copy(utterance.audio, tmp_path / "u.wav")
     (tmp_path / "u.txt").write_text(" ".join([words[0] + "e", *words[1:-2], "Ω", "42"]), "utf-8")

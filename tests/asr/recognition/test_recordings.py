@@ -23,7 +23,7 @@ def spoken(talk):
     return " ".join(utterance.text for utterance, _ in talk[1])
 
 
-def test_pieces_end_at_pauses_and_keep_to_one_voice(talk, monkeypatch):
+def test_pieces_end_at_pauses_and_keep_to_one_speaker(talk, monkeypatch):
     monkeypatch.setattr(segmentation, "_BLOCK", 50)
     samples, utterances = talk
     options, starts = frontend.FeatureOptions(), [16000 * start for _, start in utterances]
@@ -33,16 +33,16 @@ def test_pieces_end_at_pauses_and_keep_to_one_voice(talk, monkeypatch):
     assert (
         len(blocks) > 1 and blocks[-1].seconds == len(samples) / 16000 and [p.start for p in pieces] == whole
     )
-    voices, covered = {}, np.zeros(len(samples), int)
+    speakers, covered = {}, np.zeros(len(samples), int)
     for piece in pieces:
         span = slice(piece.start, piece.start + len(piece.samples))
         assert np.array_equal(samples[span], piece.samples) and len(piece.samples) <= 25 * 16000
         covered[span] += 1
-        heard = np.searchsorted(starts, range(span.start, span.stop, 1600), "right") - 1
-        voices.setdefault(piece.speaker, Counter()).update(utterances[i][0].speaker for i in heard)
+        covering = np.searchsorted(starts, range(span.start, span.stop, 1600), "right") - 1
+        speakers.setdefault(piece.speaker, Counter()).update(utterances[i][0].speaker for i in covering)
     assert covered.max() == 1 and np.square(samples[covered == 0]).sum() < 1e-3 * np.square(samples).sum()
-    assert sum(max(own.values()) for own in voices.values()) > 0.95 * sum(
-        own.total() for own in voices.values()
+    assert sum(max(counts.values()) for counts in speakers.values()) > 0.95 * sum(
+        counts.total() for counts in speakers.values()
     )
 
 
@@ -67,13 +67,13 @@ def test_a_long_recording_at_another_rate_keeps_its_words_and_times(recognizer, 
     monkeypatch.setattr(segmentation, "_BLOCK", 50)
     samples, utterances = talk
     soundfile.write(tmp_path / "talk.flac", frontend.resample(samples, 16000, 22050), 22050)
-    heard = recognizer.transcribe(tmp_path / "talk.flac", nbest=3)
-    assert asr.score({"talk": spoken(talk)}, {"talk": heard}).wer < 5
-    assert heard.seconds == pytest.approx(len(samples) / 16000, abs=1e-3)
-    assert " ".join(segment.text for segment in heard.segments) == heard
-    assert all(0 < len(one.nbest) <= 3 and one.nbest[0][1] == 0 for one in heard.segments)
+    transcript = recognizer.transcribe(tmp_path / "talk.flac", nbest=3)
+    assert asr.score({"talk": spoken(talk)}, {"talk": transcript}).wer < 5
+    assert transcript.seconds == pytest.approx(len(samples) / 16000, abs=1e-3)
+    assert " ".join(segment.text for segment in transcript.segments) == transcript
+    assert all(0 < len(segment.nbest) <= 3 and segment.nbest[0][1] == 0 for segment in transcript.segments)
     last, start = utterances[-1]
-    assert heard.words[-1].start == pytest.approx(
+    assert transcript.words[-1].start == pytest.approx(
         start + recognizer.transcribe(last).words[-1].start, abs=0.04
     )
 
@@ -82,8 +82,8 @@ def test_decode_takes_a_long_utterance_apart(command, model, talk, tmp_path):
     soundfile.write(tmp_path / "talk.wav", np.append(talk[0], np.zeros(16000 * 120)), 16000)
     shutil.copy(talk[1][0][0].audio, tmp_path / "short.wav")
     status, lines, _ = command("decode", tmp_path, "--model", model, "--lattices", tmp_path / ".lattices")
-    heard = dict(line.split(" ", 1) for line in lines.splitlines())
-    assert status == 0 and asr.score({"talk": spoken(talk), "short": talk[1][0][0].text}, heard).wer < 5
+    hypotheses = dict(line.split(" ", 1) for line in lines.splitlines())
+    assert status == 0 and asr.score({"talk": spoken(talk), "short": talk[1][0][0].text}, hypotheses).wer < 5
 
 
 def test_standard_input(command, model, talk, monkeypatch):
@@ -95,35 +95,35 @@ def test_standard_input(command, model, talk, monkeypatch):
 
 
 def test_every_format_has_the_same_words(command, model, recognizer, talk, tmp_path):
-    (one, _), (other, _) = talk[1][:2]
+    (first, _), (second, _) = talk[1][:2]
     for form in "json", "srt", "vtt", "textgrid":
         assert (
             command(
-                "transcribe", one.audio, other.audio, "--model", model, "--format", form, "--out", tmp_path
+                "transcribe", first.audio, second.audio, "--model", model, "--format", form, "--out", tmp_path
             )[0]
             == 0
         )
     assert len(list(tmp_path.iterdir())) == 8
-    record = json.loads((tmp_path / f"{one.id}.json").read_text())
-    assert record["segments"][0]["nbest"][0]["text"] == record["text"] == one.text
+    record = json.loads((tmp_path / f"{first.id}.json").read_text())
+    assert record["segments"][0]["nbest"][0]["text"] == record["text"] == first.text
     lexicon = recognizer.system.dictionary.lexicon
     for word in record["words"]:
         assert tuple(phone["phone"] for phone in word["phones"]) in [v.phones for v in lexicon[word["word"]]]
         assert (word["phones"][0]["start"], word["phones"][-1]["end"]) == (word["start"], word["end"])
-    tier = textgrid.openTextgrid(tmp_path / f"{one.id}.TextGrid", False).getTier("words")
+    tier = textgrid.openTextgrid(tmp_path / f"{first.id}.TextGrid", False).getTier("words")
     assert [tuple(entry) for entry in tier.entries] == [
         (w["start"], w["end"], w["word"]) for w in record["words"]
     ]
-    assert tier.maxTimestamp == soundfile.info(one.audio).duration
+    assert tier.maxTimestamp == soundfile.info(first.audio).duration
     for form in "srt", "vtt":
-        cues = re.findall(r"--> \S+\n(.+?)\n\n", (tmp_path / f"{one.id}.{form}").read_text(), re.DOTALL)
-        assert " ".join(cues).split() == one.text.split()
+        cues = re.findall(r"--> \S+\n(.+?)\n\n", (tmp_path / f"{first.id}.{form}").read_text(), re.DOTALL)
+        assert " ".join(cues).split() == first.text.split()
 
 
 def test_a_recording_is_never_replaced_and_subtitles_need_a_folder(command, model, talk):
-    (one, _), (other, _) = talk[1][:2]
-    assert command("transcribe", one.audio, other.audio, "--model", model, "--format", "srt")[0] == 2
-    assert command("transcribe", one.audio, "--model", model, "--out", one.audio)[0] == 2
+    (first, _), (second, _) = talk[1][:2]
+    assert command("transcribe", first.audio, second.audio, "--model", model, "--format", "srt")[0] == 2
+    assert command("transcribe", first.audio, "--model", model, "--out", first.audio)[0] == 2
 
 
 def test_cues_are_short_and_in_order():
@@ -148,5 +148,6 @@ def test_marks_in_words_stay_text(tmp_path):
     assert "<b" not in (srt := document("u", transcript, "srt")) and transcript in srt.replace("\u2060", "")
     (tmp_path / "u.TextGrid").write_text(document("u", transcript, "textgrid"))
     assert [
-        one.label for one in textgrid.openTextgrid(tmp_path / "u.TextGrid", False).getTier("words").entries
+        interval.label
+        for interval in textgrid.openTextgrid(tmp_path / "u.TextGrid", False).getTier("words").entries
     ] == texts

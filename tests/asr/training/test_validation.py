@@ -42,7 +42,7 @@ def test_every_problem_is_in_one_report(command, tmp_path):
     arguments = "validate", corpus, "--lexicon", tmp_path / "lexicon", "--lm", tmp_path / "arpa"
     status, report, _ = command(*arguments, "--json")
     assert status == 1 and json.loads(report)["rates"] == {"16000": 10, "8000": 1}
-    assert {(one["kind"], one["subject"]) for one in json.loads(report)["problems"]} == {
+    assert {(problem["kind"], problem["subject"]) for problem in json.loads(report)["problems"]} == {
         ("unreadable text", ""),
         ("bad id", ""),
         ("loose ends", ""),
@@ -87,6 +87,8 @@ def test_every_malformed_line_is_named_and_the_others_are_read(tmp_path, files, 
     for name, content in files.items():
         (tmp_path / name).write_text(content)
     result = asr.validate(tmp_path if "wav.scp" in files else tmp_path / name)
-    faults = [one.detail for one in result.problems if one.kind == "unreadable text" and one.error]
+    faults = [
+        problem.detail for problem in result.problems if problem.kind == "unreadable text" and problem.error
+    ]
     assert {int(re.search(r"line (\d+):", fault)[1]) for fault in faults} == lines
     assert result.utterances == 1
