@@ -31,20 +31,21 @@ MEMBERS = {
     "NgramModel": "words order counts vocabulary perplexity prune mix automaton",
     "Perplexity": "perplexity oov words sentences log10_probability",
     "Pronunciation": "*",
-    "Recognizer": "* load save transcribe decode with_grammar prepare lattices",
+    "Recognizer": "* load save transcribe decode with_grammar prepare lattices rounded",
     "Rescorer": "*",
     "SearchOptions": "*",
+    "Sizes": "states gaussians state_parameters shared_parameters",
     "Smoothing": "*",
     "Supervision": "* objective",
     "Symbols": "*",
-    "System": "pipeline hmms gmm acoustics blend",
+    "System": "pipeline hmms gmm acoustics blend phones sizes state_vectors",
     "TimedWord": "word start end posterior",
     "Transcript": "words segments seconds",
     "Utterance": "* read",
     "Vocabulary": "* find",
     "Weighting": "*",
     "Word": "text start end confidence phones",
-    "Workspace": "* map sum",
+    "Workspace": "* map sum cached_json cached_folder seconds_saved",
 }
 
 
@@ -55,13 +56,15 @@ def summary(thing):
 def call(name, thing):
     """Without types, and without defaults that are not plain values."""
 
-    def plain(one):
-        shown = re.fullmatch(r"[^<A-Za-z].{0,40}|\d|None|True|False", text := repr(one.default))
-        default = one.default if one.default is one.empty or shown or "empty" in text else ...
-        return one.replace(annotation=one.empty, default=default)
+    def plain(parameter):
+        shown = re.fullmatch(r"[^<A-Za-z].{0,40}|\d|None|True|False", text := repr(parameter.default))
+        kept = parameter.default is parameter.empty or shown or "empty" in text
+        return parameter.replace(annotation=parameter.empty, default=parameter.default if kept else ...)
 
-    own = inspect.signature(thing).parameters.values()
-    signature = inspect.Signature([plain(one) for one in own if one.name != "self" and one.name[0] != "_"])
+    parameters = inspect.signature(thing).parameters
+    signature = inspect.Signature(
+        [plain(p) for key, p in parameters.items() if key != "self" and key[0] != "_"]
+    )
     return f"`{name}{signature}`".replace("Ellipsis", "...")
 
 
@@ -74,8 +77,12 @@ def rows(name, thing):
         return
     members = [] if issubclass(thing, ValueError) else MEMBERS[name].split()
     stored = getattr(thing, "__annotations__", ())
-    methods = [one for one in members if one != "*" and one not in stored and callable(getattr(thing, one))]
-    values = ", ".join(f"`{one}`" for one in members if one not in ("*", *methods))
+    methods = [
+        member
+        for member in members
+        if member != "*" and member not in stored and callable(getattr(thing, member))
+    ]
+    values = ", ".join(f"`{member}`" for member in members if member not in ("*", *methods))
     yield (
         call(name, thing) if "*" in members else f"`{name}`",
         summary(thing) + (values and f" It has {values}."),
@@ -87,8 +94,8 @@ def rows(name, thing):
 def page():
     parts = [HEAD]
     for package in map(import_module, ("asr", "frontend", "lm", "decoder")):
-        found = (row for name in package.__all__ for row in rows(name, getattr(package, name)))
-        lines = "".join(f"| {left} | {right} |\n" for left, right in found)
+        entries = (row for name in package.__all__ for row in rows(name, getattr(package, name)))
+        lines = "".join(f"| {left} | {right} |\n" for left, right in entries)
         parts.append(f"## {package.__name__}\n\n| name | what it is or gives |\n|---|---|\n{lines}")
     return "\n".join(parts)
 

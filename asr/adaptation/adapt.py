@@ -1,16 +1,17 @@
 """A new system for one speaker or one setting, from a little of its speech."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from asr.adaptation.examples import recognised, transcribed, with_competitors
-from asr.adaptation.methods import DISCRIMINATIVE, Adaptation, Adapter, Method
+from asr.adaptation.methods import DISCRIMINATIVE, Adaptation, Adapter, Method, fit_speaker
 from asr.corpus import Corpus
 from asr.discriminative.examples import Example, SpeakerFrames
 from asr.features.dataset import Dataset
 from asr.models.gmm.statistics import gaussian_posteriors
 from asr.recognition.recognizer import Recognizer
+from asr.recognition.transcripts import Decoded
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.threads import one_blas_thread
 from asr.system.system import System
@@ -25,35 +26,45 @@ _MOST_FRAMES = 1_080_000  # three hours; the features and lattices are held in m
 
 def adapt(
     recognizer: Recognizer,
-    corpus: Corpus,
-    method: Method,
+    corpus: Corpus | Dataset,
+    method: Method | None,
     *,
     unsupervised: bool = False,
     classes: int = 32,
     structure: Structure = "full",
     prior: float = 10.0,
+    lattices: Iterable[Decoded] | None = None,
+    confidences: bool = True,
 ) -> Recognizer:
     """Fit a recogniser to the speech of a corpus, or to three hours of a larger one.
 
     Args:
+        corpus: the speech, or its features, which keep the normalisation that they were prepared with.
         method: "map" moves each mean by itself. "mllr" and "maplr" transform classes of means, and
             "mcelr", "aaplr" and "dlt" go on to set them against the recogniser's own errors. "fmllr" fixes
             one transform of the features, after which a speaker-adaptive model decodes in one pass.
-        unsupervised: adapt to the recogniser's own hypotheses, each word by its confidence.
+            A system that adapts its means by itself takes None for its own procedure, or "dlt" to refine
+            that by MPE. It then decodes in one pass too.
+        unsupervised: adapt to the recogniser's own hypotheses.
         classes, structure: of the "mllr" and "mcelr" transforms, which back off where frames are few.
             The others have the classes of the model's prior.
         prior: for "map", the frames' worth of trust in each old mean.
+        lattices: the hypotheses and competitors, from a system with the same tree and language model.
+            By default the recogniser decodes the speech.
+        confidences: weight each word of a hypothesis by its confidence.
     """
-    settings, system = Adaptation(method, classes, structure, prior), recognizer.system
-    if method not in system.adaptations:
+    settings, system = Adaptation(method or "mllr", classes, structure, prior), recognizer.system
+    if settings.method not in system.adaptations:
         others = ", ".join(sorted(system.adaptations)) or "none"
         raise InputError(
-            f"{method} needs a plain Gaussian mixture model, such as that of `--until mmi`, and this one "
-            f"scores with {system.acoustics}. The methods that suit it: {others}."
+            f"{settings.method} needs a plain Gaussian mixture model, such as that of `--until mmi`, "
+            f"and this one scores with {system.acoustics}. The methods that suit it: {others}."
         )
-    if system.speakers:
+    if system.speakers and method not in (None, "dlt"):
         raise InputError("This model adapts its means by itself. Adapt the one that it was trained from.")
-    data = recognizer.prepare(corpus)
+    if not (system.speakers or method):
+        raise InputError("This model has no procedure of its own for adapting its means. Name a method.")
+    data = corpus if isinstance(corpus, Dataset) else recognizer.prepare(corpus)
     if unsupervised:
         data = replace(data, items=tuple(item._replace(text="") for item in data))
     data, left_out = usable(data, system.dictionary.lexicon, min_seconds=0.5)
@@ -61,11 +72,11 @@ def adapt(
         data = data.sample(_MOST_FRAMES)
         log.info("Adapting to %d utterances, spread evenly over the corpus", len(data))
     if unsupervised:
-        examples = recognised(
-            data, system, list(recognizer.lattices(data)), recognizer.weighting, confidences=True
-        )
+        decoded = _lattices_of(data, recognizer, lattices)
+        examples = recognised(data, system, decoded, recognizer.weighting, confidences=confidences)
     elif method in DISCRIMINATIVE:
-        examples = with_competitors(data, system, list(recognizer.lattices(data)), recognizer._lattice_model)
+        decoded = _lattices_of(data, recognizer, lattices)
+        examples = with_competitors(data, system, decoded, recognizer._lattice_model)
     else:
         examples = transcribed(data, system)
     if not any(system.hmms.is_speech[one.aligned.owner].any() for one in examples):
@@ -73,13 +84,28 @@ def adapt(
             "The corpus has only silence or words outside the lexicon, so there is nothing to adapt to."
         )
     with one_blas_thread():
-        system = (
-            _fix_transform(system, data, examples)
-            if method == "fmllr"
-            else _move_means(system, data, examples, settings)
-        )
+        if system.speakers:
+            gmm = fit_speaker(system, examples, dlt=method == "dlt")
+            system = replace(system, gmm=gmm, first_pass=None, speakers=None)
+        elif method == "fmllr":
+            system = _fix_transform(system, data, examples)
+        else:
+            system = _move_means(system, data, examples, settings)
     report_failures(left_out, "used for adaptation")
     return replace(recognizer, system=system)
+
+
+def _lattices_of(data: Dataset, recognizer: Recognizer, given: Iterable[Decoded] | None) -> list[Decoded]:
+    if given is None:
+        return list(recognizer.lattices(data))
+    by_id = {decoded.id: decoded for decoded in given}
+    for item in data:
+        if item.id not in by_id:
+            raise InputError(f"The lattices lack {item.id}. Give those of all the speech to adapt to.")
+        lattice = by_id[item.id].lattice
+        if lattice and len(lattice.symbols.pdf_phone) != recognizer.system.hmms.size:
+            raise InputError("The lattices were made with another tree than this system's. Decode with it.")
+    return [by_id[item.id] for item in data]
 
 
 def _move_means(system: System, data: Dataset, examples: Sequence[Example], settings: Adaptation) -> System:

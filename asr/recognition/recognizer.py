@@ -9,7 +9,7 @@ import numpy as np
 from asr.corpus import Corpus, Utterance
 from asr.features.dataset import Dataset
 from asr.features.extraction import prepare
-from asr.recognition.archive import write_archive
+from asr.recognition.archive import cached_lattices, write_archive
 from asr.recognition.compiled import Compiled, load_graph, save_graph
 from asr.recognition.passes import Passes
 from asr.recognition.phrases import Phrases
@@ -19,6 +19,7 @@ from asr.runtime.errors import InputError, report_failures
 from asr.runtime.files import StoredFolder, read_arrays, write_arrays
 from asr.runtime.threads import one_blas_thread
 from asr.runtime.workspace import Workspace
+from asr.system.rounding import at_half_precision
 from asr.system.storage import load_system, save_system
 from asr.system.system import System
 from decoder import Graph, SearchOptions
@@ -156,9 +157,34 @@ class Recognizer:
         pipeline = self.system.pipeline
         return prepare(corpus, pipeline.options, vtln=pipeline.vtln, workspace=self.workspace)
 
-    def lattices(self, data: Dataset) -> Iterator[Decoded]:
-        """Run every pass that the system needs, and yield each utterance's lattice."""
-        return self._passes.run(data)
+    def lattices(self, data: Dataset, *, cached: bool = False) -> Iterator[Decoded]:
+        """Run every pass that the system needs, and yield each utterance's lattice.
+
+        `cached` lattices are kept in the workspace's cache, and are all in memory at once.
+        """
+        if not cached:
+            return self._passes.run(data)
+        if self._phrases:
+            raise InputError("A grammar's lattices are not cached. Leave out `cached`.")
+        inputs = self.system, self.language_model, self.rescoring, self.search, data
+        return iter(
+            cached_lattices(
+                self.workspace,
+                inputs,
+                lambda: self._passes.run(data),
+                self.system,
+                lambda: self._lattice_model,
+            )
+        )
+
+    def rounded(self) -> "Recognizer":
+        """One with its Gaussians, network and n-grams at half precision, whose folder is half the size."""
+        return replace(
+            self,
+            system=at_half_precision(self.system),
+            language_model=self.language_model.rounded(),
+            rescoring=self.rescoring and self.rescoring.rounded(),
+        )
 
     @property
     def graph(self) -> Graph:

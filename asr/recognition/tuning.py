@@ -22,8 +22,9 @@ def choose_weighting(
     references: Mapping[str, str] | Corpus,
     *,
     penalties: Sequence[float] = _PENALTIES,
+    lm_weights: Sequence[float] = _LM_WEIGHTS,
 ) -> Weighting:
-    """The LM weight, and the one of `penalties`, whose best paths have the fewest errors.
+    """The one of `lm_weights`, and the one of `penalties`, whose best paths have the fewest errors.
 
     Each point of the grid is averaged with its neighbours, so that a lucky word does not decide.
     """
@@ -33,7 +34,7 @@ def choose_weighting(
     def errors_in(name: str, text: str) -> int:
         return score({name: texts.get(name, "")}, {name: text}).errors
 
-    grid = [[Weighting(weight, penalty) for penalty in penalties] for weight in _LM_WEIGHTS]
+    grid = [[Weighting(weight, penalty) for penalty in penalties] for weight in lm_weights]
     errors = [
         [sum(errors_in(utterance.id, utterance.text(point)) for utterance in decoded) for point in row]
         for row in grid

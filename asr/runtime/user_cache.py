@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 
 def user_cache() -> Path:
+    """The folder for what Latticework downloads or compiles once for a user."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "latticework"
 
 

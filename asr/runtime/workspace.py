@@ -153,7 +153,10 @@ class Workspace:
             return self.cached(name, inputs, make, save, load)
 
     def cached_json(self, name: str, inputs: Any, make: Callable[[], Any]) -> Any:
-        """`cached`, for a result that JSON can hold."""
+        """The result of `make`, which JSON can hold and which depends on the content of `inputs` alone.
+
+        Inputs may nest systems, datasets, language models, dataclasses, arrays and plain values.
+        """
         file = "result.json"
         return self.cached(
             name,
@@ -162,6 +165,12 @@ class Workspace:
             lambda value, at: write_json(at / file, value),
             lambda at: read_json(at / file),
         )
+
+    def cached_folder(self, name: str, inputs: Any, fill: Callable[[Path], object]) -> Path:
+        """A folder in the cache whose files `fill` writes, once for each content of `inputs`."""
+        if self.cache is None:
+            raise InputError(f"There is nowhere to keep the {name}. Give the workspace a cache.")
+        return self.cached_store(name, inputs, lambda store: fill(store.path)).path
 
     def cached_arrays(self, name: str, inputs: Any, make: Callable[[], T], kind: type[T]) -> T:
         """`cached`, for a dataclass of arrays."""

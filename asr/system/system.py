@@ -1,16 +1,30 @@
 """What training makes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from asr.features.pipeline import Pipeline
 from asr.models.acoustic import AcousticModel, Blend, Scorer
 from asr.models.gmm.model import NO_GMM, Gmm
 from asr.models.hmm.dictionary import Dictionary
 from asr.models.hmm.hmms import HmmSet
+from asr.models.subspace.model import Subspace
 from asr.runtime.errors import InputError
 from asr.transforms.maplr import TransformPrior
 from asr.transforms.speaker_cat import SpeakerClusters
 from asr.transforms.speakers import MeanTransforms
+from decoder.phones import INSIDE
+
+
+class Sizes(NamedTuple):
+    """A system's tied states, and the Gaussians and parameters of its mixtures or its subspace model."""
+
+    states: int
+    gaussians: int
+    state_parameters: int
+    shared_parameters: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +50,26 @@ class System:
     prior: TransformPrior | None = None
     acoustics: AcousticModel | None = None
     blend: float | None = None
+
+    @property
+    def phones(self) -> tuple[str, ...]:
+        return self.hmms.phones
+
+    @property
+    def sizes(self) -> Sizes:
+        if isinstance(self.acoustics, Subspace):
+            return Sizes(self.hmms.size, self.acoustics.ubm.size, *self.acoustics.parameters)
+        return Sizes(self.hmms.size, self.gmm.size, self.gmm.size * (2 * self.gmm.dim + 1), 0)
+
+    def state_vectors(self, left: str, phone: str, right: str) -> np.ndarray:
+        """A subspace model's vector for each state of a triphone inside a word: its first substate's."""
+        if not isinstance(self.acoustics, Subspace):
+            raise InputError("Only an SGMM or a Phone CAT model has state vectors.")
+        if unknown := {left, phone, right} - set(self.phones):
+            raise InputError(f"The system lacks the phone {min(unknown)}. It has {' '.join(self.phones)}.")
+        before, centre, after = map(self.phones.index, (left, phone, right))
+        pdfs = self.hmms.pdfs(np.array([(before, centre, INSIDE, after)]))[0]
+        return self.acoustics.vectors[self.acoustics.offsets[pdfs[pdfs >= 0]]]
 
     @property
     def unadapted(self) -> Gmm:

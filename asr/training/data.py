@@ -38,6 +38,13 @@ def usable(
     return data, faults
 
 
+def trainable(data: Dataset, lexicon: Lexicon) -> Dataset:
+    """The utterances that have a transcript, and enough sound for it. The others are logged."""
+    data, left_out = usable(data, lexicon)
+    report_failures(left_out, "used for training")
+    return data
+
+
 def covering(lexicon: Lexicon, texts: list[str], g2p: bool) -> Lexicon:
     """The lexicon, with guesses for the words of the transcripts that it lacks."""
     sentences = [tokenize(text, lexicon.vocabulary) for text in texts]

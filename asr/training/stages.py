@@ -189,6 +189,14 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
     return trainer.system
 
 
+@stage
+def train_pronunciations(data: Dataset, system: System, lexicon: Lexicon) -> System:
+    """The system with another lexicon of the same phones, whose variants and pauses are counted anew."""
+    trainer = Trainer.aligned(data, replace(system, dictionary=Dictionary(lexicon)))
+    trainer.update_dictionary()
+    return trainer.system
+
+
 def refine(
     trainer: Trainer,
     label: str,
