@@ -12,6 +12,7 @@ from asr.cli import options
 from asr.cli.options import emit, overridden, start
 from asr.recognition.formats import hypothesis_lines
 from asr.runtime.errors import InputError
+from asr.runtime.outputs import Outputs
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ def decode(
     lattices: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the lattices, for `asr lattice`.")
     ] = None,
+    overwrite: options.Overwrite = False,
     allow_commands: options.AllowCommands = False,
     encoding: options.Encoding = None,
     cache: options.Cache = None,
@@ -46,6 +48,8 @@ def decode(
 
     if out and out.is_dir():
         raise InputError(f"{out} is a folder. Give --out the name of a file.")
+    if out:
+        Outputs(overwrite).check(out)
     if lattices:
         FOLDER.check_replaceable(lattices)
     workspace = start(jobs, quiet, cache, scheduler)
@@ -60,7 +64,7 @@ def decode(
     )
 
     texts = dict(sorted(recognizer.decode(utterances, lattices=lattices).items()))
-    emit(hypothesis_lines(texts), out)
+    emit(hypothesis_lines(texts), out, overwrite)
     if references := utterances.transcripts():
         result = asr.score(references, {name: texts[name] for name in references})
         log.info("WER %.2f%% (%d / %d words)", result.wer, result.errors, result.words)

@@ -9,6 +9,7 @@ from typing import Annotated, Any, cast
 import typer
 
 from asr.cli.options import Channel
+from asr.runtime.outputs import guarding
 
 logger = logging.getLogger(__name__)
 
@@ -87,5 +88,5 @@ def features(
     if normalise is not Normalisation.NONE:
         frames = frontend.Cmvn.of(frames).apply(frames, variance=normalise is Normalisation.VARIANCE)
     out.parent.mkdir(parents=True, exist_ok=True)
-    with out.open("wb") as file:  # given a path, numpy would change its extension
+    with guarding(out), out.open("wb") as file:  # given a path, numpy would change its extension
         np.save(file, frontend.add_deltas(frames, deltas))

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import lm
+from asr.runtime.outputs import guarding
 
 app = typer.Typer(help="Build, measure and prune n-gram language models.", no_args_is_help=True)
 
@@ -109,7 +110,8 @@ def _sentences(
 
 def _write(model: lm.NgramModel, out: Path, quiet: bool) -> None:
     _report(f"Writing {_sizes(model)} to {out}", quiet)
-    lm.write_arpa(model, out)
+    with guarding(out):
+        lm.write_arpa(model, out)
 
 
 def _sizes(model: lm.NgramModel) -> str:

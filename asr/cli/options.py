@@ -10,6 +10,7 @@ import typer
 
 from asr.runtime.console import show_log
 from asr.runtime.files import write_text
+from asr.runtime.outputs import guarding
 
 if TYPE_CHECKING:
     from asr.runtime.workspace import Workspace
@@ -50,6 +51,9 @@ Channel = Annotated[
 ]
 Output = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Where to write.", show_default="standard output")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Also replace files that you wrote or corrected yourself.")
 ]
 AllowCommands = Annotated[bool, typer.Option("--allow-commands", help="Run the shell commands in a wav.scp.")]
 Encoding = Annotated[
@@ -100,8 +104,9 @@ def overridden(settings: T, **given: Any) -> T:
     return replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[type-var]
 
 
-def emit(text: str | Iterable[str], out: Path | None) -> None:
+def emit(text: str | Iterable[str], out: Path | None, overwrite: bool = False) -> None:
     if out is None:
         sys.stdout.writelines([text] if isinstance(text, str) else text)
     else:
-        write_text(out, text)
+        with guarding(out, overwrite):
+            write_text(out, text)

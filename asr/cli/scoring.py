@@ -15,6 +15,7 @@ from rich.cells import cell_len
 from asr import scoring as _scoring
 from asr.cli.options import Encoding, JsonOption
 from asr.runtime.files import write_text
+from asr.runtime.outputs import guarding
 from asr.scoring import Comparison, Counts, Score, UtteranceScore, read_references, read_transcripts
 from asr.scoring.page import page
 
@@ -76,7 +77,8 @@ def score(
         speakers=read_transcripts(speakers, encoding=encoding) if speakers else None,
     )
     if html:
-        write_text(html, page(result, unit.value))
+        with guarding(html):
+            write_text(html, page(result, unit.value))
     record = _score_record(result, unit)
     sections = []
     if by_utterance:
