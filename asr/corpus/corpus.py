@@ -2,9 +2,10 @@
 
 import subprocess
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,13 +36,21 @@ class Command:
         return done.stdout
 
 
+class Origin(NamedTuple):
+    """The name of the recording that an utterance is part of; for a turn, also its file and its tier."""
+
+    recording: str
+    annotation: Path | None = None
+    tier: str = ""
+
+
 @dataclass(frozen=True)
 class Utterance:
     """A stretch of one recording, spoken by one speaker.
 
     `text` is the transcript as the user wrote it, or None if there is none. `start` and `end` are in
     seconds, and `channel` counts from 0; by default the whole recording is mixed down. `asr.augment` sets
-    the `room`.
+    the `room`, and the readers set the `origin`.
     """
 
     id: str
@@ -52,6 +61,7 @@ class Utterance:
     end: float | None = None
     channel: int | None = None
     room: Room | None = None
+    origin: Origin | None = field(default=None, compare=False, repr=False)
 
     def read(self, rate: int | None = None) -> tuple[np.ndarray, int]:
         """Return the samples and their rate, resampled if `rate` is given. Raises `frontend.AudioError`."""

@@ -12,6 +12,7 @@ from asr.runtime.errors import InputError
 from lm import TextError, read_lines
 
 T = TypeVar("T")
+Lines = list[tuple[int, str]]  # each with its number
 Faults = list[str] | None  # a list collects what is wrong with lines, which are then left out
 
 

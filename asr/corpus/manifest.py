@@ -9,6 +9,7 @@ from pathlib import Path
 from asr.corpus.corpus import Utterance
 from asr.corpus.fields import (
     Faults,
+    Lines,
     as_id,
     by_id,
     check_span,
@@ -34,7 +35,6 @@ _NAMES = {
 _DELIMITERS = "\t,;|"
 _MOST_TITLE_LINES = 10
 
-Lines = list[tuple[int, str]]
 Rows = Iterable[tuple[int, dict[str, str]]]
 
 

@@ -1,0 +1,124 @@
+"""What people type into transcripts besides the speech: speaker labels, times, cue numbers and notes."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from lm import Vocabulary
+
+_CLOCK = r"\d{1,3}:[0-5]\d(?::[0-5]\d)?(?:[.,:]\d{1,3})?"
+_CUE_TIMES = re.compile(rf"\s*{_CLOCK}\s*(-+>|,\s*{_CLOCK}\s*$)")
+_RANGE = rf"{_CLOCK}(?:\s*(?:-+>?|–)\s*{_CLOCK})?"
+# Within a sentence a bare 10:30 is speech, but a bracketed time or one with seconds is not.
+_STAMP = re.compile(rf"[\[(<#]\s*{_RANGE}(?:-\d)?\s*[\])>#]|(?<!\S)(?=\d\d:\d\d:\d\d){_RANGE}(?!\S)")
+_LEADING_TIME = re.compile(rf"\s*{_RANGE}(?:\s+[-–|])?(?:\s+|$)")
+_TRAILING_TIME = re.compile(rf"(.{{1,40}}?)\s+{_CLOCK}:?\s*")
+_SPAN = re.compile(r"\s*(\d{1,12}(?:\.\d+)?)\s+(\d{1,12}(?:\.\d+)?)\s+(?=.*[^\W\d])")
+_NUMBERED = re.compile(r"\s*(\d{1,6})[.)]?(?:\s+|$)")
+
+_LABEL = re.compile(r"\s*(?:>>+|[-*])?\s*(\w[\w.'’#-]{0,24}(?: [\w.'’#-]{1,24}){0,2})\s*(?::(?:\s+|$)|：\s*)")
+_INNER_LABEL = re.compile(r"(?<=[.?!…\"”] )(\w{1,24}(?: \d+)?): ")
+_ROLE = re.compile(
+    r"(speaker|spk|participant|interviewer|interviewee|respondent|moderator|narrator)([ _-]?(\d+|[a-z]))?"
+    r"|[a-z]{1,2}\d{1,3}",
+    re.IGNORECASE,
+)
+
+_BRACKETED = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|【[^【】]*】|［[^［］]*］")
+# These marks also enclose words that are spoken, so only the usual notes count.
+_ENCLOSED = re.compile(r"\(\([^()]*\)\)|\([^()]*\)|<[^<>]*>|\*[^*]{1,40}\*|（[^（）]*）")
+_EVENT = re.compile(
+    r"\W*(\w+ ){0,2}(laugh|chuckl|giggl|cough|sigh|sneez|sniff|gasp|groan|breath|inhal|exhal|whisper|mumbl"
+    r"|paus|silenc|nois|music|applau[sd]|cheer|clap|overlap|sob|cr[yi]|crosstalk|inaudible|unintelligible"
+    r"|indistinct|unclear|throat|sic|笑)(e|e?s|ing|ter|bing|ping)?( \w+ly| [\d:.]+ ?s?)?\W*|\(\d*\.\d*\)",
+    re.IGNORECASE,
+)
+_LONGEST_NOTE = 60  # characters, of those that must be recognised by their words
+
+
+def spoken_text(lines: Sequence[str], speaker: str = "") -> str:
+    """A transcript's lines, joined, without times, cue numbers and speaker labels. Notes stay."""
+    lines = _without_times([line.strip() for line in lines if line.strip()])
+    return " ".join(text for _, text in split_labels(lines, speaker) if text)
+
+
+def split_labels(lines: Sequence[str], speaker: str = "") -> list[tuple[str, str]]:
+    """Each line's speaker label, or "", and the rest of it.
+
+    "Remember: ..." has the shape of a label too. So a name counts as one only if it could hardly be
+    speech, or if the transcript as a whole is laid out as a dialogue.
+    """
+    matches = [match if (match := _LABEL.match(line)) and _is_name(match[1]) else None for line in lines]
+    names = Counter(match[1] for match in matches if match)
+    dialogue = names.total() > max(1, len(lines) / 2) or sum(count > 1 for count in names.values()) > 1
+
+    def is_label(name: str, line: str) -> bool:
+        capitals = name.isupper() and (len(name) == 1 or not line.isupper())
+        known = (dialogue and name in names) or name.casefold() == speaker.casefold()
+        return capitals or known or _ROLE.fullmatch(name) is not None
+
+    def split(line: str) -> tuple[str, str]:
+        if not ((match := _LABEL.match(line)) and is_label(match[1], line)):
+            return "", line
+        rest = line[match.end() :]
+        return match[1], _INNER_LABEL.sub(lambda inner: "" if is_label(inner[1], line) else inner[0], rest)
+
+    return list(map(split, lines))
+
+
+def without_notes(text: str, vocabulary: Vocabulary | None = None) -> str:
+    """The text without notes such as `[door slams]` and `(laughs)`, but for those in the vocabulary."""
+
+    def blanked(note: re.Match[str]) -> str:
+        word = vocabulary.find(note[0]) if vocabulary else None
+        # The vocabulary would also find "laughs" for "[laughs]", which is not a pronunciation of the tag.
+        return note[0] if word and word[0] == note[0][0] else " "
+
+    def blanked_event(note: re.Match[str]) -> str:
+        return blanked(note) if len(note[0]) <= _LONGEST_NOTE and _EVENT.fullmatch(note[0]) else note[0]
+
+    return _ENCLOSED.sub(blanked_event, _BRACKETED.sub(blanked, text))
+
+
+def _is_name(label: str) -> bool:
+    """Each word has a capital or is a number; in a script without capitals, it is short."""
+    if label.lower() == label.upper():
+        return len(label) <= (2 if label.isdigit() else 4)
+    return not any(word[0].islower() for word in label.split())
+
+
+def _without_times(lines: list[str]) -> list[str]:
+    """Without subtitles' numbers and times, time stamps, line numbers and TIMIT's sample counts."""
+    if any(map(_CUE_TIMES.match, lines)):
+        lines = [
+            re.sub(r"</?[ibu]>", "", line)
+            for line, following in pairwise([*lines, ""])
+            if not (_CUE_TIMES.match(line) or line.startswith("WEBVTT"))
+            and not (line.isdecimal() and _CUE_TIMES.match(following))
+        ]
+    lines = [_STAMP.sub(" ", line).strip() for line in lines]
+    headings = [match if (match := _TRAILING_TIME.fullmatch(line)) else None for line in lines]
+    if len(lines) > 1 and headings[0] and _is_name(headings[0][1]):  # "Ann Lee  0:03" above each turn
+        lines = [
+            line for line, match in zip(lines, headings, strict=True) if not (match and _is_name(match[1]))
+        ]
+    times = [_LEADING_TIME.match(line) for line in lines]
+    if sum(map(bool, times)) > 1 or (times and times[0] and re.match(r"0+:", lines[0])):
+        lines = [line[time.end() :] if time else line for line, time in zip(lines, times, strict=True)]
+    lines = [line for line in lines if line]
+    spans = [span for span in map(_SPAN.match, lines) if span and float(span[1]) < float(span[2])]
+    if spans and len(spans) == len(lines) and _are_times(*spans[0].groups()):
+        return [line[span.end() :] for line, span in zip(lines, spans, strict=True)]
+    numbers = [number for number in map(_NUMBERED.match, lines) if number]
+    if len(lines) > 1 and [int(number[1]) for number in numbers] == list(range(1, len(lines) + 1)):
+        unnumbered = [line[number.end() :] for line, number in zip(lines, numbers, strict=True)]
+        return unnumbered if all(any(map(str.isalpha, line)) for line in unnumbered) else lines
+    return lines
+
+
+def _are_times(start: str, end: str) -> bool:
+    """Whether two numbers that begin a transcript are seconds or sample counts, and not years or digits."""
+    return (
+        "." in end and ("." in start or start == "0") if "." in start + end else int(end) - int(start) > 3000
+    )
