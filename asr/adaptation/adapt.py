@@ -79,7 +79,7 @@ def adapt(
         examples = with_competitors(data, system, decoded, recognizer._lattice_model)
     else:
         examples = transcribed(data, system)
-    if not any(system.hmms.is_speech[one.aligned.owner].any() for one in examples):
+    if not any(system.hmms.is_speech[example.aligned.owner].any() for example in examples):
         raise InputError(
             "The corpus has only silence or words outside the lexicon, so there is nothing to adapt to."
         )
@@ -115,7 +115,8 @@ def _move_means(system: System, data: Dataset, examples: Sequence[Example], sett
     # The first pass only has to find the speaker's transform, and the prior is not about its features.
     features = system.pipeline(data)
     plain = [
-        one._replace(features=features[span]) for one, (_, span) in zip(examples, data.spans(), strict=True)
+        example._replace(features=features[span])
+        for example, (_, span) in zip(examples, data.spans(), strict=True)
     ]
     simpler = replace(settings, method="map" if settings.method == "map" else "maplr")
     first_pass = Adapter(replace(system, gmm=system.first_pass, prior=None), simpler)(plain)

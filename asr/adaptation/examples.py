@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from asr.discriminative.criteria import TrainingLattice
-from asr.discriminative.examples import Example, References, examples_of
+from asr.discriminative.examples import Example
+from asr.discriminative.references import References, examples_of
 from asr.features.dataset import Dataset
 from asr.models.gmm.statistics import Weights
 from asr.recognition.rescoring import BATCH, lattice_posteriors
@@ -20,7 +22,11 @@ from lm import NgramModel
 def transcribed(data: Dataset, system: System) -> list[Example]:
     """Each utterance aligned to its transcript, without competitors."""
     trainer = Trainer.aligned(data, system)
-    return [one for part in trainer.alignments for one in examples_of(part, trainer.features(part.data), {})]
+    return [
+        example
+        for part in trainer.alignments
+        for example in examples_of(part, trainer.features(part.data), {})
+    ]
 
 
 def with_competitors(
@@ -30,7 +36,7 @@ def with_competitors(
     trainer = Trainer(data, system)
     trainer.transforms = dict(_adapted(data, system, decoded, system.scorer().lm_weight).features)
     trainer.align()
-    lattices = {one.id: one.lattice for one in decoded if one.lattice}
+    lattices = {utterance.id: utterance.lattice for utterance in decoded if utterance.lattice}
     words = next((lattice.symbols.words for lattice in lattices.values()), ())
     references, examples = References(words, language_model, trainer.scorer), []
     for part in trainer.alignments:
@@ -46,36 +52,37 @@ def recognised(
     data: Dataset, system: System, decoded: Sequence[Decoded], weighting: Weighting, *, confidences: bool
 ) -> list[Example]:
     """Each lattice's best path as the reference. With `confidences`, a frame counts as much as its word."""
-    adapted, by_id = _adapted(data, system, decoded, weighting.lm_weight), {one.id: one for one in decoded}
+    adapted = _adapted(data, system, decoded, weighting.lm_weight)
+    by_id = {utterance.id: utterance for utterance in decoded}
 
     def example(name: str, speaker: str, features: np.ndarray) -> Example:
         if not (lattice := by_id[name].lattice):
             return Example(name, speaker, features, Weights.none(), None)
-        training_lattice = TrainingLattice(
-            lattice, path := lattice.best_path(weighting.lm_weight, weighting.penalty)
-        )
-        trust = np.ones(len(features), np.float32)
+        path = lattice.best_path(weighting.lm_weight, weighting.penalty)
+        training_lattice = TrainingLattice(lattice, path)
+        frame_confidences = np.ones(len(features), np.float32)
         if confidences:
             words = by_id[name].transcript(replace(weighting, mbr=False)).words
             for span, word in zip(lattice.word_spans()[path[lattice.word[path] > 0]], words, strict=True):
-                trust[slice(*span)] = word.confidence
-        return Example(
-            name, speaker, features, Weights.of(*training_lattice.spoken.frames(), trust), training_lattice
-        )
+                frame_confidences[slice(*span)] = word.confidence
+        aligned = Weights.of(*training_lattice.reference_segments.frames(), frame_confidences)
+        return Example(name, speaker, features, aligned, training_lattice)
 
     def of_batch(batch: Dataset) -> list[Example]:
         return [example(item.id, item.speaker, features) for item, _, features in adapted.utterances(batch)]
 
-    return [one for part in data.workspace.local.map(of_batch, data.split(BATCH)) for one in part]
+    return list(chain.from_iterable(data.workspace.local.map(of_batch, data.split(BATCH))))
 
 
 def beginning(examples: Iterable[Example], frames: int) -> list[Example]:
     """The references of the first frames alone, without competitors."""
     kept = []
-    for one in examples:
+    for example in examples:
         if frames > 0:
-            kept.append(one._replace(aligned=one.aligned.within(slice(0, frames)), training_lattice=None))
-        frames -= len(one.features)
+            kept.append(
+                example._replace(aligned=example.aligned.within(slice(0, frames)), training_lattice=None)
+            )
+        frames -= len(example.features)
     return kept
 
 

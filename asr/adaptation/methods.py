@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from asr.adaptation.regression import Regression
+from asr.adaptation.aaplr import estimate_aaplr
+from asr.adaptation.mcelr import MCE, estimate_mcelr
+from asr.discriminative.dlt import estimate_dlt
 from asr.discriminative.examples import Example, SpeakerFrames
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.updates import map_means
 from asr.runtime.errors import InputError
-from asr.system.adapted import report_back_offs
 from asr.system.system import System
 from asr.transforms.maplr import TransformPrior
-from asr.transforms.mllr import estimate_mllr, transform_means
+from asr.transforms.mllr import class_stats, estimate_mllr, transform_means
 from asr.transforms.regression import RegressionTree
 from asr.transforms.rows import Structure
 
@@ -64,19 +65,21 @@ class Adapter:
         if settings.method == "map":
             return map_means(gmm, stats, settings.prior)
         if settings.method in ("mllr", "mcelr"):
-            regression = Regression(gmm, self.tree.pdf_class, examples)
-            matrices, hows = estimate_mllr(gmm, stats, self.tree, settings.structure)
-            report_back_offs(hows, settings.structure)
+            pdf_class = self.tree.pdf_class
+            matrices, back_offs = estimate_mllr(gmm, stats, self.tree, settings.structure)
+            back_offs.report()
         else:
-            regression = Regression(gmm, self.prior.pdf_class, examples)
-            matrices = self.prior.solve(regression.rows(stats))
+            pdf_class = self.prior.pdf_class
+            matrices = self.prior.solve(class_stats(gmm, stats, pdf_class))
         if settings.method == "mcelr":
-            matrices = regression.mcelr(matrices, stats, settings.rate)
+            matrices = estimate_mcelr(gmm, pdf_class, matrices, stats, examples, settings.rate)
         elif settings.method == "aaplr":
-            matrices = regression.aaplr(matrices, self.prior, settings.competitors)
-        elif settings.method == "dlt":
-            matrices = regression.dlt(matrices, iterations=1, e=4.0)  # longer steps do harm on unheard speech
-        return regression.adapted(matrices)
+            frames = SpeakerFrames.of(transform_means(gmm, pdf_class, matrices), examples, MCE)
+            reference, difference = frames.reference_stats(), frames.difference_stats()
+            matrices = estimate_aaplr(gmm, self.prior, matrices, reference, difference, settings.competitors)
+        elif settings.method == "dlt":  # longer steps do harm on the speaker's other speech
+            matrices = estimate_dlt(gmm, pdf_class, matrices, examples, iterations=1, e=4.0)
+        return transform_means(gmm, pdf_class, matrices)
 
 
 def fit_speaker(system: System, examples: Sequence[Example], *, dlt: bool = False, rounds: int = 3) -> Gmm:
@@ -84,9 +87,10 @@ def fit_speaker(system: System, examples: Sequence[Example], *, dlt: bool = Fals
     assert system.speakers is not None
     gmm = system.unadapted
     for _ in range(rounds):
-        own, _ = system.speakers.estimate(system.gmm, SpeakerFrames.of(gmm, examples).reference_stats())
-        gmm = system.speakers.adapted(system.gmm, own)
+        stats = SpeakerFrames.of(gmm, examples).reference_stats()
+        transforms, _ = system.speakers.estimate(system.gmm, stats)
+        gmm = system.speakers.adapted(system.gmm, transforms)
     if not dlt:
         return gmm
     pdf_class = system.mean_transforms().pdf_class
-    return transform_means(system.gmm, pdf_class, Regression(system.gmm, pdf_class, examples).dlt(own))
+    return transform_means(system.gmm, pdf_class, estimate_dlt(system.gmm, pdf_class, transforms, examples))

@@ -46,13 +46,13 @@ def train_prior(data: Dataset, system: System) -> System:
 
     def statistics(_: str, features: np.ndarray, weights: Weights) -> np.ndarray:
         stats = GaussianStats.gather(gmm, features, weights)
-        return np.array(class_stats(gmm, stats, pdf_class))  # of objects, which add one by one
+        return np.array(class_stats(gmm, stats, pdf_class))  # an array of objects, so that + adds by class
 
     steady = TransformPrior.of_model(gmm, pdf_class, _STEADYING)
     matrices = [
-        steady.solve(list(rows))
-        for _, rows in Trainer.aligned(data, system).each_speaker(statistics)
-        if sum(own.count for own in rows) >= MIN_FRAMES["full"]
+        steady.solve(list(by_class))
+        for _, by_class in Trainer.aligned(data, system).each_speaker(statistics)
+        if sum(rows.count for rows in by_class) >= MIN_FRAMES["full"]
     ]
     if len(matrices) < _LEAST_SPEAKERS:
         log.info("Too few speakers for a prior of their transforms; MAPLR will use a general one")

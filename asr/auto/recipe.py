@@ -10,8 +10,8 @@ from asr.adaptation.systems import train_prior
 from asr.auto.choosing import Choice, choose, hold_out
 from asr.corpus import Corpus, load_corpus
 from asr.corpus.augmenting import augment
-from asr.discriminative.fmmi import train_fmmi
-from asr.discriminative.mmi import train_mmi
+from asr.discriminative.stages.fmmi import train_fmmi
+from asr.discriminative.stages.mmi import train_mmi
 from asr.discriminative.supervision import Supervision
 from asr.features.dataset import Dataset
 from asr.features.extraction import prepare

@@ -1,1 +1,6 @@
-"""Training against competing hypotheses: lattices, criteria, smoothing, and the stages that use them."""
+"""Training against competing hypotheses.
+
+`criteria` turns a lattice into weights on frames, and `smoothing` turns their statistics into some on which
+a maximum-likelihood update is the discriminative one. `dllt`, `dsat`, `dlt`, `dmt`, `slda` and `fmmi` hold
+each method's mathematics, on plain arrays. `stages` feeds them from a `Supervision`.
+"""

@@ -53,7 +53,7 @@ class TrainingLattice(NamedTuple):
     reference: np.ndarray
 
     @property
-    def spoken(self) -> Segments:
+    def reference_segments(self) -> Segments:
         return self.lattice.segments.take(self.lattice.segment[self.reference])
 
     def weights(self, criterion: Criterion, scorer: Scorer, features: np.ndarray) -> tuple[Weights, float]:
@@ -66,7 +66,7 @@ class TrainingLattice(NamedTuple):
             criterion, cells, scorer.score_cells(features, cells.frame, cells.pdf)
         )
         weights = frame_weights(self.lattice, by_arc, cells)
-        return weights.where(self._spoken_phones()[weights.frame] != GARBAGE), objective
+        return weights.where(self._reference_phones()[weights.frame] != GARBAGE), objective
 
     def posteriors(self, criterion: Criterion, scorer: Scorer, features: np.ndarray) -> Weights:
         """The denominator alone, on each (frame, pdf)."""
@@ -83,23 +83,26 @@ class TrainingLattice(NamedTuple):
             through, average = expected_gains(
                 lattice.source, lattice.target, cost, accuracy, len(lattice.frame)
             )
+            # gamma_q (c_q - c): c_q is the expected accuracy of the paths through arc q, and c of all paths.
             return posteriors * (through - average), average
-        weights = np.bincount(self.reference, minlength=len(cost)) - posteriors
-        log_posterior = total - cost[self.reference].sum()
+        weights = np.bincount(self.reference, minlength=len(cost)) - posteriors  # numerator - denominator
+        log_posterior = total - cost[self.reference].sum()  # log P(reference | frames)
         if criterion.kind == "mmi":
             return weights, log_posterior
-        frames, others = int(lattice.frame[-1]), -np.expm1(log_posterior)
+        frames, others = int(lattice.frame[-1]), -np.expm1(log_posterior)  # others = 1 - P
         if others < 1e-6:  # no competitor is left
             return 0 * weights, 4 * frames / _SLOPE
+        # 1 - loss = sigmoid(slope log(P / (1 - P)) / frames), scaled so that its steepest slope is 1.
         right = float(logistic(np.maximum(_SLOPE * (log_posterior - np.log(others)) / frames, -100)))
         return 4 * right * (1 - right) * weights / others, 4 * frames / _SLOPE * right
 
     def _costs(self, criterion: Criterion, cells: Cells, scores: np.ndarray) -> np.ndarray:
+        """For each arc: graph cost - scale * log-likelihood - boost * frames with a wrong phone."""
         lattice = self.lattice
         cost = lattice.graph_cost - criterion.acoustic_scale * cells.gather(scores)[lattice.segment]
         if criterion.boost:
             phone = lattice.symbols.pdf_phone[cells.pdf]
-            wrong = (phone != self._spoken_phones()[cells.frame]) & (phone >= len(NON_SPEECH))
+            wrong = (phone != self._reference_phones()[cells.frame]) & (phone >= len(NON_SPEECH))
             cost -= criterion.boost * cells.gather(wrong)[lattice.segment]
         return cost
 
@@ -111,11 +114,11 @@ class TrainingLattice(NamedTuple):
     def accuracies(self) -> np.ndarray:
         """Each segment's phone accuracy, approximated by overlap in time. Pauses count for nothing."""
         segments = self.lattice.segments
-        heard, owner = self._phones(segments)
-        return np.bincount(owner, _accuracies(heard, self._phones(self.spoken)[0]), len(segments.start))
+        (hypothesised, segment), (reference, _) = map(self._phones, (segments, self.reference_segments))
+        return np.bincount(segment, _accuracies(hypothesised, reference), len(segments.start))
 
-    def _spoken_phones(self) -> np.ndarray:
-        return self.lattice.symbols.pdf_phone[self.spoken.frames()[1]]
+    def _reference_phones(self) -> np.ndarray:
+        return self.lattice.symbols.pdf_phone[self.reference_segments.frames()[1]]
 
     def _phones(self, segments: Segments) -> tuple[np.ndarray, np.ndarray]:
         """Rows of (phone, first frame, end frame) for the speech in some segments, and each row's segment."""
@@ -128,15 +131,15 @@ class TrainingLattice(NamedTuple):
 
 
 @kernel
-def _accuracies(heard: np.ndarray, spoken: np.ndarray) -> np.ndarray:
-    """-1, plus the largest share of a spoken phone that a heard one covers, doubled if they agree."""
-    accuracy = np.full(len(heard), -1.0)
-    nearest = np.searchsorted(spoken[:, 2].copy(), heard[:, 1].copy(), side="right")
-    for h in range(len(heard)):
-        for s in range(nearest[h], len(spoken)):
-            overlap = min(heard[h, 2], spoken[s, 2]) - max(heard[h, 1], spoken[s, 1])
+def _accuracies(hypothesised: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """For each hypothesised phone: -1 + the largest share of a reference phone it covers, twice if equal."""
+    accuracy = np.full(len(hypothesised), -1.0)
+    nearest = np.searchsorted(reference[:, 2].copy(), hypothesised[:, 1].copy(), side="right")
+    for h in range(len(hypothesised)):
+        for s in range(nearest[h], len(reference)):
+            overlap = min(hypothesised[h, 2], reference[s, 2]) - max(hypothesised[h, 1], reference[s, 1])
             if overlap <= 0:
                 break
-            share = overlap / (spoken[s, 2] - spoken[s, 1])
-            accuracy[h] = max(accuracy[h], share * (2 if heard[h, 0] == spoken[s, 0] else 1) - 1)
+            share = overlap / (reference[s, 2] - reference[s, 1])
+            accuracy[h] = max(accuracy[h], share * (2 if hypothesised[h, 0] == reference[s, 0] else 1) - 1)
     return accuracy

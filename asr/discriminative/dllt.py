@@ -1,112 +1,72 @@
-"""Tsakalidis, Doumpiotis and Byrne: transforms of the features for classes of states, by ML and by MMI."""
+"""Discriminative likelihood linear transforms: eq. 3 of Tsakalidis, Doumpiotis and Byrne.
+
+It is the update of class MLLT, with each Gaussian's scatter Z_m of z_t = [x_t, 1] replaced by
+
+    sum_t (gamma_tm(numerator) - gamma_tm(denominator)) z_t z_t' + D_m J_m,
+
+where J_m is the Gaussian's expectation of z z'.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import SpeakerFrames
-from asr.discriminative.mmi import MMI, SMOOTHING, update_gaussians
 from asr.discriminative.smoothing import NumDenStats, Smoothing
-from asr.discriminative.supervision import Supervision
 from asr.models.gmm.model import Gmm
-from asr.models.gmm.statistics import gaussian_posteriors
-from asr.models.gmm.updates import reestimate
-from asr.runtime.errors import InputError
-from asr.system.system import System
-from asr.training.caching import stage
-from asr.transforms.class_mllt import FullStats, expected_scatters, update_transforms, with_classes
-from asr.transforms.regression import RegressionTree
-
-
-@stage
-def train_class_mllt(
-    supervision: Supervision,
-    system: System,
-    *,
-    classes: int | None = None,
-    gaussians: bool = True,
-    iterations: int = 1,
-) -> System:
-    """MLLT with a transform for each regression class: the transforms, then (or not) the Gaussians.
-
-    `classes` is needed where the system has none yet.
-    """
-    system = _with_classes(system, classes)
-    for _ in supervision.workspace.count(iterations, "MLLT"):
-        gmm, stats = update_transforms(system.gmm, supervision.gather(system, _reference_scatters))
-        system = replace(system, gmm=reestimate(gmm, stats, min_count=0) if gaussians else gmm)
-    return system
-
-
-@stage
-def train_dllt(
-    supervision: Supervision,
-    system: System,
-    *,
-    classes: int | None = None,
-    criterion: Criterion = MMI,
-    smoothing: Smoothing = SMOOTHING,
-    full_covariance: bool = True,
-    gaussians: bool = True,
-    iterations: int = 1,
-) -> System:
-    """DLLT: the class transforms by eq. 3 and then, from new statistics, the Gaussians by eq. 5 and 6.
-
-    `full_covariance` smooths with each Gaussian's observed correlations, as in section II-C.
-    """
-    system = _with_classes(system, classes)
-    for _ in supervision.workspace.count(iterations, "DLLT"):
-        stats = supervision.gather(system, DlltStats.gather, criterion)
-        system = replace(system, gmm=stats.update(system.gmm, smoothing, full_covariance))
-        if gaussians:
-            system = update_gaussians(supervision, system, criterion, smoothing)
-    return system
+from asr.models.gmm.statistics import Weights, gaussian_posteriors
+from asr.transforms.class_mllt import update_transforms
+from asr.transforms.full_stats import FullStats
+from asr.transforms.rows import extend
 
 
 @dataclass(frozen=True, eq=False)
 class DlltStats:
-    """Full scatters of the lattices' weights and of the reference's, and the moments from which D follows."""
+    """Full scatters for the transforms, and the diagonal moments from which D follows."""
 
-    net: FullStats
-    reference: FullStats
+    difference: FullStats  # Z_m of the numerator less the denominator
+    reference: FullStats  # Z_m of the alignment
     moments: NumDenStats
 
     @classmethod
-    def gather(cls, frames: SpeakerFrames) -> "DlltStats":
-        net = FullStats.of(
-            frames.gmm,
-            frames.features,
-            gaussian_posteriors(frames.gmm, frames.features, frames.lattice_weights)[0],
+    def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights) -> "DlltStats":
+        """From (frames, dim) features, a criterion's weights on pdfs, and the alignment's."""
+        difference, reference = (
+            FullStats.of(gmm, features, gaussian_posteriors(gmm, features, part)[0])
+            for part in (weights, aligned)
         )
-        return cls(net, _reference_scatters(frames), frames.num_den_stats())
+        return cls(difference, reference, NumDenStats.gather(gmm, features, weights, aligned))
 
     def __add__(self, other: "DlltStats") -> "DlltStats":
-        return DlltStats(self.net + other.net, self.reference + other.reference, self.moments + other.moments)
-
-    def update(self, gmm: Gmm, smoothing: Smoothing, full_covariance: bool) -> Gmm:
-        constants = smoothing.tau + replace(smoothing, toward_ml=False).constants(gmm, self.moments)
-
-        def scatters(own: np.ndarray) -> np.ndarray:
-            expected = expected_scatters(gmm, own, self.reference(own) if full_covariance else None)
-            return self.net(own) + constants[own, None, None] * expected
-
-        return update_transforms(gmm, scatters)[0]
+        return DlltStats(
+            self.difference + other.difference, self.reference + other.reference, self.moments + other.moments
+        )
 
 
-def _reference_scatters(frames: SpeakerFrames) -> FullStats:
-    return FullStats.of(
-        frames.gmm, frames.features, gaussian_posteriors(frames.gmm, frames.features, frames.aligned)[0]
-    )
+def update_dllt(gmm: Gmm, stats: DlltStats, smoothing: Smoothing, *, full_covariance: bool = True) -> Gmm:
+    """New class transforms for fixed Gaussians."""
+    constants = smoothing.tau + replace(smoothing, toward_ml=False).constants(gmm, stats.moments)  # D_m
+
+    def smoothed(gaussians: np.ndarray) -> np.ndarray:
+        expected = expected_scatters(gmm, gaussians, stats.reference(gaussians) if full_covariance else None)
+        return stats.difference(gaussians) + constants[gaussians, None, None] * expected
+
+    return update_transforms(gmm, smoothed)[0]
 
 
-def _with_classes(system: System, classes: int | None) -> System:
-    if system.first_pass:
-        raise InputError("Class transforms need a system that does not adapt to speakers.")
-    if (classes is None) == (system.gmm.transforms is None):
-        raise InputError("Give `classes` if, and only if, the system has none yet.")
-    if classes is None:
-        return system
-    return replace(
-        system, gmm=with_classes(system.gmm, RegressionTree.grow(system.hmms, system.gmm, classes).pdf_class)
-    )
+def expected_scatters(gmm: Gmm, gaussians: np.ndarray, observed: np.ndarray | None) -> np.ndarray:
+    """J_m = [mu_m, 1][mu_m, 1]' + Sigma_m, (Gaussians, dim + 1, dim + 1).
+
+    With `observed` scatters Sigma_m has their correlations: the full covariance of section II-C.
+    Its variances stay the model's, so that smoothing does not undo their training.
+    """
+    covariance = np.tile(np.eye(gmm.dim), (len(gaussians), 1, 1))
+    if observed is not None:  # the scatter about the frames' mean, plus one frame of the model's
+        counts, sums = observed[:, -1:, -1:] + 1e-10, observed[:, :-1, -1:]
+        covariance = (
+            observed[:, :-1, :-1] - sums * sums.mT / counts + gmm.variances[gaussians, None] * covariance
+        )
+    scale = np.sqrt(gmm.variances[gaussians] / np.einsum("gii->gi", covariance))
+    centres = extend(gmm.means[gaussians])
+    expected = centres[:, :, None] * centres[:, None, :]
+    expected[:, :-1, :-1] += covariance * scale[:, :, None] * scale[:, None, :]
+    return expected

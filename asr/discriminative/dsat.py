@@ -1,76 +1,49 @@
-"""Tsakalidis, Doumpiotis and Byrne: speaker adaptive training with mean transforms, by ML and by MMI."""
+"""Speaker adaptive training with transforms of the means, by ML and by MMI (DSAT).
 
-from collections import Counter
+Tsakalidis, Doumpiotis and Byrne, section III. Speaker k sees the means `A_k mu_m + b_k`. Both kinds
+alternate between MLLR for each speaker and `asr.transforms.canonical` for the Gaussians. ML-SAT runs them
+on each speaker's statistics of the alignment, and DSAT on `smoothed_stats`.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 
-from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import SpeakerFrames
-from asr.discriminative.mmi import MMI, SMOOTHING
-from asr.discriminative.smoothing import Smoothing, update_smoothed
-from asr.discriminative.supervision import Supervision
+from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
+from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats
 from asr.models.gmm.updates import reestimate
-from asr.system.adapted import report_back_offs
-from asr.system.system import System
-from asr.training.caching import stage
 from asr.transforms.canonical import canonical_means, canonical_stats
+from asr.transforms.mllr import BackOffs
 from asr.transforms.speakers import MeanTransforms
 
+SpeakerStats = Mapping[str, GaussianStats]
 
-@stage
-def train_ml_sat(supervision: Supervision, system: System, *, iterations: int = 1) -> System:
-    """Speaker adaptive training with mean transforms: each speaker's, then all the Gaussians' parameters.
 
-    `system` comes from `with_mllr`, which sets the classes, or from an earlier call.
+def smoothed_stats(
+    gmm: Gmm, speakers: MeanTransforms, stats: dict[str, NumDenStats], smoothing: Smoothing
+) -> dict[str, GaussianStats]:
+    """For speaker k: numerator - denominator + D_km E[1, x, x^2], under that speaker's means.
+
+    Each speaker has their own D, and an equal part of the I-smoothing. `stats` is emptied, to save memory.
     """
-    for _ in supervision.workspace.count(iterations, "ML-SAT"):
-        stats = supervision.gather_by_speaker(system, SpeakerFrames.reference_stats)
-        speakers = fit_speakers(system, stats)
-        gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, speakers))
-        system = replace(
-            system, gmm=reestimate(gmm, canonical_stats(gmm, stats, speakers), min_count=0), speakers=speakers
-        )
-    return system
+    smoothing = replace(smoothing, tau=smoothing.tau / len(stats))
+    return {name: smoothing(speakers.apply(gmm, name), stats.pop(name)) for name in list(stats)}
 
 
-@stage
-def train_dsat(
-    supervision: Supervision,
-    system: System,
-    *,
-    criterion: Criterion = MMI,
-    smoothing: Smoothing = SMOOTHING,
-    transforms: bool = True,
-    variances: bool = False,
-    iterations: int = 1,
-) -> System:
-    """DSAT: each speaker's transforms by eq. 10 and then, from new statistics, the means by eq. 11.
-
-    Without `transforms` it is MMI-SAT. With `variances` it also applies eq. 12.
-    """
-    # Each speaker has their own D, and a part of the I-smoothing.
-    smoothing = replace(smoothing, tau=smoothing.tau / len(supervision.data.speakers))
-
-    def smoothed(system: System) -> dict[str, GaussianStats]:
-        speakers = system.mean_transforms()
-        stats = supervision.gather_by_speaker(system, SpeakerFrames.num_den_stats, criterion)
-        return {name: smoothing(speakers.apply(system.gmm, name), stats.pop(name)) for name in list(stats)}
-
-    for _ in supervision.workspace.count(iterations, "DSAT"):
-        if transforms:
-            system = replace(system, speakers=fit_speakers(system, smoothed(system)))
-        stats, speakers = smoothed(system), system.mean_transforms()
-        gmm = replace(system.gmm, means=canonical_means(system.gmm, stats, speakers))
-        system = replace(
-            system,
-            gmm=update_smoothed(gmm, canonical_stats(gmm, stats, speakers)) if variances else gmm,
-        )
-    return system
+def update_speakers(gmm: Gmm, speakers: MeanTransforms, stats: SpeakerStats) -> MeanTransforms:
+    """Eq. 10: each speaker's (classes, dim, dim + 1) transforms, by MLLR on their statistics."""
+    matrices, back_offs = zip(*(speakers.estimate(gmm, stats[name]) for name in stats), strict=True)
+    sum(back_offs, BackOffs()).report()
+    return speakers.with_speakers(dict(zip(stats, matrices, strict=True)))
 
 
-def fit_speakers(system: System, stats: dict[str, GaussianStats]) -> MeanTransforms:
-    """The system's mean transforms, with those that best fit each speaker's statistics."""
-    speakers = system.mean_transforms()
-    found = {name: speakers.estimate(system.gmm, own) for name, own in stats.items()}
-    report_back_offs(sum((hows for _, hows in found.values()), Counter()))
-    return speakers.with_speakers({name: matrices for name, (matrices, _) in found.items()})
+def update_ml_sat(gmm: Gmm, speakers: MeanTransforms, stats: SpeakerStats) -> Gmm:
+    """The canonical means, and then the variances and weights, from the alignment's statistics."""
+    gmm = replace(gmm, means=canonical_means(gmm, stats, speakers))
+    return reestimate(gmm, canonical_stats(gmm, stats, speakers), min_count=0)
+
+
+def update_dsat(gmm: Gmm, speakers: MeanTransforms, smoothed: SpeakerStats, *, variances: bool) -> Gmm:
+    """The canonical means by eq. 11 and, if asked, the variances by eq. 12."""
+    gmm = replace(gmm, means=canonical_means(gmm, smoothed, speakers))
+    return update_smoothed(gmm, canonical_stats(gmm, smoothed, speakers)) if variances else gmm

@@ -1,169 +1,72 @@
-"""Feature-space boosted MMI (Povey et al., 2005 and 2008).
+"""Feature-space boosted MMI (Povey et al., 2005 and 2008): the gradient and the step of its projection.
 
-When the features move, the Gaussians follow: a mean shifts as its maximum-likelihood estimate does,
-and a variance is scaled as its estimate is. The gradient is that of the criterion through both routes:
-directly, and indirectly through the Gaussians. Steps of extended Baum-Welch come between.
+The Gaussians score y_t, the frame with the correction of `asr.models.fmmi`. When the features move, the
+Gaussians follow: a mean shifts as its maximum-likelihood estimate does, and a variance is scaled as its
+estimate is. So the criterion F has a gradient by two routes: directly, and indirectly through the Gaussians.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from asr.discriminative.criteria import Criterion
-from asr.discriminative.examples import Example, SpeakerFrames
-from asr.discriminative.mmi import BOOSTED_MMI, SMOOTHING
-from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
-from asr.discriminative.supervision import Supervision
+from asr.discriminative.smoothing import NumDenStats
 from asr.models.fmmi import OffsetGmm
 from asr.models.gmm.model import Gmm
-from asr.models.gmm.statistics import GaussianStats, gaussian_posteriors
-from asr.runtime.errors import InputError
-from asr.runtime.store import ShardStore
-from asr.system.system import System
-from asr.training.caching import stage
-from asr.training.ubm import train_ubm
+from asr.models.gmm.statistics import GaussianStats, Weights, gaussian_posteriors
 from asr.transforms.fmllr import mix_rows
 
 _PRIOR = 20.0  # frames' worth of a Gaussian itself in its maximum-likelihood estimates
 
 
-@dataclass(frozen=True, eq=False)
-class Corrected:
-    """A model, and a store for the features that its projection gives: an iteration needs them five times."""
-
-    model: OffsetGmm
-    store: ShardStore
-
-    def frames(self, examples: list[Example], criterion: Criterion | None = None) -> SpeakerFrames:
-        kept = self.store.kept(
-            examples[0].id, lambda: {one.id: self.model.corrected(one.features) for one in examples}
-        )
-        return SpeakerFrames.of(
-            self.model.gmm, [one._replace(features=kept[one.id]) for one in examples], criterion
-        )
-
-    def with_gmm(self, gmm: Gmm) -> "Corrected":
-        return replace(self, model=replace(self.model, gmm=gmm))
+def indirect_slopes(gmm: Gmm, stats: NumDenStats) -> np.ndarray:
+    """(Gaussians, 2 dim): dF by each Gaussian's sums and sums of squares in the alignment."""
+    difference = GaussianStats(stats.difference)
+    counts = difference.counts[:, None]
+    ml_counts, ml_means, ml_variances = _ml_estimates(gmm, stats.reference)
+    # dF/d(ML mean) = sum_t gamma_tm (y_t - mu_m) / var_m, with gamma the numerator less the denominator
+    by_mean = (difference.sums - counts * gmm.means) / gmm.variances
+    # dF/d(ML variance) = sum_t gamma_tm ((y_t - mu_m)^2 / var_m - 1) / (2 ML variance)
+    by_variance = (difference.scatter(gmm.means) / gmm.variances - counts) / (2 * ml_variances)
+    # ML mean = sums / count, and ML variance = squares / count - ML mean^2
+    return (np.hstack([by_mean - 2 * ml_means * by_variance, by_variance]) / ml_counts).astype(np.float32)
 
 
-@stage
-def train_fmmi(
-    supervision: Supervision,
-    system: System,
-    *,
-    gaussians: int | None = None,
-    criterion: Criterion = BOOSTED_MMI,
-    smoothing: Smoothing = SMOOTHING,
-    rate: float = 0.02,
-    indirect: bool = True,
-    iterations: int = 4,
-) -> System:
-    """f-bMMI: in each iteration a step of the feature transform, and then one of the Gaussians.
-
-    Args:
-        gaussians: of the background model; by default they follow the data.
-        rate: the largest step of an element of the projection, in standard deviations of its output.
-        indirect: let the Gaussians follow the features, and count that in the gradient.
-    """
-    supervision.check(system)
-    if (
-        system.speakers
-        or system.gmm.transforms is not None
-        or not isinstance(system.scorer(), Gmm | OffsetGmm)
-    ):
-        raise InputError("f-bMMI needs plain Gaussian mixtures, with no adaptation but fMLLR.")
-    if isinstance(system.acoustics, OffsetGmm):
-        model = system.acoustics
-    else:
-        size = gaussians or max(1, round(0.1 * supervision.data.frames**0.5))
-        model = OffsetGmm.plain(train_ubm(supervision.trainer, size), system.gmm)
-    state = Corrected(model, supervision.workspace.scratch_store())
-    for _ in supervision.workspace.count(iterations, "f-bMMI"):
-        state = _iterate(supervision, state, criterion, smoothing, rate, indirect)
-    return replace(system, acoustics=state.model)
-
-
-def _iterate(
-    data: Supervision,
-    state: Corrected,
-    criterion: Criterion,
-    smoothing: Smoothing,
-    rate: float,
-    indirect: bool,
-) -> Corrected:
-    model, stats = state.model, num_den_stats(data, state, criterion) if indirect else None
-    slope, size = gradient(data, state, criterion, stats)
-    deviations = np.tile(
-        np.sqrt(model.gmm.weights @ model.gmm.variances / model.gmm.pdfs), slope.shape[2] // model.gmm.dim
-    )
-    step = rate * deviations * slope / np.maximum(size, 1e-10)
-    state = moved(data, state, (model.projection + step).astype(np.float32), stats)
-    gmm = state.model.gmm
-    return state.with_gmm(update_smoothed(gmm, smoothing(gmm, num_den_stats(data, state, criterion))))
-
-
-def num_den_stats(data: Supervision, state: Corrected, criterion: Criterion) -> NumDenStats:
-    return data.sum(lambda examples: state.frames(examples, criterion).num_den_stats())
-
-
-def gradient(
-    data: Supervision, state: Corrected, criterion: Criterion, stats: NumDenStats | None
+def feature_gradient(
+    gmm: Gmm, corrected: np.ndarray, weights: Weights, aligned: Weights, indirect: np.ndarray | None
 ) -> np.ndarray:
-    """`OffsetGmm.gradient` of the criterion over its acoustic scale. `stats` add the indirect part."""
-    model, gmm = state.model, state.model.gmm
-    through_gaussians = None if stats is None else _indirect_slopes(gmm, stats)
+    """(frames, dim): dF/dy_t over the acoustic scale, from a criterion's weights on pdfs.
 
-    def of_shard(examples: list[Example]) -> np.ndarray:
-        frames = state.frames(examples, criterion)
-        features = frames.features
-        slopes = mix_rows(
-            gmm.parameters[1], *gaussian_posteriors(gmm, features, frames.lattice_weights)[0], len(features)
-        )
-        if through_gaussians is not None:
-            slopes += mix_rows(
-                through_gaussians, *gaussian_posteriors(gmm, features, frames.aligned)[0], len(features)
-            )
-        by_frame = slopes[:, : gmm.dim] + 2 * slopes[:, gmm.dim :] * features
-        edges = np.cumsum([len(one.features) for one in examples])[:-1]
-        return model.gradient([one.features for one in examples], np.split(by_frame, edges))
-
-    return data.sum(of_shard)
+    With `indirect`, from `indirect_slopes`, it includes the route through the Gaussians.
+    """
+    # Either route is a function of [y_t, y_t^2] with these (frames, 2 dim) slopes.
+    slopes = mix_rows(gmm.parameters[1], *gaussian_posteriors(gmm, corrected, weights)[0], len(corrected))
+    if indirect is not None:
+        slopes += mix_rows(indirect, *gaussian_posteriors(gmm, corrected, aligned)[0], len(corrected))
+    return slopes[:, : gmm.dim] + 2 * slopes[:, gmm.dim :] * corrected
 
 
-def moved(
-    data: Supervision, state: Corrected, projection: np.ndarray, stats: NumDenStats | None
-) -> Corrected:
-    """With a new projection. Given the old `stats`, the Gaussians follow, with their old posteriors."""
-    new, gmm = (
-        Corrected(replace(state.model, projection=projection), data.workspace.scratch_store()),
-        state.model.gmm,
-    )
-    if stats is None:
-        return new
+def update_projection(model: OffsetGmm, gradient: np.ndarray, rate: float) -> OffsetGmm:
+    """M <- M + rate sigma (p - n) / (p + n), element by element, from `OffsetGmm.gradient`.
 
-    def of_shard(examples: list[Example]) -> GaussianStats:
-        frames = state.frames(examples)
-        weights, _ = gaussian_posteriors(gmm, frames.features, frames.aligned)
-        return GaussianStats.of(new.frames(examples).features, weights, gmm.size)
+    p and n are the sums of the gradient's positive and negative terms, and sigma is the average standard
+    deviation of the feature that the element corrects.
+    """
+    (slope, size), gmm = gradient, model.gmm  # p - n and p + n, each of the projection's shape
+    deviations = np.tile(np.sqrt(gmm.weights @ gmm.variances / gmm.pdfs), slope.shape[2] // gmm.dim)
+    step = rate * deviations * slope / np.maximum(size, 1e-10)
+    return replace(model, projection=(model.projection + step).astype(np.float32))
 
-    _, old_means, old_variances = _estimates(gmm, stats.reference)
-    _, means, variances = _estimates(gmm, data.sum(of_shard))
-    return new.with_gmm(
-        replace(gmm, means=gmm.means + means - old_means, variances=gmm.variances * variances / old_variances)
+
+def follow_features(gmm: Gmm, before: GaussianStats, after: GaussianStats) -> Gmm:
+    """Move the Gaussians as their ML estimates move, from the alignment's statistics on both features."""
+    _, old_means, old_variances = _ml_estimates(gmm, before)
+    _, means, variances = _ml_estimates(gmm, after)
+    return replace(
+        gmm, means=gmm.means + means - old_means, variances=gmm.variances * variances / old_variances
     )
 
 
-def _estimates(gmm: Gmm, reference: GaussianStats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Counts, and maximum-likelihood means and variances."""
+def _ml_estimates(gmm: Gmm, reference: GaussianStats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(Gaussians, 1) counts, and (Gaussians, dim) means and variances."""
     stats = GaussianStats(reference.moments + _PRIOR * gmm.moments())
     return stats.counts[:, None], *stats.estimates()
-
-
-def _indirect_slopes(gmm: Gmm, stats: NumDenStats) -> np.ndarray:
-    """For each Gaussian, the criterion's derivative by its reference's sums and sums of squares."""
-    net = GaussianStats(stats.numerator.moments - stats.denominator.moments)
-    net_counts = net.counts[:, None]
-    by_mean = (net.sums - net_counts * gmm.means) / gmm.variances
-    counts, means, variances = _estimates(gmm, stats.reference)
-    by_variance = (net.scatter(gmm.means) / gmm.variances - net_counts) / (2 * variances)
-    return (np.hstack([by_mean - 2 * means * by_variance, by_variance]) / counts).astype(np.float32)

@@ -46,7 +46,9 @@ class TrainingLattices(Mapping[str, TrainingLattice]):
 
 def to_arrays(training_lattices: Mapping[str, TrainingLattice]) -> dict[str, np.ndarray]:
     """Each kind of array joined over the utterances. Those of utterance i end at `ends[i + 1]`."""
-    parts = [one.lattice.to_arrays() | {"reference": one.reference} for one in training_lattices.values()]
+    parts = [
+        lattice.to_arrays() | {"reference": reference} for lattice, reference in training_lattices.values()
+    ]
     joined = {name: np.concatenate([part[name] for part in parts]) for name in (parts[0] if parts else ())}
     sizes = [[0] * len(joined), *(list(map(len, part.values())) for part in parts)]
     return joined | {"ends": np.cumsum(sizes, axis=0), "ids": np.array(list(training_lattices), str)}
@@ -61,5 +63,5 @@ def _of_shard(symbols: Symbols, store: ShardStore, shard: Dataset) -> dict[str, 
 
 def _training_lattice(symbols: Symbols, arrays: dict[str, np.ndarray], number: int) -> TrainingLattice:
     spans = map(slice, *arrays["ends"][number : number + 2].tolist())
-    own = {name: arrays[name][span].copy() for name, span in zip(arrays, spans, strict=False)}
-    return TrainingLattice(Lattice.from_arrays(own, symbols, trusted=True), own["reference"])
+    parts = {name: arrays[name][span].copy() for name, span in zip(arrays, spans, strict=False)}
+    return TrainingLattice(Lattice.from_arrays(parts, symbols, trusted=True), parts["reference"])

@@ -1,8 +1,11 @@
-"""Extended Baum-Welch, as a way to smooth statistics.
+"""Extended Baum-Welch, the update of MMI and MPE, as a way to smooth statistics.
 
-Numerator less denominator, plus D frames drawn from each Gaussian itself, are statistics on which the
-maximum-likelihood updates become the discriminative ones: eq. 5, 6, 10, 11 and 12 of Tsakalidis,
-Doumpiotis and Byrne. D follows Woodland and Povey (2002).
+With theta_m for the moments `[count, sums, sums of squares]` of Gaussian m, the smoothed statistics are
+
+    theta_m(numerator) - theta_m(denominator) + tau E_prior[1, x, x^2] + D_m E_model[1, x, x^2].
+
+On them the maximum-likelihood updates become the discriminative ones: eq. 5, 6, 10, 11 and 12 of
+Tsakalidis, Doumpiotis and Byrne. D follows Woodland and Povey (2002).
 """
 
 from dataclasses import dataclass, replace
@@ -18,14 +21,15 @@ _REFERENCE_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class NumDenStats:
-    """Statistics of the positive and of the negative weights, and of the reference alone."""
+    """Each is (Gaussians, 1 + 2 dim). What numerator and denominator share at a frame has cancelled."""
 
-    numerator: GaussianStats
-    denominator: GaussianStats
-    reference: GaussianStats
+    numerator: GaussianStats  # of the lattices' positive weights
+    denominator: GaussianStats  # of their negative weights, as positive numbers
+    reference: GaussianStats  # of the alignment alone: the maximum-likelihood statistics
 
     @classmethod
     def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights) -> "NumDenStats":
+        """From (frames, dim) features, a criterion's weights on pdfs, and the alignment's."""
         return cls(
             *(GaussianStats.gather(gmm, features, part) for part in (*weights.split_by_sign(), aligned))
         )
@@ -36,6 +40,11 @@ class NumDenStats:
             self.denominator + other.denominator,
             self.reference + other.reference,
         )
+
+    @property
+    def difference(self) -> np.ndarray:
+        """The moments of the numerator less those of the denominator."""
+        return self.numerator.moments - self.denominator.moments
 
 
 @dataclass(frozen=True)
@@ -55,33 +64,39 @@ class Smoothing:
     def difference(self, gmm: Gmm, stats: NumDenStats) -> GaussianStats:
         """Numerator less denominator, with I-smoothing."""
         prior = reestimate(gmm, stats.reference, min_count=0) if self.toward_ml else gmm
-        return GaussianStats(stats.numerator.moments - stats.denominator.moments + self.tau * prior.moments())
+        return GaussianStats(stats.difference + self.tau * prior.moments())
 
     def constants(self, gmm: Gmm, stats: NumDenStats) -> np.ndarray:
         """D for each Gaussian: at least twice the least that keeps its count and its variances positive."""
-        net = self.difference(gmm, stats)
-        counts, sums = net.counts[:, None], net.sums - net.counts[:, None] * gmm.means
-        squares = net.scatter(gmm.means)
-        # About the old mean, a variance is positive where (squares + D variance)(counts + D) > sums^2.
+        difference = self.difference(gmm, stats)
+        # About the old mean: the count n, (Gaussians, 1), and the sums s and squares q, (Gaussians, dim).
+        counts = difference.counts[:, None]
+        sums, squares = difference.sums - counts * gmm.means, difference.scatter(gmm.means)
+        # The new variance is positive where (q + D var)(n + D) > s^2, that is above this root in D.
         relative = squares / gmm.variances
         root = np.sqrt((relative - counts) ** 2 / 4 + sums**2 / gmm.variances) - (relative + counts) / 2
         return np.maximum(self.e * stats.denominator.counts, 2 * root.max(axis=1))
 
     def __call__(self, gmm: Gmm, stats: NumDenStats) -> GaussianStats:
+        """The smoothed statistics."""
         return GaussianStats(
             self.difference(gmm, stats).moments + self.constants(gmm, stats)[:, None] * gmm.moments()
         )
 
 
 def update_smoothed(gmm: Gmm, smoothed: GaussianStats) -> Gmm:
-    """New means and variances. Smoothed counts say nothing of the weights, which stay."""
+    """Eq. 5 and 6: mu = sums / count, and var = squares / count - mu^2.
+
+    Smoothed counts say nothing of the mixture weights, which stay.
+    """
     return replace(reestimate(gmm, smoothed, min_count=0, variance_prior=0), weights=gmm.weights)
 
 
 def smooth_for_means(gmm: Gmm, stats: NumDenStats, e: float, tau: float = 0.0) -> GaussianStats:
-    """Statistics for a transform of the means, which needs no positive variances.
+    """Smoothed statistics for a transform of the means, which needs no positive variances.
 
-    Each Gaussian's D is `tau` plus `e` times its denominator count. I-smoothing adds some of the reference.
+    I-smoothing here adds a small share of the reference's statistics.
     """
-    net = stats.numerator.moments - stats.denominator.moments + _REFERENCE_SHARE * stats.reference.moments
-    return GaussianStats(net + (e * stats.denominator.counts[:, None] + tau) * gmm.moments())
+    difference = stats.difference + _REFERENCE_SHARE * stats.reference.moments
+    constants = e * stats.denominator.counts[:, None] + tau  # D_m, (Gaussians, 1)
+    return GaussianStats(difference + constants * gmm.moments())

@@ -10,8 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from asr.discriminative.criteria import Criterion, TrainingLattice
-from asr.discriminative.examples import Example, References, SpeakerFrames, examples_of
+from asr.discriminative.examples import Example, SpeakerFrames
 from asr.discriminative.lattices import TrainingLattices, to_arrays
+from asr.discriminative.references import References, examples_of
 from asr.features.dataset import Dataset, Item
 from asr.models.gmm.statistics import BySpeaker
 from asr.models.hmm.dictionary import Dictionary
@@ -35,7 +36,7 @@ _SEARCH = SearchOptions(beam=10.0, max_active=2000, lattice_beam=6.0, acoustic_s
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Supervision:
-    """`data` as `system` hears it: alignments, speakers' fMLLR transforms and lattices, made on first use.
+    """The alignments, fMLLR transforms and lattices that `system` gives `data`, each made on first use.
 
     Lattices come from a unigram model of the transcripts, so that the acoustic model must tell words
     apart, and each holds the reference's path. Any system with the same tree and features can train on them.
@@ -106,9 +107,9 @@ class Supervision:
 
         def of_shard(examples: list[Example]) -> BySpeaker[R]:
             stats = BySpeaker[R]()
-            for speaker, spoken in groupby(examples, lambda example: example.speaker):
+            for speaker, utterances in groupby(examples, lambda example: example.speaker):
                 gmm = transforms.apply(system.gmm, speaker)
-                stats[speaker] = statistics(SpeakerFrames.of(gmm, list(spoken), criterion))
+                stats[speaker] = statistics(SpeakerFrames.of(gmm, list(utterances), criterion))
             return stats
 
         return self.sum(of_shard, with_lattices=criterion is not None)
@@ -124,12 +125,16 @@ class Supervision:
             if system.acoustics:
                 self.check(system)
                 total = self.sum(
-                    lambda own: sum(one.lattice_weights(system.scorer(), criterion)[1] for one in own)
+                    lambda examples: sum(
+                        example.lattice_weights(system.scorer(), criterion)[1] for example in examples
+                    )
                 )
             else:
                 total = self.gather(system, lambda frames: frames.objective, criterion)
             return total / self.sum(
-                lambda own: sum(size(one.training_lattice) for one in own if one.training_lattice)
+                lambda examples: sum(
+                    size(example.training_lattice) for example in examples if example.training_lattice
+                )
             )
 
         def size(training_lattice: TrainingLattice) -> float:
@@ -166,7 +171,8 @@ class Supervision:
         read, features_of = trainer.alignments.reader, trainer.features
 
         def decode(shard: Dataset) -> dict[str, np.ndarray]:
-            lattices = {one.id: one.lattice for one in passes.lattices(shard, adapted) if one.lattice}
+            decoded = passes.lattices(shard, adapted)
+            lattices = {utterance.id: utterance.lattice for utterance in decoded if utterance.lattice}
             return to_arrays(
                 references.training_lattices(lattices, words_of, read(shard), features_of(shard))
             )

@@ -92,11 +92,11 @@ class OffsetGmm(AcousticModel):
         """
         inputs = self.inputs(np.concatenate(features))
         width = self.projection.shape[2]
-        outputs = np.concatenate([(_spreading(len(own)).T @ own).reshape(-1, width) for own in slopes])
+        outputs = np.concatenate([(_spreading(len(part)).T @ part).reshape(-1, width) for part in slopes])
         result = np.zeros((2, *self.projection.shape))
         for g, span in enumerate(map(slice, inputs.offsets[:-1], inputs.offsets[1:])):
-            rows, own = inputs.rows[span].T, outputs[inputs.frame[span]]
-            result[0, g], result[1, g] = rows @ own, np.abs(rows) @ np.abs(own)
+            rows, by_output = inputs.rows[span].T, outputs[inputs.frame[span]]
+            result[0, g], result[1, g] = rows @ by_output, np.abs(rows) @ np.abs(by_output)
         return result
 
 

@@ -1,4 +1,4 @@
-"""A network under training. This is the one module that imports torch."""
+"""A network under training. This is the only module that imports torch."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -42,8 +42,8 @@ class Learner:
     ) -> None:
         self._network, self._rng = network, rng
         self._mean, self._deviation = (np.tile(a, len(network.taps)) for a in (mean, deviation))
-        quick = not precise and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
-        self._type = torch.bfloat16 if quick else torch.float32
+        use_bfloat16 = not precise and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+        self._type = torch.bfloat16 if use_bfloat16 else torch.float32
         first = network.first[:, :-1]
         first = np.column_stack([first * self._deviation, network.first[:, -1] + first @ self._mean])
         layers = (first, *network.layers[1:])
@@ -88,10 +88,10 @@ class Learner:
 
     def learn(self, slopes: torch.Tensor, rate: float) -> None:
         """Back-propagate a loss's derivative by the last outputs, and take a step down it."""
-        for (inputs, weight, gate), own, bias in zip(
+        for (inputs, weight, gate), parameter, bias in zip(
             self._tape[::-1], self._weights[::-1], self._biases[::-1], strict=True
         ):
-            own.grad, bias.grad = (slopes.T @ inputs).float(), slopes.sum(dim=0).float()
+            parameter.grad, bias.grad = (slopes.T @ inputs).float(), slopes.sum(dim=0).float()
             if gate is not None:
                 slopes = torch.ops.aten.threshold_backward((slopes @ weight).mul_(gate), inputs, 0)
         for group in self._optimiser.param_groups:

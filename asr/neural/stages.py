@@ -77,8 +77,8 @@ def train_network(
     start = system.acoustics if isinstance(system.acoustics, Network) else None
     aligning = replace(system, acoustics=None, blend=None) if start else system
     frames, rng = Frames.of(Trainer.aligned(data, aligning)), np.random.default_rng(seed)
-    found = (span.start + np.flatnonzero(frames.pdf[span] >= 0) for span in blocks(data.frames))
-    labelled = data.workspace.scratch_store().join("rows", found, np.dtype(int))
+    labelled_blocks = (span.start + np.flatnonzero(frames.pdf[span] >= 0) for span in blocks(data.frames))
+    labelled = data.workspace.scratch_store().join("rows", labelled_blocks, np.dtype(int))
     mean, deviation = _normalisation(frames)
     order = data.workspace.zeros(len(labelled), labelled.dtype)
     counts = count_values(frames.pdf, system.hmms.size) + 1
@@ -150,14 +150,16 @@ def sequence_slopes(
         learner.forward(np.pad(spliced, ((0, -len(spliced) % _ROWS), (0, 0)))),
         training_lattice.lattice,
     )
-    cells, (frame, said) = lattice.segments.cells(), training_lattice.spoken.frames()
+    cells, (frame, reference_pdf) = lattice.segments.cells(), training_lattice.reference_segments.frames()
     by_arc, _ = training_lattice.arc_weights(
         criterion, cells, learner.scores(outputs, cells.frame, cells.pdf)
     )
     weights = frame_weights(lattice, by_arc, cells)
-    slopes = learner.cross_entropy_slopes(outputs, frame, said).mul_(cross_entropy)
+    slopes = learner.cross_entropy_slopes(outputs, frame, reference_pdf).mul_(cross_entropy)
     slopes[len(spliced) :] = 0
-    learner.subtract(slopes, *weights.where(lattice.symbols.pdf_phone[said][weights.frame] != GARBAGE))
+    learner.subtract(
+        slopes, *weights.where(lattice.symbols.pdf_phone[reference_pdf][weights.frame] != GARBAGE)
+    )
     return slopes
 
 

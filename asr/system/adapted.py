@@ -1,7 +1,5 @@
 """A system with a transform for each speaker of some data."""
 
-import logging
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -16,8 +14,7 @@ from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, gaussian_posteriors
 from asr.system.system import System
 from asr.transforms.fmllr import Transforms, estimate_fmllr, fmllr_stats_by_speaker
-
-log = logging.getLogger(__name__)
+from asr.transforms.mllr import BackOffs
 
 StatePosteriors = Sequence[tuple[Dataset, Weights]]  # batches, and weights on the pdfs of their joined frames
 
@@ -75,7 +72,7 @@ class AdaptedSystem:
     def _reestimate_means(self, posteriors: StatePosteriors) -> "AdaptedSystem":
         system = self.system
 
-        def fit(speaker: str) -> tuple[np.ndarray, Counter[str]]:
+        def fit(speaker: str) -> tuple[np.ndarray, BackOffs]:
             assert system.speakers is not None
             gmm = self._gaussians(speaker)
             parts = (
@@ -87,16 +84,7 @@ class AdaptedSystem:
             return system.speakers.estimate(system.gmm, reduce(add, parts))
 
         speakers = list(dict.fromkeys(name for batch, _ in posteriors for name in batch.speakers))
-        matrices, hows = zip(*posteriors[0][0].workspace.local.map(fit, speakers), strict=True)
+        matrices, back_offs = zip(*posteriors[0][0].workspace.local.map(fit, speakers), strict=True)
         if not self.means:
-            report_back_offs(sum(hows, Counter()))
+            sum(back_offs, BackOffs()).report()
         return replace(self, means=dict(zip(speakers, matrices, strict=True)))
-
-
-def report_back_offs(hows: Counter[str], wanted: str = "full") -> None:
-    if others := ", ".join(f"{count} {how}" for how, count in hows.items() if how != wanted):
-        log.info(
-            "Of %d mean transforms, some had few frames or a singular system and backed off: %s",
-            hows.total(),
-            others,
-        )

@@ -20,7 +20,7 @@ from asr.training.alignment import Alignment, occupancies
 from asr.training.alignments import Alignments
 from asr.training.caching import stage
 from asr.training.trainer import Leaves, Trainer
-from asr.transforms.class_mllt import FullStats
+from asr.transforms.full_stats import FullStats
 from asr.transforms.hlda import estimate_hlda
 from asr.transforms.lda import LdaStats, estimate_lda
 from lm import Lexicon

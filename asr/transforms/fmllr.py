@@ -1,4 +1,8 @@
-"""Feature-space MLLR: for each speaker, the affine map of features that the model likes best."""
+"""Feature-space MLLR: for each speaker, the affine map W = [A b] of the features that is most likely.
+
+Gales, "Maximum likelihood linear transformations for HMM-based speech recognition" (1998). With
+z_t = [x_t, 1], it raises `sum_tm gamma_tm (log|det A| + log N(W z_t; mu_m, var_m))`.
+"""
 
 import logging
 from collections import defaultdict
@@ -19,17 +23,19 @@ Transforms = Mapping[str, np.ndarray]  # `[A b]` by speaker
 
 
 def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
-    """From untransformed features and weights on Gaussians."""
+    """From untransformed (frames, dim) features, and weights on Gaussians."""
     if gmm.transforms is not None:
         raise InputError(
             "fMLLR needs a model without class transforms. Use the one that this was trained from."
         )
+    # sum_m gamma_tm [mu_m / var_m, -1 / (2 var_m)], (frames, 2 dim)
     slopes = mix_rows(gmm.parameters[1], *weights, len(features))
-    extended = extend(features)
+    extended = extend(features)  # z_t, (frames, dim + 1)
+    # G_i = sum_tm gamma_tm z_t z_t' / var_mi, (dim, dim + 1, dim + 1)
+    quadratic = weighted_scatter(-2 * slopes[:, gmm.dim :], extended)
+    # k_i = sum_tm gamma_tm mu_mi z_t' / var_mi, (dim, dim + 1)
     linear = slopes[:, : gmm.dim].T.astype(np.float64) @ extended
-    return RowStats(
-        weights.weight.sum(dtype=float), weighted_scatter(-2 * slopes[:, gmm.dim :], extended), linear
-    )
+    return RowStats(weights.weight.sum(dtype=float), quadratic, linear)
 
 
 def fmllr_stats_by_speaker(
@@ -42,11 +48,11 @@ def fmllr_stats_by_speaker(
 def estimate_fmllr(
     stats: Iterable[tuple[str, RowStats]], previous: Transforms | None = None, *, quiet: bool = False
 ) -> dict[str, np.ndarray]:
-    """Each speaker's `[A b]`. One with few frames, or frames all alike, gets a simpler form."""
+    """Each speaker's (dim, dim + 1) `[A b]`. Few frames, or frames all alike, get a simpler form."""
     transforms, simpler = {}, defaultdict(list)
-    for speaker, own in stats:
+    for speaker, rows in stats:
         start = (previous or {}).get(speaker)
-        transforms[speaker], structure = solve_backing_off(own, MIN_FRAMES, jacobian=True, start=start)
+        transforms[speaker], structure = solve_backing_off(rows, MIN_FRAMES, jacobian=True, start=start)
         if structure != "full":
             simpler[structure].append(speaker)
     if not (previous or quiet):

@@ -1,4 +1,7 @@
-"""Linear discriminant analysis."""
+"""Linear discriminant analysis: the directions v with the largest `(v' B v) / (v' W v)`.
+
+B is the covariance of the classes' means, and W that of the frames about their class's mean.
+"""
 
 from dataclasses import dataclass
 
@@ -12,18 +15,19 @@ _CHUNK = 8192
 
 @dataclass(frozen=True, eq=False)
 class LdaStats:
-    """The moments of each class, and the sum of all frames' outer products."""
+    """Sums over the frames x_t, each with the weight gamma_tj in class j."""
 
-    classes: GaussianStats
-    outer: np.ndarray
+    classes: GaussianStats  # n_j = sum_t gamma_tj and s_j = sum_t gamma_tj x_t, a row for each class
+    outer: np.ndarray  # S = sum_tj gamma_tj x_t x_t', (dim, dim)
 
     @classmethod
     def gather(cls, features: np.ndarray, weights: Weights, classes: int) -> "LdaStats":
-        mass = np.bincount(weights.frame, weights.weight, len(features))
+        """From (frames, dim) features, and weights on this many classes."""
+        frame_weights = np.bincount(weights.frame, weights.weight, len(features))  # sum_j gamma_tj
         outer = np.zeros((features.shape[1], features.shape[1]))
         for t in range(0, len(features), _CHUNK):
             block = features[t : t + _CHUNK].astype(np.float64)
-            outer += (block.T * mass[t : t + _CHUNK]) @ block
+            outer += (block.T * frame_weights[t : t + _CHUNK]) @ block
         return cls(GaussianStats.of(features, weights, classes), outer)
 
     def __add__(self, other: "LdaStats") -> "LdaStats":
@@ -31,14 +35,19 @@ class LdaStats:
 
 
 def estimate_lda(stats: LdaStats, dim: int) -> np.ndarray:
-    """The `dim` directions that best part the classes, scaled to unit variance within a class."""
+    """(dim, features' dim): the directions that best part the classes, with unit variance within a class."""
     seen = stats.classes.counts > 1e-6
     counts, sums = stats.classes.counts[seen], stats.classes.sums[seen]
-    of_means = (sums.T / counts) @ sums / counts.sum()
-    mean = sums.sum(axis=0) / counts.sum()
-    within, between = stats.outer / counts.sum() - of_means, of_means - np.outer(mean, mean)
-    spread, axes = np.linalg.eigh(within)
-    whiten = axes / np.sqrt(np.maximum(spread, _RIDGE * max(spread.mean(), _RIDGE)))
+    mean = sums.sum(axis=0) / counts.sum()  # mu = sum_j s_j / N, where N = sum_j n_j
+    outer_of_means = (sums.T / counts) @ sums / counts.sum()  # C = sum_j s_j s_j' / (n_j N)
+    within = stats.outer / counts.sum() - outer_of_means  # W = S / N - C
+    between = outer_of_means - np.outer(mean, mean)  # B = C - mu mu'
+
+    # B v = lambda W v is an ordinary eigenproblem in the space where W is the identity.
+    variances, axes = np.linalg.eigh(within)
+    whiten = axes / np.sqrt(np.maximum(variances, _RIDGE * max(variances.mean(), _RIDGE)))
     directions = (whiten @ np.linalg.eigh(whiten.T @ between @ whiten)[1]).T[::-1][:dim]
+
+    # An eigenvector's sign depends on the library, so each row's largest element is made positive.
     largest = np.take_along_axis(directions, np.abs(directions).argmax(axis=1)[:, None], axis=1)
-    return directions * np.sign(largest)  # an eigenvector's sign is the library's whim
+    return directions * np.sign(largest)

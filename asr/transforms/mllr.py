@@ -1,10 +1,14 @@
-"""Linear regression of means (Leggetter and Woodland, 1995).
+"""Maximum-likelihood linear regression of means (Leggetter and Woodland, 1995).
 
-On statistics smoothed by extended Baum-Welch, this is eq. 10 of Tsakalidis, Doumpiotis and Byrne.
+A class of Gaussians shares W = [A b], and mean m becomes W xi_m, where xi_m = [mu_m, 1]. Row i solves
+`w_i G_i = k_i`. On statistics smoothed by extended Baum-Welch, this is eq. 10 of Tsakalidis, Doumpiotis
+and Byrne.
 """
 
+import logging
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -15,53 +19,79 @@ from asr.transforms.regression import RegressionTree
 from asr.transforms.rows import MIN_FRAMES, RowStats, Structure, extend, solve_backing_off
 from decoder.arrays import members
 
+log = logging.getLogger(__name__)
 
-def transform_means(gmm: Gmm, pdf_class: np.ndarray, matrices: np.ndarray) -> Gmm:
-    means, extended = np.empty_like(gmm.means), extend(gmm.means)
-    for own, matrix in zip(members(pdf_class[gmm.pdf], len(matrices)), matrices, strict=True):
-        means[own] = extended[own] @ matrix.T
-    return replace(gmm, means=means)
+Form = Structure | Literal["shared"]  # "shared" is an ancestor's transform, of the structure asked for
+
+
+@dataclass(frozen=True)
+class BackOffs:
+    """Of this many `transforms`, how many took each form other than the one asked for."""
+
+    transforms: int = 0
+    forms: Counter[Form] = field(default_factory=Counter)
+
+    def __add__(self, other: "BackOffs") -> "BackOffs":
+        return BackOffs(self.transforms + other.transforms, self.forms + other.forms)
+
+    def report(self) -> None:
+        if self.forms:
+            log.info(
+                "Of %d mean transforms, some had few frames or a singular system and backed off: %s",
+                self.transforms,
+                ", ".join(f"{count} {form}" for form, count in self.forms.items()),
+            )
+
+
+def mllr_stats(gmm: Gmm, stats: GaussianStats, gaussians: np.ndarray) -> RowStats:
+    """For a transform of these Gaussians' means, from their counts n_m and their sums s_m."""
+    extended = extend(gmm.means[gaussians])  # xi_m, (Gaussians, dim + 1)
+    counts, precisions = stats.counts[gaussians], 1 / gmm.variances[gaussians]
+    # G_i = sum_m n_m xi_m xi_m' / var_mi, (dim, dim + 1, dim + 1)
+    quadratic = weighted_scatter(counts[:, None] * precisions, extended)
+    # k_i = sum_m s_mi xi_m' / var_mi, (dim, dim + 1)
+    linear = (stats.sums[gaussians] * precisions).T @ extended
+    return RowStats(counts.sum(), quadratic, linear)
 
 
 def class_stats(gmm: Gmm, stats: GaussianStats, pdf_class: np.ndarray) -> list[RowStats]:
     """`mllr_stats` for each class."""
     seen = np.flatnonzero(stats.counts)
     groups = members(pdf_class[gmm.pdf[seen]], int(pdf_class.max()) + 1)
-    return [mllr_stats(gmm, stats, seen[own]) for own in groups]
-
-
-def mllr_stats(gmm: Gmm, stats: GaussianStats, gaussians: np.ndarray) -> RowStats:
-    """For a transform of the means of these Gaussians."""
-    extended, precisions = extend(gmm.means[gaussians]), 1 / gmm.variances[gaussians]
-    quadratic = weighted_scatter(stats.counts[gaussians, None] * precisions, extended)
-    return RowStats(
-        stats.counts[gaussians].sum(), quadratic, (stats.sums[gaussians] * precisions).T @ extended
-    )
+    return [mllr_stats(gmm, stats, seen[group]) for group in groups]
 
 
 def estimate_mllr(
     gmm: Gmm, stats: GaussianStats, tree: RegressionTree, structure: Structure = "full"
-) -> tuple[np.ndarray, Counter[str]]:
-    """An `[A b]` for each class, and a count of how they were found.
+) -> tuple[np.ndarray, BackOffs]:
+    """The (classes, dim, dim + 1) transforms, and those that had to back off.
 
     A class with too few frames, or a singular system, takes the transform of its nearest ancestor
     that has enough. The root backs off to simpler structures.
     """
     rows = dict(enumerate(class_stats(gmm, stats, tree.pdf_class)))
-    for node, parent in enumerate(tree.parent[:-1]):
+    for node, parent in enumerate(tree.parent[:-1]):  # an inner node's statistics are its children's sum
         rows[parent] = rows[parent] + rows[node] if parent in rows else rows[node]
     ladder = {name: needed for name, needed in MIN_FRAMES.items() if needed <= MIN_FRAMES.get(structure, -1)}
-    solved: dict[int, tuple[np.ndarray, str]] = {}
+    solved: dict[int, tuple[np.ndarray, Form]] = {}
 
-    def solve(node: int) -> tuple[np.ndarray, str]:
+    def solve(node: int) -> tuple[np.ndarray, Form]:
         if node not in solved:
             is_root = tree.parent[node] < 0
             allowed = {name: needed for name, needed in ladder.items() if is_root or name == structure}
-            solved[node] = solve_backing_off(rows[node], allowed, jacobian=False)
+            solved[node] = solve_backing_off(rows[node], allowed, jacobian=False)  # w_i = k_i inv(G_i)
             if solved[node][1] != structure and not is_root:
-                matrix, how = solve(tree.parent[node])
-                solved[node] = matrix, "shared" if how == structure else how
+                matrix, form = solve(tree.parent[node])
+                solved[node] = matrix, "shared" if form == structure else form
         return solved[node]
 
-    matrices, hows = zip(*map(solve, range(tree.classes)), strict=True)
-    return np.array(matrices), Counter(hows)
+    matrices, forms = zip(*map(solve, range(tree.classes)), strict=True)
+    return np.array(matrices), BackOffs(len(forms), Counter(form for form in forms if form != structure))
+
+
+def transform_means(gmm: Gmm, pdf_class: np.ndarray, matrices: np.ndarray) -> Gmm:
+    """mu_m <- W xi_m, with the W of each Gaussian's class."""
+    means, extended = np.empty_like(gmm.means), extend(gmm.means)
+    for gaussians, matrix in zip(members(pdf_class[gmm.pdf], len(matrices)), matrices, strict=True):
+        means[gaussians] = extended[gaussians] @ matrix.T
+    return replace(gmm, means=means)

@@ -33,27 +33,29 @@ class RegressionTree:
         """Part speech from the rest, then groups of phones, then each phone's pdfs, up to `classes`."""
         moments = gmm.by_pdf(gmm.weights[:, None] * gmm.moments())
         floor = GaussianStats(moments).variance_floor()
-        halves, order = _phone_groups(hmms, moments, floor), count()
+        halves, splits = _phone_groups(hmms, moments, floor), count()
         nodes, parents = [np.arange(hmms.size)], [-1]
+        # Possible splits: those between phones before those within one, and then the largest gain first.
         queue: list[tuple[bool, float, int, np.ndarray]] = []
 
         def consider(node: int) -> None:
             pdfs = nodes[node]
             if len(pdfs) > 1:
                 phones = hmms.pdf_phone[pdfs]
-                known = halves.get(frozenset(phones.tolist()))
-                side = np.isin(phones, list(known)) if known else _two_means(moments[pdfs], floor)
+                phone_half = halves.get(frozenset(phones.tolist()))
+                side = np.isin(phones, list(phone_half)) if phone_half else _two_means(moments[pdfs], floor)
                 parts = np.array([moments[pdfs[side]].sum(axis=0), moments[pdfs[~side]].sum(axis=0)])
                 gain = log_likelihood(parts, floor).sum() - log_likelihood(parts.sum(axis=0), floor)
-                heapq.heappush(queue, (not known, -gain, node, side))
+                heapq.heappush(queue, (not phone_half, -gain, node, side))
 
         consider(0)
-        while queue and next(order) + 1 < classes:
+        while queue and next(splits) + 1 < classes:
             *_, node, side = heapq.heappop(queue)
             for part in (side, ~side):
                 nodes.append(nodes[node][part])
                 parents.append(node)
                 consider(len(nodes) - 1)
+        # Number the leaves first, and then the inner nodes from the last made to the root.
         inner = np.isin(np.arange(len(nodes)), parents)
         ranked = np.append(np.flatnonzero(~inner), np.flatnonzero(inner)[::-1])
         number = np.append(np.argsort(ranked), -1)
@@ -71,10 +73,10 @@ def _phone_groups(
     hmms: HmmSet, moments: np.ndarray, floor: np.ndarray
 ) -> dict[frozenset[int], frozenset[int]]:
     """For each group of phones, one of its two halves."""
-    everything, rest = frozenset(range(len(hmms.phones))), frozenset(range(len(NON_SPEECH)))
-    halves = {everything: rest}
+    everything, non_speech = frozenset(range(len(hmms.phones))), frozenset(range(len(NON_SPEECH)))
+    halves = {everything: non_speech}
     by_phone = add_rows(moments, hmms.pdf_phone, len(hmms.phones))
-    for phones in (sorted(rest), sorted(everything - rest)):
+    for phones in (sorted(non_speech), sorted(everything - non_speech)):
         groups = [frozenset([phone]) for phone in phones]
         for a, b in agglomerate(by_phone[phones], floor):
             groups.append(groups[a] | groups[b])

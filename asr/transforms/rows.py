@@ -25,11 +25,11 @@ _CONDITION = 1e-7  # the smallest pivot, beside its diagonal element, of a syste
 
 @dataclass(frozen=True, eq=False)
 class RowStats:
-    """`quadratic[i]` is G_i and `linear[i]` is k_i. They have one more column than rows if W has a bias."""
+    """The statistics of a (rows, columns) transform W. It has one more column than rows if it has a bias."""
 
     count: float
-    quadratic: np.ndarray
-    linear: np.ndarray
+    quadratic: np.ndarray  # G_i, (rows, columns, columns)
+    linear: np.ndarray  # k_i, (rows, columns)
 
     def __add__(self, other: "RowStats") -> "RowStats":
         return RowStats(
@@ -40,7 +40,7 @@ class RowStats:
         return np.eye(*self.linear.shape)
 
     def gradient(self, transform: np.ndarray) -> np.ndarray:
-        """Of the objective without its determinant."""
+        """`k_i - w_i G_i`: the gradient of the objective without its determinant."""
         return self.linear - np.einsum("ijk,ik->ij", self.quadratic, transform)
 
     def objective(self, transform: np.ndarray, *, jacobian: bool) -> float:
@@ -67,6 +67,7 @@ def solve_rows(
 
     With `jacobian`, rows are updated for `sweeps` rounds from `start`, by default the identity.
     """
+    # The elements that the structure leaves out keep the identity's values, and drop out of each system.
     free = _free_elements(structure, *stats.linear.shape)
     fixed = np.where(free, 0, stats.identity())
     pairs = free[:, :, None] & free[:, None, :]
@@ -77,8 +78,8 @@ def solve_rows(
         return None
     if not (pivots > _CONDITION * np.einsum("ijj->ij", systems)).all():
         return None
-    inverses = np.linalg.inv(systems) * pairs
-    transform = fixed + np.einsum("ijk,ik->ij", inverses, stats.gradient(fixed))
+    inverses = np.linalg.inv(systems) * pairs  # inv(G_i)
+    transform = fixed + np.einsum("ijk,ik->ij", inverses, stats.gradient(fixed))  # w_i = k_i inv(G_i)
     if jacobian and structure not in ("bias", "identity"):
         centres, transform = transform, stats.identity() if start is None else start.copy()
         cofactors = np.ascontiguousarray(np.linalg.inv(transform[:, : len(transform)]).T)
@@ -119,18 +120,19 @@ def _update_by_cofactors(
     count: float,
     sweeps: int,
 ) -> None:
-    """Row i becomes `centres[i] + alpha * cofactors[i] @ inverses[i]`, for the best alpha.
+    """w_i = (k_i + alpha p_i) inv(G_i), for the best alpha. `centres[i]` is k_i inv(G_i).
 
-    `cofactors` is the transposed inverse of A, kept up to date by the Sherman-Morrison formula.
+    p_i is row i of `cofactors`, the transposed inverse of A, which the Sherman-Morrison formula keeps.
     """
     rows, columns = transform.shape
     direction, change = np.empty(columns), np.empty(columns)
     for _ in range(sweeps):
         for i in range(rows):
-            own = cofactors[i].copy()
+            cofactor = cofactors[i].copy()
             for j in range(columns):
-                direction[j] = _dot(own, inverses[i, j])
-            a, b = _dot(own, direction), _dot(own, centres[i])
+                direction[j] = _dot(cofactor, inverses[i, j])  # p_i inv(G_i)
+            # alpha solves a alpha^2 + b alpha = count; the root with the sign of b gains more.
+            a, b = _dot(cofactor, direction), _dot(cofactor, centres[i])
             alpha = 2 * count / (b + np.copysign(np.sqrt(b * b + 4 * a * count), b))
             for j in range(columns):
                 change[j] = centres[i, j] + alpha * direction[j] - transform[i, j]
@@ -138,7 +140,7 @@ def _update_by_cofactors(
             for r in range(rows):
                 factor = _dot(cofactors[r], change) / (alpha * a + b)
                 for j in range(rows):
-                    cofactors[r, j] -= factor * own[j]
+                    cofactors[r, j] -= factor * cofactor[j]
 
 
 @vectorised

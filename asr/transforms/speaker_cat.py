@@ -1,6 +1,8 @@
-"""Speaker CAT (Gales, 2000; section 2.5 of the thesis): a speaker's means are `M_i` times their weights."""
+"""Speaker CAT (Gales, 2000; section 2.5 of Vimal's thesis): a speaker's means are `M_m lambda`.
 
-from collections import Counter
+The columns of M_m are the clusters' means for Gaussian m, and lambda holds the speaker's weights.
+"""
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +12,7 @@ from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats
 from asr.models.subspace.bases import ClusterTransforms, FreeBases
 from asr.runtime.stored import stored
+from asr.transforms.mllr import BackOffs
 
 
 @stored("bases", "names", "weights")
@@ -17,9 +20,9 @@ from asr.runtime.stored import stored
 class SpeakerClusters:
     """The clusters' means, and the weights of each training speaker, whose spread is a new one's prior."""
 
-    bases: FreeBases | ClusterTransforms
+    bases: FreeBases | ClusterTransforms  # M_m, (Gaussians, dim, clusters)
     names: np.ndarray
-    weights: np.ndarray
+    weights: np.ndarray  # lambda, (speakers, clusters)
 
     def fits(self, gmm: Gmm) -> bool:
         return (
@@ -28,28 +31,28 @@ class SpeakerClusters:
             and self.bases.matrices.shape == (gmm.size, gmm.dim, self.weights.shape[-1])
         )
 
-    def estimate(self, gmm: Gmm, stats: GaussianStats) -> tuple[np.ndarray, Counter[str]]:
-        """One speaker's most probable weights. They need no back-off, so the count is empty."""
+    def estimate(self, gmm: Gmm, stats: GaussianStats) -> tuple[np.ndarray, BackOffs]:
+        """One speaker's most probable weights. Under the prior they never need to back off."""
         seen = np.flatnonzero(stats.counts)
-        rows = self.bases.matrices[seen].reshape(-1, self.weights.shape[1])
-        counts, sums = (
-            (stats.counts[seen, None] / gmm.variances[seen]).ravel(),
-            (stats.sums[seen] / gmm.variances[seen]).ravel(),
-        )
+        rows = self.bases.matrices[seen].reshape(-1, self.weights.shape[1])  # (Gaussians * dim, clusters)
+        counts = (stats.counts[seen, None] / gmm.variances[seen]).ravel()
+        sums = (stats.sums[seen] / gmm.variances[seen]).ravel()
         mean, precision = self._prior
-        return np.linalg.solve(
-            (rows.T * counts) @ rows + precision, sums @ rows + precision @ mean
-        ), Counter()
+        quadratic = (rows.T * counts) @ rows + precision  # G = sum_m n_m M_m' inv(Sigma_m) M_m + P
+        linear = sums @ rows + precision @ mean  # k = sum_m M_m' inv(Sigma_m) s_m + P mean
+        return np.linalg.solve(quadratic, linear), BackOffs()  # lambda = inv(G) k
 
     def adapted(self, gmm: Gmm, weights: np.ndarray) -> Gmm:
         return replace(gmm, means=self.bases.matrices @ weights)
 
     def apply(self, gmm: Gmm, speaker: str) -> Gmm:
-        found = self.weights[self.names == speaker]
-        return self.adapted(gmm, found[0] if len(found) else self._prior[0])
+        """The Gaussians of a training speaker; for any other name, those of the average speaker."""
+        matches = self.weights[self.names == speaker]
+        return self.adapted(gmm, matches[0] if len(matches) else self._prior[0])
 
     @cached_property
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the precision P of the training speakers' weights."""
         mean = self.weights.mean(axis=0)
-        spread = (self.weights - mean).T @ (self.weights - mean) / len(self.weights)
-        return mean, np.linalg.inv(spread + 1e-4 * np.eye(len(mean)))
+        covariance = (self.weights - mean).T @ (self.weights - mean) / len(self.weights)
+        return mean, np.linalg.inv(covariance + 1e-4 * np.eye(len(mean)))

@@ -1,6 +1,5 @@
 """Each speaker's transforms of the means, and the mapping that may follow them."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,7 @@ from asr.models.gmm.model import Gmm, are_transforms
 from asr.models.gmm.statistics import GaussianStats
 from asr.runtime.stored import stored
 from asr.transforms.maplr import TransformPrior
-from asr.transforms.mllr import class_stats, estimate_mllr, transform_means
+from asr.transforms.mllr import BackOffs, class_stats, estimate_mllr, transform_means
 from asr.transforms.regression import RegressionTree
 
 
@@ -61,14 +60,14 @@ class MeanTransforms:
         )
 
     def __getitem__(self, speaker: str) -> np.ndarray:
-        """A speaker's matrices; identities for a stranger."""
-        found = self.matrices[self.names == speaker]
-        return found[0] if len(found) else np.broadcast_to(np.eye(*found.shape[2:]), found.shape[1:])
+        """A speaker's matrices; identities for one who is not among `names`."""
+        matches = self.matrices[self.names == speaker]
+        return matches[0] if len(matches) else np.broadcast_to(np.eye(*matches.shape[2:]), matches.shape[1:])
 
-    def estimate(self, gmm: Gmm, stats: GaussianStats) -> tuple[np.ndarray, Counter[str]]:
-        """One speaker's matrices, and a count of how they were found."""
+    def estimate(self, gmm: Gmm, stats: GaussianStats) -> tuple[np.ndarray, BackOffs]:
+        """One speaker's (classes, dim, dim + 1) matrices, and those that had to back off."""
         if self.prior:
-            return self.prior.solve(class_stats(gmm, stats, self.pdf_class)), Counter()
+            return self.prior.solve(class_stats(gmm, stats, self.pdf_class)), BackOffs()
         return estimate_mllr(gmm, stats, RegressionTree.flat(self.pdf_class))
 
     def adapted(self, gmm: Gmm, matrices: np.ndarray) -> Gmm:
@@ -84,6 +83,6 @@ class MeanTransforms:
             return self
         pairs, pdf_class = np.unique([self.pdf_class, self.mapping.pdf_class], axis=1, return_inverse=True)
         first, second = self.matrices[:, pairs[0]], self.mapping.matrices[pairs[1]]
-        matrices = second[:, :, :-1] @ first
+        matrices = second[:, :, :-1] @ first  # [A2 A1, A2 b1 + b2], (speakers, pairs, dim, dim + 1)
         matrices[..., -1] += second[..., -1]
         return MeanTransforms(pdf_class.ravel(), self.names, matrices)

@@ -101,7 +101,7 @@ def folds(own: Sequence[Example], utterances: int) -> Iterator[tuple[list[Exampl
 @contextmanager
 def quietly() -> Iterator[None]:
     """Without the line that each of hundreds of estimates would log."""
-    logger = logging.getLogger("asr.system.adapted")
+    logger = logging.getLogger("asr.transforms.mllr")
     logger.setLevel(logging.WARNING)
     try:
         yield

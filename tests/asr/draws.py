@@ -53,7 +53,7 @@ def lattice_examples(gmm, count=6, frames=14):
                 str(seed),
                 "speaker",
                 features,
-                Weights.of(*training_lattice.spoken.frames()),
+                Weights.of(*training_lattice.reference_segments.frames()),
                 training_lattice,
             )
         )

@@ -47,19 +47,19 @@ def gather(
     bases = tables.scaled_bases.reshape(size * dim, -1)
 
     def of_pdfs(edges: tuple[int, int]) -> PairStats:
-        own, frames = slice(*tables.offsets[list(edges)]), order[slice(*first_frame[list(edges)])]
-        scaled_means = tables.vectors[own] @ bases.T
+        substates, frames = slice(*tables.offsets[list(edges)]), order[slice(*first_frame[list(edges)])]
+        scaled_means = tables.vectors[substates] @ bases.T
         counts, sums = np.zeros((len(scaled_means), size)), np.zeros((len(scaled_means), size, dim))
         scatter = np.zeros(tables.slopes.shape)
         expanded = (
-            tables.offsets - own.start,
-            tables.constants[own],
+            tables.offsets - substates.start,
+            tables.constants[substates],
             scaled_means.reshape(-1, dim),
             tables.slopes,
         )
         total = sum(
-            _accumulate(expanded, features[some], gaussian[some], pdf[some], counts, sums, scatter)
-            for some in (frames[span] for span in blocks(len(frames)))
+            _accumulate(expanded, features[block], gaussian[block], pdf[block], counts, sums, scatter)
+            for block in (frames[span] for span in blocks(len(frames)))
         )
         return PairStats.of(counts, sums, scatter, total)
 
@@ -99,17 +99,17 @@ def _accumulate(
                 shares[k * substates + j - first] = (
                     dot(scaled_means, j * size + i, x) + constants[j, i] + squared
                 )
-        own = shares[: selected * substates]
-        likelihood = to_shares(own)
+        posteriors = shares[: selected * substates]
+        likelihood = to_shares(posteriors)
         total += float(likelihood)
         kept, least = 0.0, _NEGLIGIBLE / substates
-        for n in range(len(own)):
-            kept += own[n] if own[n] >= least else 0.0
+        for n in range(len(posteriors)):
+            kept += posteriors[n] if posteriors[n] >= least else 0.0
         for k in range(selected):
             i, mass = gaussian[t, k], 0.0
             for j in range(first, first + substates):
-                if own[k * substates + j - first] >= least:
-                    share, row = own[k * substates + j - first] / kept, sums[j, i]
+                if posteriors[k * substates + j - first] >= least:
+                    share, row = posteriors[k * substates + j - first] / kept, sums[j, i]
                     counts[j, i] += share
                     mass += share
                     for d in range(len(x)):

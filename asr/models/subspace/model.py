@@ -61,10 +61,11 @@ class Subspace(AcousticModel):
     @property
     def parameters(self) -> Parameters:
         """As the thesis counts them: without the UBM, which only selects."""
-        own, shared = self.weights.parameters(len(self.vectors))
-        spread = cov.square_slopes(self.covariances).size
+        state, shared = self.weights.parameters(len(self.vectors))
+        covariances = cov.square_slopes(self.covariances).size
         return Parameters(
-            self.vectors.size + len(self.vectors) - self.pdfs + own, self.bases.parameters + spread + shared
+            self.vectors.size + len(self.vectors) - self.pdfs + state,
+            self.bases.parameters + covariances + shared,
         )
 
     def __repr__(self) -> str:

@@ -1,10 +1,10 @@
-"""The one scorer of subspace models.
+"""The scorer of subspace models.
 
 Substate j's Gaussian i has, at a frame x, the weighted log density
 
     constants[j, i] + vectors[j] . (x @ scaled_bases[i]) + slopes[i] . squares(x),
 
-in which the last two factors do not depend on j, and are found once for each selected Gaussian.
+in which the last two factors do not depend on j, and are computed once for each selected Gaussian.
 """
 
 from typing import NamedTuple
@@ -48,21 +48,21 @@ def score_frames(tables: Tables, selection: Selection) -> np.ndarray:
     (frames, selected), sizes = selection.gaussian.shape, np.diff(tables.offsets)
     scores, starts = np.empty((frames, len(sizes)), np.float32), tables.offsets[:-1]
     for columns in np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(starts // _SUBSTATES)) + 1):
-        own = np.arange(starts[columns[0]], tables.offsets[columns[-1] + 1])
-        vectors, constants = tables.vectors[own].T.copy(), tables.constants[own].T.copy()
-        by_substate = np.empty((frames, len(own)), np.float32)
+        substates = np.arange(starts[columns[0]], tables.offsets[columns[-1] + 1])
+        vectors, constants = tables.vectors[substates].T.copy(), tables.constants[substates].T.copy()
+        by_substate = np.empty((frames, len(substates)), np.float32)
         for t in range(0, frames, _FRAMES):
             products = selection.projected[t * selected : (t + _FRAMES) * selected] @ vectors
             span = slice(t, t + _FRAMES)
             _sum_gaussians(
                 products, constants, selection.gaussian[span], selection.squared[span], by_substate[span]
             )
-        if len(own) == len(columns):
+        if len(substates) == len(columns):
             scores[:, columns[0] : columns[-1] + 1] = by_substate
         else:
             log_sums(
                 by_substate.T.copy(),
-                np.zeros(len(own), np.float32),
+                np.zeros(len(substates), np.float32),
                 offsets_of(sizes[columns]),
                 scores,
                 columns,

@@ -1,4 +1,4 @@
-"""The one set of statistics: moments for each pair of a vector j and a Gaussian i."""
+"""The statistics of a subspace model: moments for each pair of a vector j and a Gaussian i."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,16 +13,16 @@ from decoder.arrays import members
 class PairStats:
     """The count and the sum of the frames of each distinct pair that has any.
 
-    `scatter` is each Gaussian's sum of squares, diagonal or full. The thesis's statistics (eq. 3.15, 3.16,
-    3.20 and 3.21) follow from these for any parameters, so one pass over the data serves many updates.
+    The thesis's statistics (eq. 3.15, 3.16, 3.20 and 3.21) follow from these for any parameters, so one
+    pass over the data serves many updates.
     """
 
-    vectors: int
-    vector: np.ndarray
-    gaussian: np.ndarray
-    counts: np.ndarray
-    sums: np.ndarray
-    scatter: np.ndarray
+    vectors: int  # how many there are
+    vector: np.ndarray  # j, (pairs,)
+    gaussian: np.ndarray  # i, (pairs,)
+    counts: np.ndarray  # gamma_ji = sum_t gamma_tji, (pairs,)
+    sums: np.ndarray  # s_ji = sum_t gamma_tji x_t, (pairs, dim)
+    scatter: np.ndarray  # S_i = sum_tj gamma_tji x_t x_t', (Gaussians, dim, dim), or its diagonals
     log_likelihood: float = 0.0
 
     @classmethod
@@ -52,23 +52,23 @@ class PairStats:
         return table
 
     def projected_sums(self, scaled_bases: np.ndarray) -> np.ndarray:
-        """y_j of eq. 3.20, from each Gaussian's precision times its basis."""
+        """Eq. 3.20: y_j = sum_i s_ji' P_i M_i, (vectors, width), from each Gaussian's P_i M_i."""
         sums = np.zeros((self.vectors, scaled_bases.shape[2]))
-        for i, own in self._by_gaussian:
-            sums[self.vector[own]] += self.sums[own] @ scaled_bases[i]
+        for i, pairs in self._by_gaussian:
+            sums[self.vector[pairs]] += self.sums[pairs] @ scaled_bases[i]
         return sums
 
     def moments(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each Gaussian the sums of `outer(v, v)` and of `outer(x, v)`: eq. 3.15 and 3.16."""
+        """Eq. 3.15 and 3.16: Q_i = sum_j gamma_ji v_j v_j' and Y_i = sum_j s_ji v_j'."""
         size, width = len(self.scatter), vectors.shape[1]
         quadratic, linear = np.zeros((size, width, width)), np.zeros((size, self.sums.shape[1], width))
-        for i, own in self._by_gaussian:
-            used = vectors[self.vector[own]]
-            linear[i] = self.sums[own].T @ used
-            used *= np.sqrt(self.counts[own, None])
+        for i, pairs in self._by_gaussian:
+            used = vectors[self.vector[pairs]]
+            linear[i] = self.sums[pairs].T @ used
+            used *= np.sqrt(self.counts[pairs, None])
             quadratic[i] = used.T @ used
         return quadratic, linear
 
     @cached_property
     def _by_gaussian(self) -> list[tuple[int, np.ndarray]]:
-        return [(i, own) for i, own in enumerate(members(self.gaussian, len(self.scatter))) if len(own)]
+        return [(i, pairs) for i, pairs in enumerate(members(self.gaussian, len(self.scatter))) if len(pairs)]

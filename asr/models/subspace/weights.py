@@ -40,7 +40,8 @@ class ProjectedWeights:
 
     def updated(self, vectors: np.ndarray, counts: np.ndarray) -> "ProjectedWeights":
         """Eq. 3.26 to 3.28, with one curvature for a few steps, each halved until it gains."""
-        curvature = self.derivatives(vectors, counts)[1]
+        curvature = self.derivatives(vectors, counts)[1]  # max(gamma_ji, gamma_j w_ji), (vectors, Gaussians)
+        # F_i = sum_j curvature_ji v_j v_j', packed
         packed = sum(
             curvature[j : j + _CHUNK].T @ outer_products(vectors[j : j + _CHUNK])
             for j in range(0, len(vectors), _CHUNK)
@@ -49,6 +50,7 @@ class ProjectedWeights:
         inverses = np.linalg.inv(unpack(np.asarray(packed)) + typical)
         best, value = self, np.vdot(counts, self.logs(vectors))
         for _ in range(_STEPS):
+            # inv(F_i) sum_j (gamma_ji - gamma_j w_ji) v_j, (Gaussians, width)
             step = (inverses @ (best.derivatives(vectors, counts)[0].T @ vectors)[:, :, None])[:, :, 0]
             for halvings in range(_HALVINGS):
                 tried = ProjectedWeights(best.projections + step / 2**halvings)

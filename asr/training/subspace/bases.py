@@ -40,7 +40,7 @@ def update_bases(
 def update_free_bases(bases: FreeBases, stats: BasisStats) -> FreeBases:
     """M_i = Y_i inv(Q_i), as a damped step from the old M_i."""
     quadratic, linear, _, inertia = stats
-    typical = quadratic.sum(axis=0)
+    typical = quadratic.sum(axis=0)  # the shape of an average Q_i, (width, width)
     typical /= max(np.trace(typical), 1e-10)
     damping = inertia * typical + _RIDGE * np.eye(len(typical))
     step = np.linalg.solve(quadratic + damping, (linear - bases.matrices @ quadratic).mT)
@@ -63,13 +63,13 @@ def update_cluster_transforms(bases: ClusterTransforms, stats: BasisStats) -> Cl
         for p, transform in enumerate(class_transforms):
             counts = quadratic[:, p, p, None]
             # The gradient by column p of M_i: P_i (Y_i - M_i Q_i)[:, p].
-            pull = cov.times(precisions, linear[:, :, p] - (quadratic[:, None, p] @ columns)[:, 0])
-            rows = RowStats(0, weighted_scatter(counts * scales, inputs) + damping, pull.T @ inputs)
+            gradient = cov.times(precisions, linear[:, :, p] - (quadratic[:, None, p] @ columns)[:, 0])
+            rows = RowStats(0, weighted_scatter(counts * scales, inputs) + damping, gradient.T @ inputs)
             step = solve_rows(rows, jacobian=False)
             for _ in range(0 if step is None else _HALVINGS):
                 assert step is not None
                 change = inputs @ step.T
-                if np.vdot(change, pull - counts * cov.times(precisions, change) / 2) >= 0:
+                if np.vdot(change, gradient - counts * cov.times(precisions, change) / 2) >= 0:
                     transform += step
                     columns[:, p] += change
                     break
@@ -90,14 +90,15 @@ def update_canonical_means(bases: ClusterTransforms, stats: BasisStats) -> Clust
     def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return (a * b).sum(axis=1, keepdims=True) + 1e-100
 
-    means = bases.canonical.copy()
+    means = bases.canonical.copy()  # (Gaussians, dim); each has its own system, and all are solved at once
+    # The gradient by mean i: sum_p A_p' P_i (Y_i - M_i Q_i)[:, p].
     residual = bases.transposed(cov.times(precisions, linear - bases.matrices @ quadratic))
     direction = cov.times(covariances, residual)
     size = dots(residual, direction)
     for _ in range(_GRADIENT_STEPS):
-        bent = curvature(direction)
-        length = size / dots(direction, bent)
-        means, residual = means + length * direction, residual - length * bent
+        curved = curvature(direction)
+        length = size / dots(direction, curved)
+        means, residual = means + length * direction, residual - length * curved
         scaled = cov.times(covariances, residual)
         direction = scaled + dots(residual, scaled) / size * direction
         size = dots(residual, scaled)

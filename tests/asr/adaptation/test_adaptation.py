@@ -12,12 +12,12 @@ from asr.training.trainer import Trainer
 
 
 @pytest.fixture(scope="module")
-def voice(speech):
+def speaker(speech):
     return speech / "test" / "gene"
 
 
 def fit(recognizer, corpus):
-    """The log-likelihood of a frame as the model hears it before any adaptation of its own."""
+    """The log-likelihood of a frame under the model, before the adaptation that it does as it decodes."""
     system = replace(recognizer.system, gmm=recognizer.system.unadapted, first_pass=None)
     data = recognizer.prepare(corpus)
     scale = np.linalg.slogdet(system.pipeline.projection @ system.pipeline.projection.T)[1] / 2
@@ -29,9 +29,9 @@ def fit(recognizer, corpus):
     [(method, False) for method in ("map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt")]
     + [(method, True) for method in ("map", "mllr", "fmllr", "dlt")],
 )
-def test_adapting_fits_the_speakers_other_utterances(command, model, voice, tmp_path, method, unsupervised):
+def test_adapting_fits_the_speakers_other_utterances(command, model, speaker, tmp_path, method, unsupervised):
     (tmp_path / "gene").mkdir()
-    for path in voice.glob("gene-0*.wav" if unsupervised else "gene-0*"):
+    for path in speaker.glob("gene-0*.wav" if unsupervised else "gene-0*"):
         shutil.copy(path, tmp_path / "gene")
     arguments = (
         "adapt",
@@ -44,7 +44,7 @@ def test_adapting_fits_the_speakers_other_utterances(command, model, voice, tmp_
         method,
     )
     assert command(*arguments, *["--unsupervised"] * unsupervised)[0] == 0
-    held_out = asr.load_corpus(voice).filter(lambda utterance: utterance.id >= "gene-10")
+    held_out = asr.load_corpus(speaker).filter(lambda utterance: utterance.id >= "gene-10")
     before, after = asr.Recognizer.load(model), asr.Recognizer.load(tmp_path / "adapted")
     assert fit(after, held_out) > fit(before, held_out) + 0.2
     assert asr.score(held_out, after.decode(held_out)).wer < 10
@@ -55,8 +55,8 @@ def test_adapting_fits_the_speakers_other_utterances(command, model, voice, tmp_
     [("xyzzy", 1, "words outside the lexicon"), ("", 1, "only silence"), ("call", 0, "0.0 seconds")],
 )
 @pytest.mark.parametrize("method", ["mllr", "maplr", "aaplr", "dlt"])
-def test_nothing_to_adapt_to(command, model, voice, tmp_path, method, text, loudness, message):
-    samples, rate = soundfile.read(voice / "gene-00.wav")
+def test_nothing_to_adapt_to(command, model, speaker, tmp_path, method, text, loudness, message):
+    samples, rate = soundfile.read(speaker / "gene-00.wav")
     soundfile.write(tmp_path / "a.wav", loudness * samples, rate)
     (tmp_path / "a.txt").write_text(text)
     status, _, log = command(
@@ -66,15 +66,17 @@ def test_nothing_to_adapt_to(command, model, voice, tmp_path, method, text, loud
 
 
 def test_a_failed_adaptation_leaves_the_model_as_it_was(command, model, tmp_path):
-    shutil.copytree(model, own := tmp_path / "model")
+    shutil.copytree(model, folder := tmp_path / "model")
     (tmp_path / "empty").mkdir()
-    status, _, log = command("adapt", tmp_path / "empty", "--model", own, "--out", own, "--method", "mcelr")
+    status, _, log = command(
+        "adapt", tmp_path / "empty", "--model", folder, "--out", folder, "--method", "mcelr"
+    )
     assert status == 1 and "holds no utterances" in log
-    assert all((own / path.name).read_bytes() == path.read_bytes() for path in model.iterdir())
+    assert all((folder / path.name).read_bytes() == path.read_bytes() for path in model.iterdir())
 
 
-def test_training_keeps_a_prior_and_maplr_does_without_one(model, voice):
-    recognizer, corpus = asr.Recognizer.load(model), asr.load_corpus(voice)
+def test_training_keeps_a_prior_and_maplr_does_without_one(model, speaker):
+    recognizer, corpus = asr.Recognizer.load(model), asr.load_corpus(speaker)
     assert recognizer.system.prior.fits(recognizer.system.hmms.size, recognizer.system.gmm.dim)
     bare = replace(recognizer, system=replace(recognizer.system, prior=None))
     assert fit(asr.adapt(bare, corpus, "maplr"), corpus) > fit(bare, corpus) + 0.2
@@ -87,7 +89,7 @@ def test_every_lattice_holds_its_reference_at_the_cost_that_the_search_gives_it(
         wide, thin = supervision.training_lattices[item.id], narrow.training_lattices[item.id]
         assert thin.lattice.words(thin.reference) == item.text.replace("piano", "<garbage>").split()
         if thin.lattice.best_path(1 / 0.06).tolist() != thin.reference.tolist():
-            costs = [one.lattice.costs(10)[one.reference].sum() for one in (wide, thin)]
+            costs = [lattice.costs(10)[reference].sum() for lattice, reference in (wide, thin)]
             gaps.append(abs(costs[0] - costs[1]))
     assert len(gaps) > 5 and np.median(gaps) < 0.1  # the two searches prune otherwise, so a few differ
 

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from asr.adaptation.regression import MCE, Regression
-from asr.discriminative.dmt import MPE, dlt_step, dmt_step, inertia_of
+from asr.adaptation.aaplr import aaplr_stats, estimate_aaplr
+from asr.adaptation.mcelr import MCE, estimate_mcelr, mce_gradient
+from asr.discriminative.dlt import MPE, dlt_step, estimate_dlt, inertia_of
+from asr.discriminative.dmt import dmt_step
 from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.smoothing import NumDenStats
 from asr.models.gmm.statistics import GaussianStats
@@ -57,78 +59,75 @@ def test_the_prior_recovers_the_spread_of_speakers_and_helps_on_few_frames():
     np.testing.assert_allclose(deviations, [scales, scales], rtol=0.15)
     few, rows = TransformPrior.of_speakers(HALVES, speakers[1:6]), rows_of(speakers[0], 30)
     errors = [
-        np.abs(one.solve(rows) - speakers[0]).mean()
-        for one in (few, TransformPrior.of_model(GMM, HALVES, 1e-3))
+        np.abs(prior.solve(rows) - speakers[0]).mean()
+        for prior in (few, TransformPrior.of_model(GMM, HALVES, 1e-3))
     ]
     assert errors[0] < errors[1] / 2
 
 
-@pytest.fixture(scope="module")
-def regression():
-    gmm = replace(GMM, means=GMM.means / 3)
-    return Regression(gmm, HALVES, lattice_examples(gmm))
-
-
-def value(regression, matrices, criterion=MCE):
-    return SpeakerFrames.of(regression.adapted(matrices), regression.examples, criterion).objective
-
-
-def numerical(function, point, directions, step=2e-3):
-    return [(function(point + step * one) - function(point - step * one)) / (2 * step) for one in directions]
-
-
+CLOSE = replace(GMM, means=GMM.means / 3)  # confusable enough to have competitors
+PRIOR = TransformPrior.of_model(CLOSE, HALVES, 20)
 DIRECTIONS = np.random.default_rng(3).standard_normal((5, *TRUTH.shape))
 
 
-def test_the_gradient_of_mcelr_is_the_numerical_one(regression, monkeypatch):
+@pytest.fixture(scope="module")
+def examples():
+    return lattice_examples(CLOSE)
+
+
+def frames_under(matrices, examples, criterion=MCE):
+    return SpeakerFrames.of(transform_means(CLOSE, HALVES, matrices), examples, criterion)
+
+
+def aaplr(start, examples, competitors):
+    frames = frames_under(start, examples)
+    return estimate_aaplr(
+        CLOSE, PRIOR, start, frames.reference_stats(), frames.difference_stats(), competitors
+    )
+
+
+def assert_is_the_gradient(gradient, function, point, step=2e-3):
+    expected = [(function(point + step * d) - function(point - step * d)) / (2 * step) for d in DIRECTIONS]
+    np.testing.assert_allclose(
+        np.tensordot(DIRECTIONS, gradient, 3), expected, atol=0.02 * np.abs(expected).max()
+    )
+
+
+def test_the_gradient_of_mcelr_is_the_numerical_one(examples, monkeypatch):
     monkeypatch.setattr("asr.recognition.rescoring._NEGLIGIBLE", 0)
-    gradient = MCE.acoustic_scale * regression.mce_gradient(TRUTH, regression.examples)
-    expected = numerical(lambda matrices: value(regression, matrices), TRUTH, DIRECTIONS)
-    np.testing.assert_allclose(
-        np.tensordot(DIRECTIONS, gradient, 3), expected, atol=0.02 * np.abs(expected).max()
+    gradient = mce_gradient(CLOSE, HALVES, TRUTH, frames_under(TRUTH, examples).difference_stats())
+    assert_is_the_gradient(
+        MCE.acoustic_scale * gradient, lambda matrices: frames_under(matrices, examples).objective, TRUTH
     )
 
 
-def test_the_gradient_of_aaplr_is_the_numerical_one(regression):
-    prior, competitors = TransformPrior.of_model(regression.gmm, HALVES, 20), 0.9
-
+def test_the_gradient_of_aaplr_is_the_numerical_one(examples):
     def objective(matrices):
-        offsets = matrices - prior.means
-        log_prior = -np.einsum("rij,rijk,rik->", offsets, prior.precisions, offsets) / 2
-        likelihood = (
-            SpeakerFrames.of(regression.adapted(matrices), regression.examples)
-            .reference_stats()
-            .log_likelihood
-        )
-        return likelihood + log_prior + 9 * value(regression, matrices) / MCE.acoustic_scale
+        offsets, frames = matrices - PRIOR.means, frames_under(matrices, examples)
+        log_prior = -np.einsum("rij,rijk,rik->", offsets, PRIOR.precisions, offsets) / 2
+        return frames.reference_stats().log_likelihood + log_prior + 9 * frames.objective / MCE.acoustic_scale
 
-    rows = regression.aap_rows(
-        SpeakerFrames.of(regression.adapted(TRUTH), regression.examples, MCE), prior, competitors
-    )
-    gradient = np.array([own.gradient(matrix) for own, matrix in zip(rows, TRUTH, strict=True)])
-    expected = numerical(objective, TRUTH, DIRECTIONS)
-    np.testing.assert_allclose(
-        np.tensordot(DIRECTIONS, gradient, 3), expected, atol=0.02 * np.abs(expected).max()
-    )
+    frames = frames_under(TRUTH, examples)
+    by_class = aaplr_stats(CLOSE, PRIOR, frames.reference_stats(), frames.difference_stats(), competitors=0.9)
+    gradient = np.array([rows.gradient(matrix) for rows, matrix in zip(by_class, TRUTH, strict=True)])
+    assert_is_the_gradient(gradient, objective, TRUTH)
 
 
-def test_each_discriminative_method_raises_its_criterion_above_maplr(regression):
-    prior, stats = (
-        TransformPrior.of_model(regression.gmm, HALVES, 20),
-        SpeakerFrames.of(regression.gmm, regression.examples).reference_stats(),
-    )
-    start = prior.solve(regression.rows(stats))
-    assert value(regression, regression.mcelr(start, stats, 1.0)) > value(regression, start)
-    assert value(regression, regression.aaplr(start, prior, 0.5)) > value(regression, start)
-    assert value(regression, regression.dlt(start), MPE) > value(regression, start, MPE)
+def test_each_discriminative_method_raises_its_criterion_above_maplr(examples):
+    stats = SpeakerFrames.of(CLOSE, examples).reference_stats()
+    start = PRIOR.solve(class_stats(CLOSE, stats, HALVES))
+    for matrices, criterion in (
+        (estimate_mcelr(CLOSE, HALVES, start, stats, examples, 1.0), MCE),
+        (aaplr(start, examples, 0.5), MCE),
+        (estimate_dlt(CLOSE, HALVES, start, examples), MPE),
+    ):
+        before, after = (frames_under(at, examples, criterion).objective for at in (start, matrices))
+        assert after > before
 
 
-def test_aaplr_without_competitors_is_maplr(regression):
-    prior = TransformPrior.of_model(regression.gmm, HALVES, 20)
-    maplr = prior.solve(
-        regression.rows(SpeakerFrames.of(regression.adapted(TRUTH), regression.examples).reference_stats())
-    )
-    np.testing.assert_allclose(regression.aaplr(TRUTH, prior, 0.0), maplr, atol=1e-9)
+def test_aaplr_without_competitors_is_maplr(examples):
+    maplr = PRIOR.solve(class_stats(CLOSE, frames_under(TRUTH, examples).reference_stats(), HALVES))
+    np.testing.assert_allclose(aaplr(TRUTH, examples, 0.0), maplr, atol=1e-9)
 
 
 SPEAKERS = MeanTransforms.of(
@@ -156,8 +155,8 @@ def unopposed(gmm, seed=0):
 
 
 def test_without_competitors_a_dlt_and_a_dmt_recover_known_transforms():
-    found = dlt_step(GMM, inertia_of(GMM, HALVES), unopposed(transform_means(GMM, HALVES, TRUTH)))
-    np.testing.assert_allclose(found, TRUTH, atol=0.04)
+    matrices = dlt_step(GMM, inertia_of(GMM, HALVES), unopposed(transform_means(GMM, HALVES, TRUTH)))
+    np.testing.assert_allclose(matrices, TRUTH, atol=0.04)
     stats = {name: unopposed(MAPPING(SPEAKERS.apply(GMM, name)), i) for i, name in enumerate("abcd")}
     mapping = dmt_step(GMM, replace(SPEAKERS, mapping=MeanMapping(THIRDS, IDENTITIES)), stats, 0.0)
     np.testing.assert_allclose(mapping.matrices, MAPPING.matrices, atol=0.02)

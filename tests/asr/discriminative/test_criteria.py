@@ -28,27 +28,29 @@ def pdfs_of(lattice, arcs):
     return lattice.segments.take(lattice.segment[arcs]).frames()[1]
 
 
-def accuracy(heard, spoken):
+def accuracy(hypothesised, reference):
     """The toy's first two phones count as silence and garbage."""
-    heard, spoken = ([phone for phone in phones if phone[0] in "BC"] for phones in (heard, spoken))
+    hypothesised, reference = (
+        [phone for phone in phones if phone[0] in "BC"] for phones in (hypothesised, reference)
+    )
     return sum(
         max(
             [
                 -1,
                 *(
                     -1 + (1 + (a == b)) * (min(end, stop) - max(start, begin)) / (stop - begin)
-                    for b, begin, stop in spoken
+                    for b, begin, stop in reference
                 ),
             ]
         )
-        for a, start, end in heard
+        for a, start, end in hypothesised
     )
 
 
 def brute_force(training_lattice, criterion, scores):
     """The objective, and its derivative by each scaled score."""
     lattice, paths = training_lattice.lattice, toy.paths(training_lattice.lattice)
-    reference, said = (
+    reference, reference_phones = (
         paths.index(training_lattice.reference.tolist()),
         pdfs_of(lattice, training_lattice.reference) // 6,
     )
@@ -57,7 +59,9 @@ def brute_force(training_lattice, criterion, scores):
     logs = criterion.acoustic_scale * (visits * scores).sum(axis=(1, 2)) - [
         lattice.graph_cost[p].sum() for p in paths
     ]
-    posterior = special.softmax(logs + criterion.boost * ((phones != said) & (phones >= 2)).sum(axis=1))
+    posterior = special.softmax(
+        logs + criterion.boost * ((phones != reference_phones) & (phones >= 2)).sum(axis=1)
+    )
     if criterion.kind == "mmi":
         return np.log(posterior[reference]), visits[reference] - np.tensordot(posterior, visits, 1)
     if criterion.kind == "mce":

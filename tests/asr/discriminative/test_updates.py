@@ -7,15 +7,16 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from asr.discriminative.dllt import DlltStats
+from asr.discriminative.dllt import DlltStats, update_dllt
 from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
 from asr.models.gmm.statistics import GaussianStats, Weights, gaussian_posteriors
 from asr.models.gmm.updates import map_means, reestimate
 from asr.models.hmm.hmms import HmmSet
 from asr.transforms.canonical import canonical_means, canonical_stats
-from asr.transforms.class_mllt import FullStats, update_transforms, with_classes
-from asr.transforms.mllr import estimate_mllr, transform_means
+from asr.transforms.class_mllt import update_transforms, with_classes
+from asr.transforms.full_stats import FullStats
+from asr.transforms.mllr import BackOffs, estimate_mllr, transform_means
 from asr.transforms.regression import RegressionTree
 from asr.transforms.rows import extend
 from asr.transforms.speakers import MeanTransforms
@@ -43,15 +44,15 @@ def test_the_regression_tree_parts_silence_then_phones_then_states():
 
 
 def test_mllr_recovers_known_transforms():
-    found, hows = estimate_mllr(
+    matrices, back_offs = estimate_mllr(
         GMM, stats_of(transform_means(GMM, HALVES, TRUTH), 50_000), RegressionTree.flat(HALVES)
     )
-    np.testing.assert_allclose(found, TRUTH, atol=0.04)
-    assert hows == {"full": 2}
+    np.testing.assert_allclose(matrices, TRUTH, atol=0.04)
+    assert not back_offs.forms and back_offs.transforms == 2
 
 
 @pytest.mark.parametrize(
-    "frames, asked, how",
+    "frames, asked, form",
     [
         (1500, "full", "shared"),
         (700, "full", "block"),
@@ -60,15 +61,18 @@ def test_mllr_recovers_known_transforms():
         (900, "diagonal", "diagonal"),
     ],
 )
-def test_mllr_backs_off_by_count(frames, asked, how):
-    found, hows = estimate_mllr(GMM, stats_of(GMM, frames), RegressionTree.flat(HALVES), asked)
-    assert hows == {how: 2} and np.array_equal(*found) == (how != "diagonal")
+def test_mllr_backs_off_by_count(frames, asked, form):
+    matrices, back_offs = estimate_mllr(GMM, stats_of(GMM, frames), RegressionTree.flat(HALVES), asked)
+    assert back_offs.forms == ({} if form == asked else {form: 2})
+    assert np.array_equal(*matrices) == (form != "diagonal")
 
 
 def test_mllr_on_one_gaussian_moves_only_the_bias():
     moments = np.zeros((GMM.size, 13))
     moments[0] = 5000 * GMM.moments()[0]
-    assert estimate_mllr(GMM, GaussianStats(moments), RegressionTree.flat(HALVES))[1] == {"bias": 2}
+    assert estimate_mllr(GMM, GaussianStats(moments), RegressionTree.flat(HALVES))[1] == BackOffs(
+        2, {"bias": 2}
+    )
 
 
 def test_map_lies_between_the_prior_and_the_data():
@@ -94,8 +98,8 @@ def seen_through(transforms, frames=60_000):
     """Features that the classes' transforms map to draws from the model."""
     features, pdfs, gaussians = draw(GMM, frames)
     for number, transform in enumerate(transforms):
-        own = HALVES[pdfs.owner] == number
-        features[own] = undo(transform, features[own])
+        in_class = HALVES[pdfs.owner] == number
+        features[in_class] = undo(transform, features[in_class])
     return features, pdfs, gaussians
 
 
@@ -124,7 +128,7 @@ def test_class_mllt_recovers_known_transforms_from_any_start():
 def test_without_a_denominator_every_update_is_the_ml_one():
     features, pdfs, _ = seen_through(TRUTH, 20_000)
     gmm = with_classes(GMM, HALVES)
-    stats = DlltStats.gather(SpeakerFrames(gmm, features, pdfs, pdfs, 0.0))
+    stats = DlltStats.gather(gmm, features, pdfs, pdfs)
     assert not NONE.constants(gmm, stats.moments).any()
     ml = GaussianStats.gather(gmm, features, pdfs)
     ebw, plain = (
@@ -133,12 +137,17 @@ def test_without_a_denominator_every_update_is_the_ml_one():
     )
     np.testing.assert_allclose([ebw.means, ebw.variances], [plain.means, plain.variances])
     mllt, _ = update_transforms(gmm, FullStats.of(gmm, features, gaussian_posteriors(gmm, features, pdfs)[0]))
-    np.testing.assert_allclose(stats.update(gmm, NONE, full_covariance=True).transforms, mllt.transforms)
+    np.testing.assert_allclose(
+        update_dllt(gmm, stats, NONE, full_covariance=True).transforms, mllt.transforms
+    )
 
     speakers, by_speaker = speakers_and_stats()
     smoothed = {
-        name: NONE(speakers.apply(GMM, name), NumDenStats(own, GaussianStats(0 * own.moments), own))
-        for name, own in by_speaker.items()
+        name: NONE(
+            speakers.apply(GMM, name),
+            NumDenStats(speaker_stats, GaussianStats(0 * speaker_stats.moments), speaker_stats),
+        )
+        for name, speaker_stats in by_speaker.items()
     }
     tree = RegressionTree.flat(HALVES)
     np.testing.assert_allclose(
@@ -149,8 +158,8 @@ def test_without_a_denominator_every_update_is_the_ml_one():
     )
 
 
-def contested(gmm, frames=3000):
-    """A voice whose weights are those of frame-by-frame MMI, on data that the model does not quite fit."""
+def frame_mmi(gmm, frames=3000):
+    """Frames whose weights are those of frame-by-frame MMI, on data that the model does not quite fit."""
     features, pdfs, _ = draw(replace(GMM, variances=9 * GMM.variances), frames)
     scores = gmm.score_frames(features).astype(float) / 4
     logs = scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
@@ -162,29 +171,30 @@ def contested(gmm, frames=3000):
 
 def test_discriminative_steps_raise_the_objective():
     gmm, smoothing = with_classes(GMM, HALVES), Smoothing(tau=1000)
-    voice = contested(gmm)
-    stats = DlltStats.gather(voice)
+    speech = frame_mmi(gmm)
+    stats = DlltStats.gather(gmm, speech.features, speech.lattice_weights, speech.aligned)
     tree = RegressionTree.flat(HALVES)
     for updated in (
         update_smoothed(gmm, smoothing(gmm, stats.moments)),
-        stats.update(gmm, smoothing, full_covariance=False),
-        stats.update(gmm, smoothing, full_covariance=True),
+        update_dllt(gmm, stats, smoothing, full_covariance=False),
+        update_dllt(gmm, stats, smoothing, full_covariance=True),
         transform_means(gmm, HALVES, estimate_mllr(gmm, smoothing(gmm, stats.moments), tree)[0]),
     ):
-        assert contested(updated).objective > voice.objective
+        assert frame_mmi(updated).objective > speech.objective
 
 
 def test_d_is_twice_the_least_that_keeps_variances_positive():
-    stats = NumDenStats.gather(GMM, (voice := contested(GMM)).features, voice.lattice_weights, voice.aligned)
-    net, constants = NONE.difference(GMM, stats).moments, NONE.constants(GMM, stats)
+    speech = frame_mmi(GMM)
+    stats = NumDenStats.gather(GMM, speech.features, speech.lattice_weights, speech.aligned)
+    difference, constants = NONE.difference(GMM, stats).moments, NONE.constants(GMM, stats)
 
     def smallest_variance(d, g):
-        row = net[g] + d * GMM.moments()[g]
+        row = difference[g] + d * GMM.moments()[g]
         return (row[7:] * row[0] - row[1:7] ** 2).min()
 
     assert (constants > 0).sum() > 10
     for g in np.flatnonzero(constants):
-        least = optimize.brentq(smallest_variance, max(-net[g, 0], 0), 1e6, args=(g,))
+        least = optimize.brentq(smallest_variance, max(-difference[g, 0], 0), 1e6, args=(g,))
         assert constants[g] == pytest.approx(2 * least, rel=1e-6)
 
 

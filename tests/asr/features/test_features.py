@@ -9,7 +9,7 @@ import soundfile
 import asr
 import frontend
 import lm
-from asr.discriminative.slda import slda_stats
+from asr.discriminative.stages.slda import slda_stats
 from asr.runtime.digest import digest
 from asr.training.trainer import Trainer
 from asr.transforms.lda import LdaStats, estimate_lda

@@ -30,21 +30,29 @@ def other(request, model, speech, tmp_path_factory):
     return out
 
 
-def wer(voice, lines):
+def wer(speaker, lines):
     return asr.score(
-        asr.load_corpus(voice), dict(line.partition(" ")[::2] for line in lines.splitlines())
+        asr.load_corpus(speaker), dict(line.partition(" ")[::2] for line in lines.splitlines())
     ).wer
 
 
 def test_it_decodes_and_rescores(command, other, model, speech, tmp_path):
-    voice = speech / "test" / "m3"
+    speaker = speech / "test" / "m3"
     assert asr.Recognizer.load(other).system.acoustics
-    assert wer(voice, command("decode", voice, "--model", other)[1]) < 10
-    command("decode", voice, "--model", model, "--lattices", tmp_path / "old")
+    assert wer(speaker, command("decode", speaker, "--model", other)[1]) < 10
+    command("decode", speaker, "--model", model, "--lattices", tmp_path / "old")
     command(
-        "lattice", "rescore", tmp_path / "old", "--model", other, "--corpus", voice, "--out", tmp_path / "new"
+        "lattice",
+        "rescore",
+        tmp_path / "old",
+        "--model",
+        other,
+        "--corpus",
+        speaker,
+        "--out",
+        tmp_path / "new",
     )
-    assert wer(voice, command("lattice", "best", tmp_path / "new")[1]) < 10
+    assert wer(speaker, command("lattice", "best", tmp_path / "new")[1]) < 10
     assert (
         command("lattice", "nbest", tmp_path / "new")[1] != command("lattice", "nbest", tmp_path / "old")[1]
     )
@@ -54,12 +62,12 @@ def test_it_decodes_and_rescores(command, other, model, speech, tmp_path):
 def test_it_aligns_much_as_the_gaussians_do(other, speech):
     recognizer = asr.Recognizer.load(other)
     data, system = recognizer.prepare(asr.load_corpus(speech / "test" / "m3")), recognizer.system
-    own, theirs = (
-        Trainer.aligned(data, one).alignments.joined("pdf")
-        for one in (system, replace(system, acoustics=None))
+    by_model, by_gaussians = (
+        Trainer.aligned(data, aligner).alignments.joined("pdf")
+        for aligner in (system, replace(system, acoustics=None))
     )
-    assert (own >= 0).all() and (own != theirs).any()
-    assert (system.hmms.pdf_phone[own] == system.hmms.pdf_phone[theirs]).mean() > 0.9
+    assert (by_model >= 0).all() and (by_model != by_gaussians).any()
+    assert (system.hmms.pdf_phone[by_model] == system.hmms.pdf_phone[by_gaussians]).mean() > 0.9
 
 
 def test_adapting_its_gaussians_is_refused(command, other, speech, tmp_path):
@@ -135,7 +143,7 @@ def test_fmmi_raises_the_criterion_beyond_mmi(supervision, indirect):
         asr.train_mmi(supervision, system, iterations=1),
         asr.train_fmmi(supervision, system, indirect=indirect, iterations=1),
     )
-    assert (np.diff([supervision.objective(one, criterion) for one in systems]) > 0).all()
+    assert (np.diff([supervision.objective(trained, criterion) for trained in systems]) > 0).all()
 
 
 def test_threads_change_no_subspace_model(supervision):
@@ -162,10 +170,12 @@ def test_with_enough_speech_the_default_is_a_blend_that_still_adapts(
         "--no-tune",
     )
     assert command("train", *arguments, "--out", tmp_path / "model")[0] == 0
-    system, voice = asr.Recognizer.load(tmp_path / "model").system, speech / "test" / "m3"
+    system, speaker = asr.Recognizer.load(tmp_path / "model").system, speech / "test" / "m3"
     assert system.blend and system.prior and "subspace" in repr(system.acoustics)
     assert digest(system.gmm) == digest(asr.Recognizer.load(model).system.gmm)
     for method in "maplr", "fmllr":
-        command("adapt", voice, "--model", tmp_path / "model", "--method", method, "--out", tmp_path / method)
+        command(
+            "adapt", speaker, "--model", tmp_path / "model", "--method", method, "--out", tmp_path / method
+        )
         assert digest(asr.Recognizer.load(tmp_path / method).system) != digest(system)
-        assert wer(voice, command("decode", voice, "--model", tmp_path / method)[1]) < 10
+        assert wer(speaker, command("decode", speaker, "--model", tmp_path / method)[1]) < 10

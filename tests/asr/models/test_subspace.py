@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import special
+from scipy.stats import multivariate_normal
 
 from asr import Workspace
 from asr.models.gmm.statistics import GaussianStats
@@ -42,16 +43,16 @@ def background(full):
 
 def densities(means, covariances, features):
     pairs = zip(means, covariances, strict=True)
-    return np.column_stack(
-        [stats.multivariate_normal(mean, spread).logpdf(features) for mean, spread in pairs]
-    )
+    return np.column_stack([multivariate_normal(mean, spread).logpdf(features) for mean, spread in pairs])
 
 
 def expanded(model, features):
     """(frames, substates, Gaussians) weighted log densities."""
     means = np.einsum("ids,js->jid", model.bases.matrices, model.vectors)
     weights = model.weights.logs(model.vectors) + np.log(model.shares)[:, None]
-    return np.stack([densities(own, model.covariances, features) for own in means], axis=1) + weights
+    return (
+        np.stack([densities(substate, model.covariances, features) for substate in means], axis=1) + weights
+    )
 
 
 def statistics(model, pdf=ALIGNED.owner, jobs=1):
@@ -61,10 +62,10 @@ def statistics(model, pdf=ALIGNED.owner, jobs=1):
 
 def trained(model, iterations=2):
     for _ in range(iterations):
-        found = statistics(model)
-        model = updates.update_shared(model, found, updates.Priors())
-        model = updates.update_weights(updates.update_vectors(model, found, CLUSTERS, 1.0), found)
-    return updates.split_substates(model, found, PDFS + 4)
+        stats = statistics(model)
+        model = updates.update_shared(model, stats, updates.Priors())
+        model = updates.update_weights(updates.update_vectors(model, stats, CLUSTERS, 1.0), stats)
+    return updates.split_substates(model, stats, PDFS + 4)
 
 
 @pytest.fixture(params=[(kind, full) for kind in KINDS for full in (False, True)], ids=str, scope="module")
@@ -88,9 +89,9 @@ def test_merging_always_takes_the_cheapest_pair():
     moments, floor = GMM.weights[:, None] * GMM.moments(), np.full(DIM, 1e-3)
     alive = dict(enumerate(moments))
     for name, (a, b) in enumerate(agglomerate(moments, floor, 3), len(moments)):
-        own = {key: log_likelihood(row, floor) for key, row in alive.items()}
+        alone = {key: log_likelihood(row, floor) for key, row in alive.items()}
         losses = {
-            (i, j): own[i] + own[j] - log_likelihood(alive[i] + alive[j], floor)
+            (i, j): alone[i] + alone[j] - log_likelihood(alive[i] + alive[j], floor)
             for i in alive
             for j in alive
             if i != j
@@ -120,22 +121,22 @@ def test_the_fast_scorer_agrees_with_the_expanded_mixtures(new):
 def test_the_statistics_are_sums_of_posteriors(new):
     model = trained(new)
     logs = np.where((model.pdf == ALIGNED.owner[:, None])[:, :, None], expanded(model, FEATURES), -np.inf)
-    found, totals = statistics(model), special.logsumexp(logs, axis=(1, 2))
+    stats, totals = statistics(model), special.logsumexp(logs, axis=(1, 2))
     posteriors = np.exp(logs - totals[:, None, None])
-    assert found.log_likelihood == pytest.approx(totals.sum(), rel=1e-4)
-    assert np.abs(found.table - posteriors.sum(axis=0)).sum() < 0.04 * len(FEATURES)  # tiny ones are pruned
-    np.testing.assert_allclose(found.sums.sum(axis=0), FEATURES.sum(axis=0, dtype=float), rtol=1e-5)
+    assert stats.log_likelihood == pytest.approx(totals.sum(), rel=1e-4)
+    assert np.abs(stats.table - posteriors.sum(axis=0)).sum() < 0.04 * len(FEATURES)  # tiny ones are pruned
+    np.testing.assert_allclose(stats.sums.sum(axis=0), FEATURES.sum(axis=0, dtype=float), rtol=1e-5)
     total = FEATURES.T.astype(float) @ FEATURES
-    np.testing.assert_allclose(found.scatter.sum(axis=0), total if model.full else np.diag(total), rtol=1e-5)
+    np.testing.assert_allclose(stats.scatter.sum(axis=0), total if model.full else np.diag(total), rtol=1e-5)
 
 
-def auxiliary(model, found):
+def auxiliary(model, stats):
     """Eq. 3.11, pair by pair."""
     covariances = model.covariances if model.full else model.covariances[:, :, None] * np.eye(DIM)
-    scatter = found.scatter if model.full else found.scatter[:, :, None] * np.eye(DIM)
+    scatter = stats.scatter if model.full else stats.scatter[:, :, None] * np.eye(DIM)
     precisions, value = np.linalg.inv(covariances), 0.0
     weights = model.weights.logs(model.vectors) + np.log(model.shares)[:, None]
-    for j, i, count, sums in zip(found.vector, found.gaussian, found.counts, found.sums, strict=True):
+    for j, i, count, sums in zip(stats.vector, stats.gaussian, stats.counts, stats.sums, strict=True):
         mean = model.bases.matrices[i] @ model.vectors[j]
         value += count * (weights[j, i] - np.linalg.slogdet(covariances[i])[1] / 2)
         value += (sums - count * mean / 2) @ precisions[i] @ mean
@@ -144,27 +145,30 @@ def auxiliary(model, found):
 
 def test_no_update_lowers_the_auxiliary_function(new):
     steps = [
-        lambda model: updates.update_shared(model, found, NO_PRIORS, canonical=False),
-        lambda model: updates.update_vectors(model, found, CLUSTERS, 0),
-        lambda model: updates.update_weights(model, found),
-        lambda model: updates.update_shared(model, found, NO_PRIORS),
+        lambda model: updates.update_shared(model, stats, NO_PRIORS, canonical=False),
+        lambda model: updates.update_vectors(model, stats, CLUSTERS, 0),
+        lambda model: updates.update_weights(model, stats),
+        lambda model: updates.update_shared(model, stats, NO_PRIORS),
     ]
     for model in new, trained(new, 1):
-        found = statistics(model)
-        values = [auxiliary(model, found), *(auxiliary(model := step(model), found) for step in 2 * steps)]
+        stats = statistics(model)
+        values = [auxiliary(model, stats), *(auxiliary(model := step(model), stats) for step in 2 * steps)]
         # A table of weights has a frame of smoothing, which costs a little when nothing else is to gain.
         assert (np.diff(values) > -0.5).all() and values[-1] > values[0] + 50
 
 
 def test_transforms_and_canonical_means_are_those_of_the_thesis():
     model = trained(KINDS["projected"](background(False)))
-    bases, evidence = model.bases, BasisStats(*statistics(model).moments(model.vectors), model.precisions, 0)
-    (quadratic, linear, precisions, _), inputs = evidence, extend(bases.canonical)
+    bases, basis_stats = (
+        model.bases,
+        BasisStats(*statistics(model).moments(model.vectors), model.precisions, 0),
+    )
+    (quadratic, linear, precisions, _), inputs = basis_stats, extend(bases.canonical)
     others = np.einsum("il,idl->id", quadratic[:, 1:, 0], bases.matrices[:, :, 1:])
     k = ((linear[:, :, 0] - others) * precisions).T @ inputs  # eq. 3.13
     g = np.einsum("i,id,ia,ib->dab", quadratic[:, 0, 0], precisions, inputs, inputs)  # eq. 3.14
     np.testing.assert_allclose(
-        update_cluster_transforms(bases, evidence).transforms[0, 0],
+        update_cluster_transforms(bases, basis_stats).transforms[0, 0],
         np.linalg.solve(g, k[:, :, None])[:, :, 0],
         atol=1e-5,
     )
@@ -172,7 +176,7 @@ def test_transforms_and_canonical_means_are_those_of_the_thesis():
     left = np.einsum("ipq,pda,id,qdb->iab", quadratic, a, precisions, a)  # eq. 3.23
     right = np.einsum("pda,id,idp->ia", a, precisions, linear - np.einsum("ipq,qd->idp", quadratic, b))
     np.testing.assert_allclose(
-        update_canonical_means(bases, evidence).canonical,
+        update_canonical_means(bases, basis_stats).canonical,
         np.linalg.solve(left, right[:, :, None])[:, :, 0],
         atol=1e-4,
     )
@@ -184,9 +188,9 @@ def test_a_state_with_few_frames_keeps_a_usable_vector(new, frames):
     pdf[np.flatnonzero(pdf < 0)[:frames]] = 4
     model = new
     for _ in range(4):
-        found = statistics(model, pdf)
-        model = updates.update_shared(model, found, updates.Priors())
-        model = updates.update_weights(updates.update_vectors(model, found, CLUSTERS, 10.0), found)
+        stats = statistics(model, pdf)
+        model = updates.update_shared(model, stats, updates.Priors())
+        model = updates.update_weights(updates.update_vectors(model, stats, CLUSTERS, 10.0), stats)
     scores = model.score_frames(FEATURES[np.isin(ALIGNED.owner, (3, 5))]).mean(axis=0)
     assert np.isfinite(scores).all() and scores[4] > scores[[3, 5]].min() - 3
 
@@ -225,15 +229,15 @@ def test_speaker_cat_finds_a_new_speaker_from_a_few_frames(model_based):
         matrix = np.eye(DIM, DIM + 1) + np.tensordot(
             np.random.default_rng(seed).standard_normal(2), directions, 1
         )
-        own = transform_means(GMM, np.zeros(PDFS, int), matrix[None])
-        features, _, gaussians = draw(own, frames, seed)
-        return own.means, GaussianStats.of(features, gaussians, GMM.size)
+        speaker_gmm = transform_means(GMM, np.zeros(PDFS, int), matrix[None])
+        features, _, gaussians = draw(speaker_gmm, frames, seed)
+        return speaker_gmm.means, GaussianStats.of(features, gaussians, GMM.size)
 
-    found = {str(seed): speaker(seed, 3000)[1] for seed in range(12)}
-    gmm, clusters = GMM, new_clusters(GMM, found, 3, np.zeros(PDFS, int), np.arange(PDFS))
+    stats = {str(seed): speaker(seed, 3000)[1] for seed in range(12)}
+    gmm, clusters = GMM, new_clusters(GMM, stats, 3, np.zeros(PDFS, int), np.arange(PDFS))
     clusters = replace(clusters, bases=FreeBases(clusters.bases.matrices)) if model_based else clusters
     for _ in range(4):
-        gmm, clusters = update_clusters(gmm, clusters, found, inertia=1.0)
+        gmm, clusters = update_clusters(gmm, clusters, stats, inertia=1.0)
     truth, few = speaker(99, 50)
     adapted = clusters.adapted(gmm, clusters.estimate(gmm, few)[0])
     assert np.abs(adapted.means - truth).mean() < np.abs(GMM.means - truth).mean() / 3

@@ -72,16 +72,17 @@ def test_back_propagation_agrees_with_autograd_under_dropout():
         values = values if gate is None else values.relu() * gate
     torch.nn.functional.cross_entropy(values, torch.tensor(FRAMES.pdf).long(), reduction="sum").backward()
     student.learn(student.cross_entropy_slopes(outputs, np.arange(600), FRAMES.pdf), 0.0)
-    for own, expected in zip(student._weights, weights, strict=True):
-        np.testing.assert_allclose(own.grad, expected.grad, rtol=1e-3, atol=1e-3)
+    for parameter, expected in zip(student._weights, weights, strict=True):
+        np.testing.assert_allclose(parameter.grad, expected.grad, rtol=1e-3, atol=1e-3)
 
 
 def test_sequence_training_raises_the_criterion():
     examples, criterion, student = lattice_examples(GMM), Criterion("mmi", 0.1, 0.5), learner()
-    values = [sum(one.lattice_weights(NETWORK, criterion)[1] for one in examples)]
-    for one in 20 * examples:
+    values = [sum(example.lattice_weights(NETWORK, criterion)[1] for example in examples)]
+    for example in 20 * examples:
         student.learn(
-            sequence_slopes(student, splice(one.features, 2), one.training_lattice, criterion, 0.0), 0.003
+            sequence_slopes(student, splice(example.features, 2), example.training_lattice, criterion, 0.0),
+            0.003,
         )
-    values.append(sum(one.lattice_weights(student.network(), criterion)[1] for one in examples))
+    values.append(sum(example.lattice_weights(student.network(), criterion)[1] for example in examples))
     assert values[1] > values[0] / 2

@@ -9,14 +9,14 @@ import pytest
 from scipy import linalg
 
 from asr import Workspace
-from asr.discriminative import fmmi
 from asr.discriminative.criteria import Criterion
 from asr.discriminative.examples import SpeakerFrames
-from asr.discriminative.slda import agreement
+from asr.discriminative.slda import aligned_posteriors
+from asr.discriminative.stages.fmmi import Corrected
 from asr.models.fmmi import CONTEXTS, OffsetGmm
 from asr.models.gmm.statistics import GaussianStats
 from asr.models.gmm.ubm import Ubm
-from asr.transforms.class_mllt import FullStats
+from asr.transforms.full_stats import FullStats
 from asr.transforms.hlda import estimate_hlda, hlda_steps
 from tests.asr.draws import draw, lattice_examples, random_affine, random_gmm
 from tests.decoder import toy
@@ -51,7 +51,7 @@ def test_hlda_finds_the_useful_dimensions(mixed):
 @pytest.mark.parametrize("boost", [0, -0.1, 0.1])
 def test_the_weight_of_slda_is_the_posterior_of_the_aligned_state(boost):
     example = lattice_examples(CLOSE)[0]
-    lattice, said, scores = (
+    lattice, reference_pdfs, scores = (
         example.training_lattice.lattice,
         example.aligned.owner,
         CLOSE.score_frames(example.features),
@@ -59,14 +59,15 @@ def test_the_weight_of_slda_is_the_posterior_of_the_aligned_state(boost):
     totals, same = 0, 0
     for path in toy.paths(lattice):
         frame, pdf = lattice.segments.take(lattice.segment[path]).frames()
-        heard, spoken = lattice.symbols.pdf_phone[pdf], lattice.symbols.pdf_phone[said]
-        wrong = ((heard != spoken) & (heard >= 2)).sum()
+        phones, reference_phones = lattice.symbols.pdf_phone[pdf], lattice.symbols.pdf_phone[reference_pdfs]
+        wrong = ((phones != reference_phones) & (phones >= 2)).sum()
         weight = np.exp(
             0.3 * scores[frame, pdf].sum(dtype=float) - lattice.graph_cost[path].sum() + boost * wrong
         )
-        totals, same = totals + weight, same + weight * (pdf == said)
+        totals, same = totals + weight, same + weight * (pdf == reference_pdfs)
+    denominator = example.training_lattice.posteriors(Criterion("mmi", boost, 0.3), CLOSE, example.features)
     np.testing.assert_allclose(
-        agreement(example, CLOSE, Criterion("mmi", boost, 0.3)), same / totals, atol=2e-3
+        aligned_posteriors(example.aligned, denominator, len(reference_pdfs)), same / totals, atol=2e-3
     )
 
 
@@ -99,24 +100,25 @@ def test_the_gradient_of_fmmi_is_the_numerical_one(model, indirect):
     examples = lattice_examples(CLOSE, count=20)
 
     over = SimpleNamespace(sum=lambda of: of(examples[:7]) + of(examples[7:]), workspace=Workspace())
-    state = fmmi.Corrected(model, over.workspace.scratch_store())
+    state = Corrected(over, model, over.workspace.scratch_store())
 
     def objective(projection):
-        moved = fmmi.moved(over, state, projection.astype(np.float32), stats).model
-        corrected = [one._replace(features=moved.corrected(one.features)) for one in examples]
+        moved = state.moved(replace(model, projection=projection.astype(np.float32)), stats).model
+        corrected = [example._replace(features=moved.corrected(example.features)) for example in examples]
         return SpeakerFrames.of(moved.gmm, corrected, CRITERION).objective / CRITERION.acoustic_scale
 
-    stats = fmmi.num_den_stats(over, state, CRITERION) if indirect else None
-    slope, size = fmmi.gradient(over, state, CRITERION, stats)
+    stats = state.num_den_stats(CRITERION) if indirect else None
+    slope, size = state.gradient(CRITERION, stats)
     directions = np.random.default_rng(1).standard_normal((4, *slope.shape))
     expected = [
-        (objective(model.projection + 5e-4 * one) - objective(model.projection - 5e-4 * one)) / 1e-3
-        for one in directions
+        (objective(model.projection + 5e-4 * direction) - objective(model.projection - 5e-4 * direction))
+        / 1e-3
+        for direction in directions
     ]
     np.testing.assert_allclose(
         np.tensordot(directions, slope, 3), expected, atol=0.01 * np.abs(expected).max()
     )
     assert (size >= np.abs(slope) - 1e-4).all()
     if indirect:
-        direct = np.tensordot(directions, fmmi.gradient(over, state, CRITERION, None)[0], 3)
+        direct = np.tensordot(directions, state.gradient(CRITERION, None)[0], 3)
         assert np.abs(direct - expected).max() > 0.03 * np.abs(expected).max()

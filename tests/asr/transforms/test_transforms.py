@@ -32,16 +32,16 @@ def test_weighted_scatter():
 def test_row_solutions_agree_with_a_numerical_optimiser(structure, parameters, jacobian):
     features, _, gaussians = draw(GMM, 400)
     stats = fmllr_stats(GMM, undo(random_affine(1), features), gaussians)
-    found = solve_rows(stats, structure, jacobian=jacobian, sweeps=100)
-    free = found != stats.identity()
+    transform = solve_rows(stats, structure, jacobian=jacobian, sweeps=100)
+    free = transform != stats.identity()
     assert free.sum() == parameters
 
     def loss(values):
-        transform = stats.identity()
-        transform[free] = values
-        return -stats.objective(transform, jacobian=jacobian) / stats.count
+        tried = stats.identity()
+        tried[free] = values
+        return -stats.objective(tried, jacobian=jacobian) / stats.count
 
-    np.testing.assert_allclose(found[free], optimize.minimize(loss, stats.identity()[free]).x, atol=1e-3)
+    np.testing.assert_allclose(transform[free], optimize.minimize(loss, stats.identity()[free]).x, atol=1e-3)
 
 
 def test_an_indefinite_system_has_no_solution():
@@ -51,9 +51,9 @@ def test_an_indefinite_system_has_no_solution():
 def test_fmllr_recovers_a_known_transform_and_then_gains_nothing():
     features, _, gaussians = draw(GMM, 40_000)
     distorted = undo(random_affine(2), features)
-    found = estimate_fmllr([("s", fmllr_stats(GMM, distorted, gaussians))])["s"]
-    np.testing.assert_allclose(found, random_affine(2), atol=0.03)
-    adapted = (extend(distorted) @ found.T).astype(np.float32)
+    transform = estimate_fmllr([("s", fmllr_stats(GMM, distorted, gaussians))])["s"]
+    np.testing.assert_allclose(transform, random_affine(2), atol=0.03)
+    adapted = (extend(distorted) @ transform.T).astype(np.float32)
     np.testing.assert_allclose(
         estimate_fmllr([("s", fmllr_stats(GMM, adapted, gaussians))])["s"], np.eye(6, 7), atol=1e-3
     )
@@ -75,8 +75,8 @@ def test_fmllr_backs_off_and_says_so(frames, identical, form, changed, caplog):
     if identical:
         features[:] = features[0]
     with caplog.at_level(logging.INFO, "asr"):
-        found = estimate_fmllr([("ann", fmllr_stats(GMM, features, gaussians))])["ann"]
-    assert np.isfinite(found).all() and (found != np.eye(6, 7)).sum() == changed
+        transform = estimate_fmllr([("ann", fmllr_stats(GMM, features, gaussians))])["ann"]
+    assert np.isfinite(transform).all() and (transform != np.eye(6, 7)).sum() == changed
     assert f"backed off to {form} for ann" in caplog.text
 
 

@@ -1,0 +1,114 @@
+"""Speaker adaptive training with transforms of the means: ML-SAT, DSAT, DLTs and DMTs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asr.discriminative.criteria import Criterion
+from asr.discriminative.dlt import MPE, dlt_step, inertia_of
+from asr.discriminative.dmt import dmt_step
+from asr.discriminative.dsat import smoothed_stats, update_dsat, update_ml_sat, update_speakers
+from asr.discriminative.examples import SpeakerFrames
+from asr.discriminative.smoothing import Smoothing
+from asr.discriminative.stages.mmi import MMI, SMOOTHING
+from asr.discriminative.supervision import Supervision
+from asr.models.gmm.statistics import GaussianStats
+from asr.runtime.errors import InputError
+from asr.system.system import System
+from asr.training.caching import stage
+from asr.transforms.regression import RegressionTree
+from asr.transforms.speakers import MeanMapping
+
+
+@stage
+def train_ml_sat(supervision: Supervision, system: System, *, iterations: int = 1) -> System:
+    """Speaker adaptive training with mean transforms: each speaker's, then all the Gaussians' parameters.
+
+    `system` comes from `with_mllr`, which sets the classes, or from an earlier call.
+    """
+    for _ in supervision.workspace.count(iterations, "ML-SAT"):
+        stats = supervision.gather_by_speaker(system, SpeakerFrames.reference_stats)
+        speakers = update_speakers(system.gmm, system.mean_transforms(), stats)
+        system = replace(system, gmm=update_ml_sat(system.gmm, speakers, stats), speakers=speakers)
+    return system
+
+
+@stage
+def train_dsat(
+    supervision: Supervision,
+    system: System,
+    *,
+    criterion: Criterion = MMI,
+    smoothing: Smoothing = SMOOTHING,
+    transforms: bool = True,
+    variances: bool = False,
+    iterations: int = 1,
+) -> System:
+    """DSAT: each speaker's transforms by eq. 10 and then, from new statistics, the means by eq. 11.
+
+    Without `transforms` it is MMI-SAT. With `variances` it also applies eq. 12.
+    """
+
+    def smoothed(system: System) -> dict[str, GaussianStats]:
+        speakers = system.mean_transforms()
+        stats = supervision.gather_by_speaker(system, SpeakerFrames.num_den_stats, criterion)
+        return smoothed_stats(system.gmm, speakers, stats, smoothing)
+
+    for _ in supervision.workspace.count(iterations, "DSAT"):
+        speakers = system.mean_transforms()
+        if transforms:
+            speakers = update_speakers(system.gmm, speakers, smoothed(system))
+            system = replace(system, speakers=speakers)
+        system = replace(system, gmm=update_dsat(system.gmm, speakers, smoothed(system), variances=variances))
+    return system
+
+
+@stage
+def train_dlt(
+    supervision: Supervision, system: System, *, criterion: Criterion = MPE, iterations: int = 1
+) -> System:
+    """Move each training speaker's transforms, from `train_ml_sat`, toward the criterion's best."""
+    speakers = system.mean_transforms()
+    if speakers.mapping:
+        raise InputError("This system has a DMT. Train DLTs on the one that it was made from.")
+    inertia = inertia_of(system.gmm, speakers.pdf_class)
+    for _ in supervision.workspace.count(iterations, "DLT"):
+        stats = supervision.gather_by_speaker(system, SpeakerFrames.num_den_stats, criterion)
+        speakers = speakers.with_speakers(
+            {name: dlt_step(system.gmm, inertia.around(speakers[name]), stats[name]) for name in stats}
+        )
+        system = replace(system, speakers=speakers)
+    return system
+
+
+@stage
+def train_dmt(
+    supervision: Supervision,
+    system: System,
+    *,
+    classes: int | None = None,
+    criterion: Criterion = MPE,
+    tau: float = 5.0,
+    iterations: int = 1,
+) -> System:
+    """Estimate each training speaker's MLLR transforms, and then the DMT that follows them all.
+
+    `system` comes from `with_mllr` or `train_ml_sat`. `classes` is needed where it has no DMT yet.
+    Each Gaussian is held in place by `tau` frames, which the speakers share.
+    """
+    speakers, gmm = system.mean_transforms(), system.gmm
+    if (classes is None) == (speakers.mapping is None):
+        raise InputError("Give `classes` if, and only if, the system has no DMT yet.")
+    if classes:
+        pdf_class = RegressionTree.grow(system.hmms, gmm, classes).pdf_class
+        identities = np.tile(np.eye(gmm.dim, gmm.dim + 1), (pdf_class.max() + 1, 1, 1))
+        system = replace(system, speakers=replace(speakers, mapping=MeanMapping(pdf_class, identities)))
+    references = supervision.gather_by_speaker(system, SpeakerFrames.reference_stats)
+    speakers = update_speakers(gmm, system.mean_transforms(), references)
+    del references  # as large as the model for each speaker
+    for _ in supervision.workspace.count(iterations, "DMT"):
+        stats = supervision.gather_by_speaker(
+            replace(system, speakers=speakers), SpeakerFrames.num_den_stats, criterion
+        )
+        speakers = replace(speakers, mapping=dmt_step(gmm, speakers, stats, tau))
+    return replace(system, speakers=speakers)
