@@ -8,6 +8,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from decoder._machine_code import MachineCode, note_source
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
@@ -15,12 +17,12 @@ _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: F) -> F:
     """Compile on first use, keep the machine code on disk, and release the GIL while it runs."""
-    return numba.njit(nogil=True, cache=True, error_model="numpy")(function)  # type: ignore[return-value]
+    return _cached(function)
 
 
 def vectorised(function: F) -> F:
     """A kernel that may reorder sums and fuse products, as SIMD instructions need."""
-    return numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=_REORDERING)(function)  # type: ignore[return-value]
+    return _cached(function, fastmath=_REORDERING)
 
 
 def inlined(function: F) -> F:
@@ -28,7 +30,15 @@ def inlined(function: F) -> F:
 
     Numba would otherwise count references to its arguments, by atomic instructions that threads contend for.
     """
+    note_source(function)
     return numba.njit(forceinline=True, _nrt=False, error_model="numpy", fastmath=_REORDERING)(function)  # type: ignore
+
+
+def _cached(function: F, **options: Any) -> F:
+    note_source(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled._cache = MachineCode(compiled)
+    return compiled
 
 
 def _prefetch(context: Any, array: Any, index: Any) -> Any:

@@ -1,7 +1,5 @@
 """The user's cache, for what is slow to make from a model and is the same every time."""
 
-import logging
-import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,15 +9,9 @@ import numpy as np
 
 from asr.runtime.files import DAMAGE, read_arrays, replacing, write_arrays
 from asr.runtime.workspace import Workspace
-
-log = logging.getLogger(__name__)
+from decoder.user_cache import user_cache, warn_unwritable
 
 T = TypeVar("T")
-
-
-def user_cache() -> Path:
-    """The folder for what Latticework downloads or compiles once for a user."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "latticework"
 
 
 def kept(
@@ -34,5 +26,5 @@ def kept(
         with replacing(path) as draft:
             write_arrays(draft, result.to_arrays())
     except OSError as error:
-        log.warning("%s cannot keep the %s (%s). Set XDG_CACHE_HOME.", path.parent, name, error.strerror)
+        warn_unwritable(error)
     return result
