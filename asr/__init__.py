@@ -12,6 +12,10 @@ The names here are the public API. Each is imported on first use, so that scorin
 from importlib import import_module
 from typing import Any
 
+from asr.runtime.installation import check_packages
+
+check_packages()
+
 _HOMES = {
     "adaptation.adapt": ["adapt"],
     "adaptation.systems": ["train_prior", "with_mllr"],

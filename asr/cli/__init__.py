@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -22,6 +23,8 @@ from asr.cli import (
     vocabulary,
 )
 from asr.runtime.console import show_log
+from asr.runtime.installation import VERSION
+from asr.runtime.interrupts import exiting_on_interrupt
 
 # Known by name, since importing the decoder for its error would make a mistyped path slow to report.
 _BAD_INPUT = ("AudioError", "GraphError", "InputError", "TextError")
@@ -55,8 +58,23 @@ app.add_typer(exporting.app, name="export")
 app.add_typer(caches.app, name="cache")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"Latticework {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> None:
-    """Run a command line. Exit with 0 on success, 1 for bad input and 2 for bad usage."""
+    """Run a command line. Exit with 0 on success, 1 for bad input, 2 for bad usage and 130 on Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     # Collecting garbage is a large part of loading the libraries and a model, and of exiting.
@@ -64,7 +82,8 @@ def main(arguments: list[str] | None = None, *, commands: typer.Typer = app) -> 
     atexit.register(gc.freeze)
     show_log()
     try:
-        commands(arguments)
+        with exiting_on_interrupt():
+            commands(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:

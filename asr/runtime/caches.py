@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from asr.runtime.store import SCRATCH, is_in_use
+from asr.runtime.scratch import SCRATCH, is_in_use
 
 _ENTRY = re.compile(r"\.?(?P<kind>[\w-]+)-[0-9a-f]{24}(\.json|\.npz)?(?P<draft>\.[0-9a-f]{8}\.partial)?")
 

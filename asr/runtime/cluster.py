@@ -11,6 +11,8 @@ import pickle
 import platform
 import threading
 import uuid
+import warnings
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -25,6 +27,7 @@ from threadpoolctl import threadpool_limits
 
 from asr.runtime.console import PACKAGES
 from asr.runtime.errors import InputError
+from asr.runtime.installation import VERSION, source_digest
 from asr.runtime.mapped import by_reference
 from asr.runtime.store import ShardStore
 from asr.runtime.threads import in_order, one_blas_thread
@@ -34,16 +37,36 @@ log = logging.getLogger(__name__)
 _CONNECTING, _PATIENCE = 5, 20  # seconds
 _LEAST_AHEAD = 16  # tasks, so that an adaptive cluster sees a reason to grow
 _PROCESS = uuid.uuid4().hex
+_SAME_EVERYWHERE = "Install the same version on every machine, and restart the scheduler and the workers."
+SOFTWARE = f"Latticework {VERSION} (source {source_digest()}) and Dask {distributed.__version__}"
+
+_checked: weakref.WeakSet[distributed.Client] = weakref.WeakSet()
 
 
 def client_of(scheduler: Any) -> distributed.Client:
     if isinstance(scheduler, distributed.Client):
-        return scheduler
+        return _with_our_dask(scheduler)
     if not isinstance(scheduler, str):
         raise InputError(f"A scheduler is an address or a distributed.Client, not {scheduler!r}.")
     if _connect(scheduler).status != "running":
         _connect.cache_clear()
-    return _connect(scheduler)
+    return _with_our_dask(_connect(scheduler))
+
+
+def _with_our_dask(client: distributed.Client) -> distributed.Client:
+    """Different versions of Dask may connect, and then fail to understand each other or wait for ever."""
+    if client not in _checked and client.status == "running":
+        versions = client.get_versions()
+        machines = {"scheduler": versions["scheduler"]}
+        machines |= {f"worker at {address}": report for address, report in versions["workers"].items()}
+        for machine, report in machines.items():
+            if (theirs := report["packages"]["distributed"]) != distributed.__version__:
+                raise InputError(
+                    f"The Dask {machine} has Dask {theirs}, and this machine has {distributed.__version__}. "
+                    + _SAME_EVERYWHERE
+                )
+        _checked.add(client)
+    return client
 
 
 @cache
@@ -51,11 +74,15 @@ def _connect(address: str) -> distributed.Client:
     try:
         if not address.strip():  # Dask would start a cluster of its own
             raise ValueError("the address is empty")
-        client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
+        with warnings.catch_warnings():
+            # Where Dask itself differs, we say so in an error. Its tables of other differences stay.
+            warnings.filterwarnings("ignore", r"(?s)Mismatched versions.*\| distributed ")
+            client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({str(error) or 'no reply'}). Start one with "
-            "`dask scheduler`, and give the address that it prints, such as tcp://host:8786."
+            "`dask scheduler`, and give the address that it prints, such as tcp://host:8786. "
+            f"It needs the same version of Dask as this machine, {distributed.__version__}."
         ) from error
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs tracebacks of what we report
     atexit.register(client.close)
@@ -69,13 +96,17 @@ def on_cluster(
     job = store.path / "job"
     job.write_bytes(_pickled(function))
 
+    task = _task(SOFTWARE, str(job), _PROCESS)
+
     def submit(part: Any) -> distributed.Future:
-        return client.submit(_work, job, _pickled(part), _PROCESS, key=f"latticework-{uuid.uuid4().hex}")
+        return client.submit(task, _pickled(part), key=f"latticework-{uuid.uuid4().hex}")
 
     try:
         ahead = max(_LEAST_AHEAD, 2 * _threads(client))
         for future in in_order(submit, parts, ahead):
-            result, records = pickle.loads(_awaited(client, future))
+            if isinstance(reply := _awaited(client, future), str):
+                raise InputError(f"{reply}, and this machine has {SOFTWARE}. {_SAME_EVERYWHERE}")
+            result, records = pickle.loads(reply)
             for name, level, message, once in records:
                 logging.getLogger(name).log(level, "%s", message, extra={"once": once})
             yield result
@@ -94,11 +125,29 @@ def on_cluster(
         ) from error
 
 
+def _task(software: str, job: str, sender: str) -> Callable[[bytes], bytes | str]:
+    """A function that gives a part's pickled result, or a complaint about the worker's software.
+
+    Being nested, it is sent as code, so it runs even on a worker that has another Latticework or none.
+    """
+
+    def task(part: bytes) -> bytes | str:
+        try:
+            from asr.runtime.cluster import SOFTWARE, _work
+        except ImportError as error:
+            return f"The Dask worker on {platform.node()} has another Latticework, or none ({error})"
+        if software != SOFTWARE:
+            return f"The Dask worker on {platform.node()} has {SOFTWARE}"
+        return _work(Path(job), part, sender)
+
+    return task
+
+
 def _threads(client: distributed.Client) -> int:
     return sum(client.nthreads().values())
 
 
-def _awaited(client: distributed.Client, future: distributed.Future) -> bytes:
+def _awaited(client: distributed.Client, future: distributed.Future) -> bytes | str:
     while not future.done():
         with suppress(TimeoutError):
             return future.result(timeout=_PATIENCE)

@@ -2,15 +2,9 @@
 
 import json
 import mmap
-import os
-import platform
-import re
-import shutil
-import uuid
 import weakref
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +13,8 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from asr.runtime.digest import digest
 from asr.runtime.files import replacing
 from asr.runtime.mapped import map_rows
+from asr.runtime.scratch import make_scratch, release
 
-SCRATCH = re.compile(r"\.latticework-(?P<machine>[0-9a-f]{8})-(?P<process>\d+)-[0-9a-f]{12}")
 _ALIGNMENT = 64  # bytes
 
 
@@ -33,10 +27,8 @@ class ShardStore:
     @classmethod
     def scratch(cls, parent: Path) -> "ShardStore":
         """A new folder, which is deleted once this process no longer refers to it."""
-        _sweep(parent := parent.absolute())
-        store = cls(parent / f".latticework-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:12]}")
-        store.path.mkdir(parents=True)
-        weakref.finalize(store, _remove, store.path, os.getpid())
+        store = cls(make_scratch(parent))
+        weakref.finalize(store, release, store.path)
         return store
 
     def write(self, name: str, arrays: Mapping[str, np.ndarray]) -> None:
@@ -85,35 +77,3 @@ class ShardStore:
 
     def _file(self, name: str) -> Path:
         return self.path / digest(name)
-
-
-def is_in_use(folder: Path) -> bool | None:
-    """Whether the process that made a scratch folder still runs. None if this machine cannot tell."""
-    owner = SCRATCH.fullmatch(folder.name)
-    if not (owner and owner["machine"] == _machine() and os.name == "posix"):
-        return None
-    try:
-        os.kill(int(owner["process"]), 0)  # signal 0 only asks whether it exists
-    except OSError as error:
-        return not isinstance(error, ProcessLookupError)
-    return True
-
-
-@cache
-def _sweep(parent: Path) -> None:
-    """Remove what killed runs have left."""
-    for folder in parent.glob(".latticework-*"):
-        if is_in_use(folder) is False:
-            shutil.rmtree(folder, ignore_errors=True)
-
-
-@cache
-def _machine() -> str:
-    """A name for this space of process ids: the host and, since containers may share one, the namespace."""
-    namespace = Path("/proc/self/ns/pid")
-    return digest((platform.node(), namespace.stat().st_ino if namespace.exists() else 0))[:8]
-
-
-def _remove(path: Path, process: int) -> None:
-    if process == os.getpid():  # not in a forked child
-        shutil.rmtree(path, ignore_errors=True)

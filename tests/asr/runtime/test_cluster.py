@@ -140,6 +140,30 @@ def test_errors_and_warnings_of_workers_reach_the_user(cluster, speech, tmp_path
         list(workspace.map(lm.train_ngram, [[]]))
 
 
+def test_another_version_on_the_cluster_is_an_error(cluster, tmp_path, monkeypatch):
+    workspace = asr.Workspace(tmp_path, scheduler=cluster.client)
+    monkeypatch.setattr("asr.runtime.cluster.SOFTWARE", "Latticework 9")
+    with pytest.raises(asr.InputError, match=r"worker on .* has Latticework .* machine has Latticework 9"):
+        workspace.sum(abs, [1, 2])
+    monkeypatch.setattr(distributed, "__version__", "1999.1")
+    with (
+        distributed.Client(cluster.address, set_as_default=False) as client,
+        pytest.raises(asr.InputError, match=r"scheduler has Dask 20.* machine has 1999\.1"),
+    ):
+        asr.Workspace(tmp_path, scheduler=client)
+
+
+def test_a_worker_with_the_first_release_or_none_says_so(monkeypatch):
+    import cloudpickle
+
+    from asr.runtime.cluster import SOFTWARE, _task
+
+    sent = cloudpickle.dumps(_task(SOFTWARE, "job", "sender"))
+    for name in [name for name in sys.modules if name.startswith("asr.runtime")]:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert "has another Latticework, or none" in cloudpickle.loads(sent)(b"")
+
+
 def test_a_sum_of_many_parts_rounds_alike(cluster, tmp_path):
     parts = list(np.random.default_rng(0).standard_normal(1000) * 10.0 ** np.arange(-5, 5).repeat(100))
     workspaces = (
