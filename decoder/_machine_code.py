@@ -122,9 +122,8 @@ def _is_ours(module: str) -> bool:
 
 def _describe(kind: Any) -> object:
     """A type or a signature, with the order of named tuples' fields, which numba's names leave out."""
-    if isinstance(kind, tuple | numba.types.BaseTuple):
-        return str(kind), getattr(kind, "fields", ()), [_describe(part) for part in kind]
-    return str(kind)
+    parts = kind if isinstance(kind, tuple) else getattr(kind, "types", ())
+    return str(kind), getattr(kind, "fields", ()), [_describe(part) for part in parts]
 
 
 def _digest(content: bytes) -> str:
