@@ -1,6 +1,6 @@
 """Aligning a corpus, with adaptation to each speaker."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -33,14 +33,15 @@ def align(recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = N
     not said, and speech that was not written down, are passed over and named among the doubts. Utterances
     that fail are left out, and logged.
     """
-    aligned = dict(align_each(recognizer, corpus, lexicon=lexicon))
-    return {utterance.id: aligned[utterance.id] for utterance in corpus if utterance.id in aligned}
+    outcomes = dict(align_each(recognizer, corpus, lexicon, {}))
+    report_failures({name: reason for name, reason in outcomes.items() if isinstance(reason, str)}, "aligned")
+    return {u.id: aligned for u in corpus if isinstance(aligned := outcomes[u.id], Aligned)}
 
 
 def align_each(
-    recognizer: Recognizer, corpus: Corpus, *, lexicon: Lexicon | None = None
-) -> Iterator[tuple[str, Aligned]]:
-    """`align`, an utterance at a time."""
+    recognizer: Recognizer, corpus: Corpus, lexicon: Lexicon | None, offsets: Mapping[str, float]
+) -> Iterator[tuple[str, Aligned | str]]:
+    """Each utterance's alignment, or why there is none. Its times count from its offset, or else from 0."""
     system, workspace = recognizer.system, recognizer.workspace
     overrides = lexicon or Lexicon({})
     scripts = {
@@ -49,16 +50,11 @@ def align_each(
     words = {word for script in scripts.values() for word in script.words}
     dictionary = dictionary_of(words - overrides.keys(), system.dictionary)
     dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **overrides}))
-    work = partial(_align, replace(system, dictionary=dictionary), scripts)
+    work = partial(_align, replace(system, dictionary=dictionary), scripts, offsets)
     batches = list(_batches(corpus.filter(lambda utterance: utterance.id in scripts)))
-    failures = {utterance.id: "it has no transcript" for utterance in corpus if utterance.id not in scripts}
-    for part in workspace.map(work, batches, "Aligning"):
-        for name, outcome in part.items():
-            if isinstance(outcome, str):
-                failures[name] = outcome
-            else:
-                yield name, outcome
-    report_failures(failures, "aligned")
+    yield from ((u.id, "it has no transcript") for u in corpus if u.id not in scripts)
+    for outcomes in workspace.map(work, batches, "Aligning"):
+        yield from outcomes.items()
 
 
 def _script(text: str, dictionary: Dictionary, overrides: Lexicon) -> Script:
@@ -83,7 +79,9 @@ def _batches(corpus: Corpus) -> Iterator[list[Utterance]]:
         yield from (short[i * len(short) // count : (i + 1) * len(short) // count] for i in range(count))
 
 
-def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -> dict[str, Aligned | str]:
+def _align(
+    system: System, scripts: dict[str, Script], offsets: Mapping[str, float], batch: list[Utterance]
+) -> dict[str, Aligned | str]:
     """The alignment of each utterance, or why there is none."""
     pipeline, lengths, results = system.pipeline, dict[str, float](), dict[str, Aligned | str]()
 
@@ -117,6 +115,12 @@ def _align(system: System, scripts: dict[str, Script], batch: list[Utterance]) -
             position = np.concatenate(
                 [np.zeros(0, int), *(data.clock(item, step)[0] for item in pieces[name])]
             )
-            seconds = partial(seconds_of, position, step * pipeline.options.frame_period)
-            results[name] = read_path(scripts[name], path, seconds, lengths[name])
+            offset = offsets.get(name, 0.0)
+            seconds = partial(_seconds, position, step * pipeline.options.frame_period, offset)
+            results[name] = read_path(scripts[name], path, seconds, offset + lengths[name])
     return results
+
+
+def _seconds(position: np.ndarray, period: float, offset: float, start: int, end: int) -> tuple[float, float]:
+    first, last = seconds_of(position, period, start, end)
+    return round(offset + first, 6), round(offset + last, 6)

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from asr.cli import (
+    aligning,
     caches,
     corpora,
     decoding,
@@ -40,7 +41,7 @@ app = typer.Typer(
 )
 for command in (
     transcribing.transcribe,
-    transcribing.align,
+    aligning.align,
     corpora.validate,
     training.train,
     training.adapt,

@@ -24,6 +24,7 @@ def validate(
     as_json: options.JsonOption = False,
     allow_commands: options.AllowCommands = False,
     encoding: options.Encoding = None,
+    tiers: options.Tiers = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -34,6 +35,7 @@ def validate(
         lm=read_arpa(lm, encoding=encoding) if lm else None,
         allow_commands=allow_commands,
         encoding=encoding,
+        tiers=tiers or (),
         workspace=options.start(jobs, quiet),
     )
     errors = sum(problem.error for problem in result.problems)

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import os
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
@@ -38,8 +39,8 @@ CorpusPath = Annotated[
     Path,
     typer.Argument(
         metavar="CORPUS",
-        help="A folder of audio with .txt files, a Kaldi data directory, a CSV, TSV or JSON Lines manifest, "
-        "or LibriSpeech's layout.",
+        help="A folder of audio with text, TextGrid, ELAN or subtitle files; a Kaldi data directory; a CSV, "
+        "TSV or JSON manifest; or a corpus as published, such as LibriSpeech or Common Voice.",
     ),
 ]
 DefaultModel = Annotated[
@@ -58,6 +59,15 @@ Overwrite = Annotated[
 AllowCommands = Annotated[bool, typer.Option("--allow-commands", help="Run the shell commands in a wav.scp.")]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The files' encoding, such as cp1252, if not Unicode.")
+]
+Tiers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--tier",
+        metavar="NAME",
+        help="Read this tier of TextGrids and other files of turns. Repeat it for several.",
+        show_default="all but notes and the like",
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Jobs = Annotated[
@@ -102,6 +112,11 @@ def start(
 def overridden(settings: T, **given: Any) -> T:
     """A dataclass with those of the options that the user gave."""
     return replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[type-var]
+
+
+def names_folder(out: str) -> bool:
+    """Whether an output's path is that of a folder, or ends in a slash to ask for one."""
+    return out.endswith(("/", os.sep)) or Path(out).is_dir()
 
 
 def emit(text: str | Iterable[str], out: Path | None, overwrite: bool = False) -> None:

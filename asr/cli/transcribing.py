@@ -1,27 +1,18 @@
-"""`asr transcribe` and `asr align`."""
+"""`asr transcribe`."""
 
-import logging
 import sys
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 import typer
 
 import asr
 from asr.cli import options
-from asr.cli.options import emit, overridden, start
+from asr.cli.options import emit, names_folder, overridden, start
 from asr.recognition.formats import Document, document, file_name, render
 from asr.runtime.errors import InputError, report_failures
-from asr.runtime.files import write_text
-
-if TYPE_CHECKING:
-    from asr.alignment.reading import Aligned
-
-log = logging.getLogger(__name__)
-
-_LISTED = 20  # doubtful utterances, and doubts of each; the table has them all
+from asr.runtime.outputs import Outputs, report_kept
 
 
 def transcribe(
@@ -29,7 +20,7 @@ def transcribe(
         list[Path],
         typer.Argument(
             metavar="AUDIO...",
-            help="WAV, FLAC, Ogg, MP3 or SPHERE; others with ffmpeg on PATH; - for standard input.",
+            help="Audio or video files, or folders of them; - for standard input.",
         ),
     ],
     model: options.DefaultModel = None,
@@ -37,10 +28,10 @@ def transcribe(
         Document, typer.Option("--format", case_sensitive=False, help="All but txt have times.")
     ] = "txt",
     out: Annotated[
-        Path | None,
+        str | None,
         typer.Option(
             metavar="PATH",
-            help="A file, or an existing folder for a file each. Several srt, vtt or textgrid need a folder.",
+            help="A file, or a folder (as DIR/) for a file each. Several srt, vtt or textgrid need a folder.",
             show_default="standard output",
         ),
     ] = None,
@@ -55,6 +46,7 @@ def transcribe(
     channel: options.Channel = None,
     beam: options.Beam = None,
     max_active: options.MaxActive = None,
+    overwrite: options.Overwrite = False,
     encoding: options.Encoding = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
@@ -64,11 +56,18 @@ def transcribe(
     from lm import read_grammar
 
     paths = _named(audio)
+    single = len(paths) == 1 and not any(map(Path.is_dir, audio))
+    target = Path(out) if out else None
     apart = len(paths) > 1 and form in ("srt", "vtt", "textgrid")
-    if apart and (out is None or out.is_file()):
+    folder = target if out and (apart or names_folder(out)) else None
+    if (apart and not folder) or (folder and folder.is_file()):
         raise typer.BadParameter(f"each recording needs its own {form} file, so give --out a folder")
-    if out and any(out.resolve() == path.resolve() for path in paths.values()):
+    if target and any(target.resolve() == path.resolve() for path in paths.values()):
         raise typer.BadParameter(f"--out would replace the recording {out}")
+    outputs = Outputs(overwrite)
+    files = {name: folder / file_name(name, form) for name in paths} if folder else {}
+    kept = outputs.refused(files.values() or [target])
+    paths = {name: path for name, path in paths.items() if files.get(name) not in kept}
     workspace = start(jobs, quiet)
     recognizer = asr.Recognizer.load(model, workspace=workspace)
     recognizer = replace(recognizer, search=overridden(recognizer.search, beam=beam, max_active=max_active))
@@ -86,95 +85,45 @@ def transcribe(
             source = sys.stdin.buffer.read() if str(path) == "-" else path
             return recognizer.transcribe(source, channel=channel, nbest=nbest if form == "json" else 0)
         except AudioError as error:
-            if len(paths) == 1:
-                raise
             return error
 
     transcripts, failures = {}, {}
     outcomes = workspace.map(recognise, list(paths.values()), "Transcribing" if len(paths) > 1 else "")
     for name, outcome in zip(paths, outcomes, strict=True):
         if isinstance(outcome, AudioError):
+            if folder:
+                outputs.discard(files[name])
+            if single:
+                raise outcome
             failures[name] = str(outcome)
-        elif out and (apart or out.is_dir()):
-            write_text(out / file_name(name, form), document(name, outcome, form))
-        elif len(paths) == 1:
-            emit(document(name, outcome, form), out)
+        elif folder:
+            outputs.write(files[name], document(name, outcome, form))
+        elif single or form in ("srt", "vtt", "textgrid"):
+            emit(document(name, outcome, form), target, overwrite)
         else:
             transcripts[name] = outcome
     if transcripts:
-        emit(render(transcripts, form), out)  # type: ignore[arg-type]
+        emit(render(transcripts, form), target, overwrite)  # type: ignore[arg-type]
     report_failures(failures, "transcribed")
+    report_kept(kept)
     if failures:
         raise typer.Exit(1)
 
 
 def _named(audio: list[Path]) -> dict[str, Path]:
-    """By their stems, or by their paths where stems are shared."""
-    paths, named = list(dict.fromkeys(audio)), dict[str, Path]()
-    distinct = len({path.stem for path in paths}) == len(paths)
-    for path in paths:
-        name = "stdin" if str(path) == "-" else "_".join((path.stem if distinct else str(path)).split())
+    """By their stems, or by their paths where stems are shared. A folder's are named as in its corpus."""
+    from asr.corpus.fields import as_id
+    from asr.corpus.folder import find_recordings
+
+    stems: dict[Path, str] = {}
+    for given in audio:
+        if not (recordings := find_recordings(given) if given.is_dir() else [(as_id(given.stem), given)]):
+            raise InputError(f"{given} holds no audio. Give recordings, or a folder of them.")
+        stems |= {path: stem for stem, path in recordings}
+    distinct, named = len(set(stems.values())) == len(stems), dict[str, Path]()
+    for path, stem in stems.items():
+        name = "stdin" if str(path) == "-" else stem if distinct else as_id(str(path))
         while not name or name in named:
             name += "_"
         named[name] = path
     return named
-
-
-def align(
-    corpus: options.CorpusPath,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets a file for each utterance, and scores.tsv.")],
-    model: options.DefaultModel = None,
-    form: Annotated[
-        Literal["textgrid", "ctm", "json", "srt", "vtt"],
-        typer.Option("--format", case_sensitive=False, help="textgrid and json have phones too."),
-    ] = "textgrid",
-    lexicon: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="Pronunciations, in the model's phones, to use in place of its own."
-        ),
-    ] = None,
-    allow_commands: options.AllowCommands = False,
-    encoding: options.Encoding = None,
-    scheduler: options.Scheduler = None,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
-) -> None:
-    """Find the times of a corpus's words and phones, and list where transcripts and speech seem to differ."""
-    from asr.alignment.aligner import align_each
-    from lm import read_lexicon
-
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. Give --out the name of a folder.")
-    recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet, None, scheduler))
-    phones = recognizer.system.hmms.phones
-    results = align_each(
-        recognizer,
-        asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding),
-        lexicon=read_lexicon(lexicon, phones=phones, encoding=encoding) if lexicon else None,
-    )
-    scored = {}
-    for name, aligned in results:
-        details = {"score": round(aligned.score, 3), "doubts": aligned.doubts}
-        write_text(out / file_name(name, form), document(name, aligned.transcript, form, details))
-        scored[name] = replace(aligned, transcript=asr.Transcript.of())
-    if not scored:
-        raise InputError(f"No utterance of {corpus} could be aligned.")
-    _report(scored, out / "scores.tsv")
-
-
-def _report(results: Mapping[str, "Aligned"], table: Path) -> None:
-    ranked = sorted(results.items(), key=lambda pair: (not pair[1].doubts, pair[1].score))
-    rows = (
-        # A spreadsheet would take an id that begins with one of these marks for a formula.
-        ["'" * name.startswith(tuple('=+-@"')) + name, f"{aligned.score:.3f}", "; ".join(aligned.doubts)]
-        for name, aligned in ranked
-    )
-    write_text(table, "".join("\t".join(row) + "\n" for row in [["utterance", "score", "doubts"], *rows]))
-    log.info("Aligned %d utterances. Their scores are in %s", len(results), table)
-    if doubtful := [(name, aligned) for name, aligned in ranked if aligned.doubts]:
-        lines = "".join(
-            f"\n  {name} (score {aligned.score:.2f}): {'; '.join(aligned.doubts[:_LISTED])}"
-            for name, aligned in doubtful[:_LISTED]
-        )
-        log.warning("%d of %d alignments are doubtful:%s", len(doubtful), len(results), lines)

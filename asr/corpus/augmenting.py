@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from asr.corpus.corpus import Corpus, Utterance
-from asr.corpus.folder import AUDIO_SUFFIXES
+from asr.corpus.fields import AUDIO_SUFFIXES
 from asr.corpus.room import Room
 from asr.runtime.errors import InputError
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asr.corpus.annotation import Annotation
 from asr.corpus.room import Room
 from asr.runtime.errors import InputError
 
@@ -37,10 +38,10 @@ class Command:
 
 
 class Origin(NamedTuple):
-    """The name of the recording that an utterance is part of; for a turn, also its file and its tier."""
+    """The name of an utterance's recording; for a turn, also its annotation and its tier."""
 
     recording: str
-    annotation: Path | None = None
+    annotation: Annotation | None = None
     tier: str = ""
 
 
@@ -90,6 +91,12 @@ class Utterance:
             return duration(self._source()) - self.start > seconds
         except AudioError:
             return False
+
+    def recording_seconds(self) -> float:
+        """The length of the whole recording. Raises `frontend.AudioError`."""
+        from frontend import duration
+
+        return duration(self._source())
 
     def _source(self) -> Path | bytes:
         return self.audio.run() if isinstance(self.audio, Command) else self.audio

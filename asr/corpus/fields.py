@@ -5,11 +5,17 @@ import os
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from asr.runtime.errors import InputError
 from lm import TextError, read_lines
+
+AUDIO_SUFFIXES = frozenset(
+    {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au", ".caf", ".w64"}
+    | {".m4a", ".aac", ".wma", ".mp4", ".mkv", ".mov", ".webm"}
+)
 
 T = TypeVar("T")
 Lines = list[tuple[int, str]]  # each with its number
@@ -39,6 +45,20 @@ def as_id(name: str) -> str:
     """Make one word of a name: white space becomes `_`, and accents are composed (macOS splits them)."""
     printable = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
     return "_".join(unicodedata.normalize("NFC", printable).split())
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """The files' stems, with as many of their folders before them as it takes to tell them apart."""
+    places = [(*path.parent.parts[bool(path.anchor) :], path.stem) for path in paths]
+    wanted, depth = len({as_id("-".join(place)) for place in places}), 1
+    while len(set(names := [as_id("-".join(place[-depth:])) for place in places])) < wanted:
+        depth += 1
+    return names
+
+
+def whole_text(lines: Lines) -> str:
+    """With blank lines put back, so that a parser's line numbers are the file's."""
+    return "".join("\n" * (number - last) + line for (last, _), (number, line) in pairwise([(1, ""), *lines]))
 
 
 def split_entry(number: int, line: str) -> Entry:

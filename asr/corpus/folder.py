@@ -1,65 +1,91 @@
-"""Folders of audio, with a transcript beside each file or, as in LibriSpeech, one for each chapter."""
+"""Folders of audio, with each transcript beside its recording or in a parallel folder."""
 
 import logging
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from asr.corpus.corpus import Utterance
-from asr.corpus.fields import Faults, as_id, noting, read_entries
-from lm import read_lines
+from asr.corpus.fields import AUDIO_SUFFIXES, as_id, distinct_names
+from asr.corpus.published import read_librispeech, read_release
+from asr.corpus.transcripts import TRANSCRIPT_SUFFIXES, TranscriptReader
 
 logger = logging.getLogger(__name__)
 
-AUDIO_SUFFIXES = frozenset(
-    {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au", ".caf", ".w64"}
-    | {".m4a", ".aac", ".wma", ".mp4", ".mkv", ".mov", ".webm"}
+# As VCTK has wav48/p225 and txt/p225, and TED-LIUM has sph and stm.
+_AUDIO_FOLDER = re.compile(r"wav.*|audio.*|sph|flac|mp3|clips|recordings|sounds?|media", re.IGNORECASE)
+_TEXT_FOLDER = re.compile(
+    r"txt|stm|eaf|srt|vtt|(text|lab|label|transcript|transcription|textgrid|annotation|subtitle)s?",
+    re.IGNORECASE,
 )
-_TRANSCRIPT_SUFFIXES = (".lab", ".txt")
 
 
-def read_folder(root: Path, encoding: str | None, faults: Faults) -> Iterator[Utterance]:
-    """With `faults`, transcripts without a recording are named too."""
+def read_folder(root: Path, reader: TranscriptReader) -> Iterator[Utterance]:
+    """If the reader collects faults, transcripts without a recording are named too."""
     root = root.absolute()
-    for folder, files in _walk(root):
-        recordings = [file for file in files if file.suffix.lower() in AUDIO_SUFFIXES]
-        if chapters := [file for file in files if file.name.endswith(".trans.txt")]:
-            yield from _librispeech(chapters, recordings, encoding)
+    tree, listed = dict(_walk(root)), set[Path]()
+    entries: dict[Path, tuple[str, Path | None]] = {}  # each recording's speaker and transcript
+    for folder, files in tree.items():
+        if folder in listed or folder.parent in listed:
+            listed.add(folder)
             continue
-        speaker = None if folder == root else as_id(folder.relative_to(root).as_posix())
-        beside = {(as_id(file.stem), file.suffix.lower()): file for file in files}
-        for audio in recordings:
-            name = as_id(audio.stem)
-            transcripts = [
-                beside[name, suffix] for suffix in _TRANSCRIPT_SUFFIXES if (name, suffix) in beside
-            ]
-            yield Utterance(
-                name,
-                speaker or name,
-                audio,
-                _read_text(transcripts[0], encoding, faults) if transcripts else None,
-            )
-        if faults is not None:
-            recorded = {as_id(audio.stem) for audio in recordings}
-            for (name, suffix), file in beside.items():
-                if suffix in _TRANSCRIPT_SUFFIXES and name not in recorded:
-                    logger.warning("%s has no recording of the same name, so it is not used.", file)
+        recordings = _recordings(files)
+        if chapters := [file for file in files if file.name.endswith(".trans.txt")]:
+            reader.used.update(files)
+            yield from read_librispeech(chapters, recordings, reader.encoding)
+            continue
+        if not _is_transcribed(tree, folder) and (
+            release := read_release(folder, reader.encoding, reader.faults)
+        ):
+            reader.used.update(files)
+            listed.add(release[1])
+            yield from release[0]
+        transcripts, speaker = reader.match(recordings, files), folder.relative_to(root)
+        if recordings and not transcripts and (parallel := _parallel(tree, root, folder)):
+            transcripts, speaker = reader.match(recordings, parallel[0]), parallel[1]
+        entries |= {audio: (as_id("/".join(speaker.parts)), transcripts.get(audio)) for audio in recordings}
+    names = distinct_names([audio.relative_to(root) for audio in entries])
+    for name, (audio, (label, transcript)) in zip(names, entries.items(), strict=True):
+        yield from reader.utterances(Utterance(name, label or name, audio), transcript)
+    if reader.faults is not None:
+        for file in (file for files in tree.values() for file in files if file not in reader.used):
+            if file.suffix.lower() in TRANSCRIPT_SUFFIXES:
+                logger.warning("%s has no recording of the same name, so it is not used.", file)
 
 
-def _read_text(path: Path, encoding: str | None, faults: Faults) -> str | None:
-    with noting(faults):
-        return " ".join(line.strip() for _, line in read_lines(path, encoding=encoding))
+def find_recordings(root: Path) -> list[tuple[str, Path]]:
+    """The audio files in a folder and below it, with the names that they have in its corpus."""
+    recordings = [audio for _, files in _walk(root) for audio in _recordings(files)]
+    return list(
+        zip(distinct_names([audio.relative_to(root) for audio in recordings]), recordings, strict=True)
+    )
+
+
+def _recordings(files: list[Path]) -> list[Path]:
+    """Without converted copies such as SA1.WAV.wav, which some editions of TIMIT have."""
+    audio = {file.name: file for file in files if file.suffix.lower() in AUDIO_SUFFIXES}
+    return [file for file in audio.values() if file.stem not in audio]
+
+
+def _is_transcribed(tree: Mapping[Path, list[Path]], folder: Path) -> bool:
+    """Whether the audio of a release has been given transcript files, which then count before its list."""
+    files = [*tree.get(folder / "wavs", ()), *tree.get(folder / "clips", ())]
+    stems = {audio.stem for audio in _recordings(files)}
+    return any(file.suffix.lower() in (".lab", ".txt") and file.stem in stems for file in files)
+
+
+def _parallel(tree: Mapping[Path, list[Path]], root: Path, folder: Path) -> tuple[list[Path], Path] | None:
+    """The files at the same place in a tree of transcripts, and that place, which names the speaker."""
+    for top in (folder, *folder.parents):
+        if top == root:
+            break
+        if _AUDIO_FOLDER.fullmatch(top.name):
+            twins = [twin for twin in sorted(top.parent.iterdir()) if _TEXT_FOLDER.fullmatch(twin.name)]
+            place = folder.relative_to(top)
+            if twins := [twin for twin in twins if twin in tree]:
+                return [file for twin in twins for file in tree.get(twin / place, ())], place
     return None
-
-
-def _librispeech(chapters: list[Path], recordings: list[Path], encoding: str | None) -> Iterator[Utterance]:
-    texts = {name: text for file in chapters for _, name, text in read_entries(file, encoding).values()}
-    # Recipes convert the FLAC files in place, so of several copies of an utterance the original is taken.
-    originals_last = sorted(recordings, key=lambda file: file.suffix == ".flac")
-    audio = {name: chapters[0].parent / f"{name}.flac" for name in texts}
-    audio |= {as_id(file.stem): file for file in originals_last}
-    for name, file in audio.items():
-        yield Utterance(name, name.partition("-")[0], file, texts.get(name))
 
 
 def _walk(root: Path) -> Iterator[tuple[Path, list[Path]]]:

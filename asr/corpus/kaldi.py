@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from asr.corpus.corpus import Command, Utterance
+from asr.corpus.corpus import Command, Origin, Utterance
 from asr.corpus.fields import (
     Entry,
     Faults,
@@ -60,13 +60,13 @@ def _recording(folders: list[Path], allow_commands: bool, entry: Entry, where: s
     if re.search(r"\.ark:\d+$", source):
         raise InputError(f"{where}: audio inside a Kaldi archive is not read. Extract it with wav-copy.")
     if not source.endswith("|"):
-        return Utterance(name, name, find_audio(source.strip('"'), folders))
+        return Utterance(name, name, find_audio(source.strip('"'), folders), origin=Origin(name))
     if not allow_commands:
         raise InputError(
             f"{where}: the audio comes from a shell command, `{source}`. If you trust the file, "
             "pass --allow-commands (in Python, allow_commands=True)."
         )
-    return Utterance(name, name, Command(source.removesuffix("|").strip()))
+    return Utterance(name, name, Command(source.removesuffix("|").strip()), origin=Origin(name))
 
 
 def _segment(recordings: dict[str, Utterance], entry: Entry, where: str) -> Utterance:

@@ -1,188 +1,132 @@
-"""Manifests: a row for each utterance, as CSV, TSV or JSON Lines."""
+"""Manifests: a row for each utterance."""
 
-import csv
-import json
+import logging
 import re
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
-from asr.corpus.corpus import Utterance
+from asr.corpus.columns import find_columns, ignored_headings, unit_of
+from asr.corpus.corpus import Origin, Utterance
 from asr.corpus.fields import (
     Faults,
     Lines,
     as_id,
     by_id,
     check_span,
+    distinct_names,
     find_audio,
     noting,
     parse_channel,
-    parse_seconds,
 )
+from asr.corpus.markup import spoken_text
+from asr.corpus.tables import Record, find_header, is_json, is_ljspeech, read_records
+from asr.corpus.times import parse_time
 from asr.runtime.errors import InputError
 from lm import read_lines
 
-# The names that each field goes by, best first, compared without case, spaces or underscores.
-_NAMES = {
-    "audio": "audio audiofilepath audiopath audiofile wav wavfilename wavpath path filepath filename file",
-    "text": "text transcript transcription sentence words wrd",
-    "speaker": "speaker speakerid spk spkid clientid",
-    "id": "id utteranceid uttid utt key",
-    "start": "start starttime begin offset",
-    "end": "end endtime",
-    "duration": "duration",
-    "channel": "channel",
-}
-_DELIMITERS = "\t,;|"
-_MOST_TITLE_LINES = 10
+logger = logging.getLogger(__name__)
 
 Rows = Iterable[tuple[int, dict[str, str]]]
+
+_columns = lru_cache(maxsize=16)(find_columns)  # most rows share their headings
+
+
+def read_manifest(path: Path, encoding: str | None, faults: Faults) -> Iterable[Utterance]:
+    records = list(read_records(path, list(read_lines(path, encoding=encoding)), faults))
+    layouts = dict.fromkeys(tuple(headings) for _, headings, _ in records)
+    if ignored := dict.fromkeys(heading for headings in layouts for heading in ignored_headings(headings)):
+        logger.warning(
+            "%s: these columns are ignored: %s. Those that are read are named audio, text, speaker, id, "
+            "start, end, duration and channel.",
+            path,
+            ", ".join(map(repr, ignored)),
+        )
+    return to_utterances(path, _rows(path, records, faults), faults)
 
 
 def holds_transcripts(lines: Lines) -> bool:
     """Whether the lines are a table with a column of text, and not plain lines that resemble a header."""
-    if _is_json(lines):
+    if is_json(lines):
         return True
-    header = _find_header(lines)
-    return header is not None and "text" in _columns(lines[header[0]][1].split(header[1]))
+    if header := find_header(lines):
+        return "text" in find_columns(lines[header[0]][1].split(header[1]))
+    return is_ljspeech(lines) and all("|" in line for _, line in lines)
 
 
 def read_rows(path: Path, lines: Lines, faults: Faults = None) -> Rows:
-    """Yield each row's line number, and its cells by field."""
-    if not _is_json(lines):
-        yield from _table_rows(path, lines, faults)
-        return
-    for number, line in lines:
-        with noting(faults):
-            yield number, _json_row(line, f"{path}, line {number}")
-
-
-def read_manifest(path: Path, encoding: str | None, faults: Faults) -> Iterable[Utterance]:
-    return to_utterances(path, read_rows(path, list(read_lines(path, encoding=encoding)), faults), faults)
+    """Yield each row's line number, and its cells by field. Times are turned into seconds."""
+    return _rows(path, read_records(path, lines, faults), faults)
 
 
 def to_utterances(path: Path, rows: Rows, faults: Faults = None) -> Iterable[Utterance]:
-    # Common Voice keeps its audio in `clips`, beside the manifest.
-    folders, numbered = [path.parent, path.parent / "clips", Path.cwd()], []
+    # Common Voice keeps its audio in `clips`, and LJSpeech in `wavs`.
+    folders, numbered = [path.parent, path.parent / "clips", Path.cwd(), path.parent / "wavs"], []
     for number, row in rows:
         with noting(faults):
-            utterance = _utterance(row, folders, f"{path}, line {number}")
-            numbered.append((number, utterance.id, utterance))
-    return by_id(path, numbered, faults).values()
+            numbered.append((number, _utterance(row, folders, f"{path}, line {number}")))
+    named = _named([utterance for _, utterance in numbered])
+    entries = (
+        (number, utterance.id, utterance) for (number, _), utterance in zip(numbered, named, strict=True)
+    )
+    return by_id(path, entries, faults).values()
 
 
-def _utterance(row: dict[str, str], folders: list[Path], where: str) -> Utterance:
-    if not row.get("audio"):
-        raise InputError(f"{where}: no audio file is named. Give its path as `audio`, or remove the row.")
-    audio = find_audio(row["audio"], folders)
-    recording = as_id(audio.stem)
-    start = parse_seconds(row.get("start") or "0", where)
-    end = parse_seconds(row["end"], where) if row.get("end") else None
-    # A duration with no start only describes the file, and is often rounded.
-    if end is None and row.get("start") and row.get("duration"):
-        end = start + parse_seconds(row["duration"], where)
-    check_span(start, end, where)
-    channel = parse_channel(row["channel"], where) if row.get("channel") else None
-    name = as_id(row.get("id", "")) or (f"{recording}-{round(start * 1000):08d}" if start else recording)
-    speaker = as_id(row.get("speaker", "")) or recording
-    return Utterance(name, speaker, audio, row.get("text"), start, end, channel)
-
-
-def _columns(headings: Iterable[str]) -> dict[str, int]:
-    """Return the position of each field that has a heading."""
-    plain = [re.sub(r"[\W_]", "", heading).lower() for heading in headings]
-    return {
-        field: plain.index(name)
-        for field, names in _NAMES.items()
-        for name in reversed(names.split())
-        if name in plain
-    }
-
-
-def _is_json(lines: Lines) -> bool:
-    return bool(lines and re.match(r'\s*\{\s*"', lines[0][1]))
-
-
-def _json_row(line: str, where: str) -> dict[str, str]:
-    try:
-        record = json.loads(line)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{where}: not JSON ({error.msg}, column {error.colno}). Write one whole object on each line."
-        ) from None
-    except (RecursionError, ValueError):  # brackets or digits without end
-        record = None
-    if not isinstance(record, dict):
-        raise InputError(f'{where}: not an object. Write {{"audio": ..., "text": ...}}.')
-    items = [(key, value) for key, value in record.items() if value is not None]
-    row = {}
-    for field, position in _columns(key for key, _ in items).items():
-        key, value = items[position]
-        if isinstance(value, list | dict):
-            raise InputError(f"{where}: {key!r} is nested. Give a string or a number.")
-        row[field] = str(value).strip()
-        if re.search("[\0\ud800-\udfff]", row[field]):
-            raise InputError(f"{where}: {key!r} has an escape that is no character. Remove it.")
-    return row
-
-
-def _find_header(lines: Lines) -> tuple[int, str] | None:
-    """Return the index and the delimiter of the line, below any title, that names the most columns."""
-    best, most = None, 0
-    for index, (_, line) in enumerate(lines[: _MOST_TITLE_LINES + 1]):
-        for delimiter in _DELIMITERS:
-            columns = _columns(line.split(delimiter))
-            if ("audio" in columns or columns.keys() >= {"id", "text"}) and len(columns) > most:
-                best, most = (index, delimiter), len(columns)
-    return best
-
-
-def _table_rows(path: Path, lines: Lines, faults: Faults) -> Rows:
-    if (header := _find_header(lines)) is None:
-        raise InputError(
-            f"{path}: no header names a column of audio files. A manifest starts with a line such as "
-            "`audio,text,speaker`, or holds a JSON object on each line."
-        )
-    index, delimiter = header
-    (_, headings), *records = _split_cells(path, lines[index:], delimiter)
-    columns = _columns(headings)
-    for number, cells in records:
-        if not any(cells) or cells == headings:
-            continue
-        row = {field: cells[position] for field, position in columns.items() if position < len(cells)}
-        if delimiter != ",":
-            row |= {time: row[time].replace(",", ".") for time in row.keys() & {"start", "end", "duration"}}
+def _rows(path: Path, records: Iterable[Record], faults: Faults) -> Rows:
+    for number, headings, cells in records:
+        where = f"{path}, line {number}"
+        columns = {field: i for field, i in _columns(tuple(headings)).items() if i < len(cells)}
         with noting(faults):
-            if any(cells[len(headings) :]):
-                raise InputError(
-                    f"{path}, line {number}: {len(cells)} cells under {len(headings)} headings. "
-                    f"Put double quotes around text that holds {delimiter!r}."
-                )
+            row = {field: _cell(headings[i], cells[i], where) for field, i in columns.items()}
+            # A duration with no start only describes the file, and is often rounded.
+            if row.get("end") or not row.get("start"):
+                row.pop("duration", None)
+            for field in filter(row.get, ("start", "end", "duration")):
+                row[field] = repr(parse_time(row[field], where, unit_of(headings[columns[field]])))
             yield number, row
 
 
-def _split_cells(path: Path, lines: Lines, delimiter: str) -> list[tuple[int, list[str]]]:
-    """Split lines into records, each with the number of its first line."""
-    # Spaces after a closing quote would fail the strict reader, which is what notices an open quote.
-    quoted = re.compile(rf'("(?:[^"]|"")*+")(?: +(?={re.escape(delimiter)}|$))?')
-    reader = csv.reader(
-        (quoted.sub(r"\1", line) + "\n" for _, line in lines),
-        delimiter=delimiter,
-        skipinitialspace=True,
-        strict=True,
-    )
-    records, first = [], 0
-    try:
-        for cells in reader:
-            if delimiter == "\t" and any("\t" in cell and "\n" in cell for cell in cells):
-                raise csv.Error("a quote spans rows")
-            records.append((lines[first][0], cells))
-            first = reader.line_num
-    except csv.Error as error:
-        if delimiter != "\t":
-            raise InputError(
-                f"{path}, line {lines[first][0]}: cannot split the row ({error}). "
-                "Close each quoted cell, and double the quotes inside it."
-            ) from None
-        # Many TSV files, Common Voice's among them, know no quoting: a quote there is only text.
-        records = [(number, line.split("\t")) for number, line in lines]
-    return [(number, [cell.strip().replace("\n", " ") for cell in cells]) for number, cells in records]
+def _cell(heading: str, value: Any, where: str) -> str:
+    if isinstance(value, list | dict):
+        raise InputError(f"{where}: {heading!r} is nested. Give a string or a number.")
+    if re.search("[\0\ud800-\udfff]", text := str(value).strip()):
+        raise InputError(f"{where}: {heading!r} has an escape that is no character. Remove it.")
+    return text
+
+
+def _utterance(row: dict[str, str], folders: list[Path], where: str) -> Utterance:
+    """Its id and its speaker are empty if the row gives none."""
+    if not row.get("audio"):
+        raise InputError(f"{where}: no audio file is named. Give its path as `audio`, or remove the row.")
+    start, end = float(row.get("start") or 0), float(row["end"]) if row.get("end") else None
+    if row.get("duration"):
+        end = start + float(row["duration"])
+    check_span(start, end, where)
+    channel = parse_channel(row["channel"], where) if row.get("channel") else None
+    speaker = row.get("speaker", "")
+    text = spoken_text(row["text"].splitlines(), speaker) if "text" in row else None
+    audio = find_audio(row["audio"], folders)
+    return Utterance(as_id(row.get("id", "")), as_id(speaker), audio, text, start, end, channel)
+
+
+def _named(utterances: list[Utterance]) -> list[Utterance]:
+    """With the ids and speakers that the rows left out. Speakers who start at once are told apart."""
+    paths = [Path(str(utterance.audio)) for utterance in utterances]
+    recordings = distinct_names(paths)
+    unnamed = iter(distinct_names([path for path, u in zip(paths, utterances, strict=True) if not u.id]))
+    ids = [u.id or next(unnamed) + (f"-{round(u.start * 1000):08d}" if u.start else "") for u in utterances]
+    uses = Counter(ids)
+    return [
+        replace(
+            utterance,
+            id=f"{name}-{utterance.speaker}"
+            if uses[name] > 1 and utterance.speaker and not utterance.id
+            else name,
+            speaker=utterance.speaker or recording,
+            origin=Origin(recording),
+        )
+        for utterance, name, recording in zip(utterances, ids, recordings, strict=True)
+    ]

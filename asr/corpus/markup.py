@@ -49,9 +49,14 @@ def split_labels(lines: Sequence[str], speaker: str = "") -> list[tuple[str, str
     "Remember: ..." has the shape of a label too. So a name counts as one only if it could hardly be
     speech, or if the transcript as a whole is laid out as a dialogue.
     """
-    matches = [match if (match := _LABEL.match(line)) and _is_name(match[1]) else None for line in lines]
-    names = Counter(match[1] for match in matches if match)
-    dialogue = names.total() > max(1, len(lines) / 2) or sum(count > 1 for count in names.values()) > 1
+    heads = [match[1] if (match := _LABEL.match(line)) else "" for line in lines]
+    every_line = all(head.isascii() and head.isalpha() for head in heads)
+    names = Counter(head for head in heads if head and (every_line or _is_name(head)))
+    dialogue = (
+        names.total() > max(1, len(lines) / 2)
+        or (len(names) > 1 and heads[0] in names)
+        or sum(count > 1 for count in names.values()) > 1
+    )
 
     def is_label(name: str, line: str) -> bool:
         capitals = name.isupper() and (len(name) == 1 or not line.isupper())
@@ -97,7 +102,7 @@ def _without_times(lines: list[str]) -> list[str]:
             if not (_CUE_TIMES.match(line) or line.startswith("WEBVTT"))
             and not (line.isdecimal() and _CUE_TIMES.match(following))
         ]
-    lines = [_STAMP.sub(" ", line).strip() for line in lines]
+    lines = [" ".join(part.strip() for part in _STAMP.split(line)).strip() for line in lines]
     headings = [match if (match := _TRAILING_TIME.fullmatch(line)) else None for line in lines]
     if len(lines) > 1 and headings[0] and _is_name(headings[0][1]):  # "Ann Lee  0:03" above each turn
         lines = [
@@ -119,6 +124,6 @@ def _without_times(lines: list[str]) -> list[str]:
 
 def _are_times(start: str, end: str) -> bool:
     """Whether two numbers that begin a transcript are seconds or sample counts, and not years or digits."""
-    return (
-        "." in end and ("." in start or start == "0") if "." in start + end else int(end) - int(start) > 3000
-    )
+    if start == "0":
+        return "." in end or int(end) >= 1000
+    return "." in start and "." in end

@@ -34,7 +34,7 @@ def render(
                 for w in transcript.words
             ]
         else:
-            record = {"id": name, **_record(transcript), **(details or {}).get(name, {})}
+            record = {"id": name, **json_record(transcript), **(details or {}).get(name, {})}
             lines.append(json.dumps(record, ensure_ascii=False))
     return "".join(line + "\n" for line in lines)
 
@@ -47,13 +47,9 @@ def document(
 
     if form in ("json", "ctm"):
         return render({name: transcript}, form, {name: details or {}})
-    writers = {
-        "txt": "{}\n".format,
-        "srt": subtitles.srt,
-        "vtt": subtitles.vtt,
-        "textgrid": textgrid.textgrid,
-    }
-    return writers[form](transcript)
+    if form in ("srt", "vtt"):
+        return (subtitles.srt if form == "srt" else subtitles.vtt)([("", transcript)])
+    return textgrid.textgrid(transcript) if form == "textgrid" else f"{transcript}\n"
 
 
 def file_name(name: str, form: Document) -> str:
@@ -62,7 +58,7 @@ def file_name(name: str, form: Document) -> str:
     return f"{safe}.{'TextGrid' if form == 'textgrid' else form}"
 
 
-def _record(transcript: "Transcript") -> dict[str, Any]:
+def json_record(transcript: "Transcript") -> dict[str, Any]:
     words = [
         {"word": w.text, "start": w.start, "end": w.end, "confidence": round(w.confidence, 4)}
         | (

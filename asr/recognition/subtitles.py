@@ -9,19 +9,29 @@ from asr.recognition.transcripts import Transcript, Word
 _LINE = 42  # characters; a cue has up to two lines
 _LONGEST, _PAUSE = 6.0, 0.7  # seconds
 
+Turns = Sequence[tuple[str, Transcript]]  # each with its speaker, or ""
 
-def srt(transcript: Transcript) -> str:
+
+def srt(turns: Turns) -> str:
     # SRT has no escapes. A word joiner, which is invisible, keeps players from reading a tag.
     inert = {ord(mark): mark + "\u2060" for mark in "<{"}
     return "".join(
         f"{number}\n{_span(cue, ',')}\n{_lines(cue).translate(inert)}\n\n"
-        for number, cue in enumerate(_cues(transcript.words), 1)
+        for number, (_, cue) in enumerate(_in_order(turns), 1)
     )
 
 
-def vtt(transcript: Transcript) -> str:
-    cues = (f"{_span(cue, '.')}\n{html.escape(_lines(cue), False)}\n\n" for cue in _cues(transcript.words))
-    return "WEBVTT\n\n" + "".join(cues)
+def vtt(turns: Turns) -> str:
+    blocks = ["WEBVTT"]
+    for speaker, cue in _in_order(turns):
+        voice_tag = f"<v {html.escape(speaker, False)}>" if speaker else ""
+        blocks.append(f"{_span(cue, '.')}\n{voice_tag}{html.escape(_lines(cue), False)}")
+    return "".join(f"{block}\n\n" for block in blocks)
+
+
+def _in_order(turns: Turns) -> list[tuple[str, Sequence[Word]]]:
+    cues = [(speaker, cue) for speaker, transcript in turns for cue in _cues(transcript.words)]
+    return sorted(cues, key=lambda pair: pair[1][0].start)
 
 
 def _cues(words: Sequence[Word]) -> Iterator[Sequence[Word]]:

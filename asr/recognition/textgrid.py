@@ -1,41 +1,90 @@
 """Transcripts as Praat's TextGrids, in the long text form."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import chain
 
-from asr.recognition.transcripts import Phone, Transcript, Word
+from asr.corpus.annotation import Interval, Tier
+from asr.recognition.transcripts import Transcript, Word
 
 _SHORTEST = 0.001  # seconds; Praat refuses a TextGrid of no length
+_SLIGHT = 0.001  # seconds of overlap, which come from rounding
 
 
 def textgrid(transcript: Transcript) -> str:
-    """Tiers of words and of phones. Empty intervals fill the pauses, so each covers the recording exactly."""
-    end = transcript.seconds or _SHORTEST
-    tiers: dict[str, Iterable[Word | Phone]] = {
-        "words": transcript.words,
-        "phones": [phone for word in transcript.words for phone in word.phones],
-    }
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {end}"]
-    lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for number, (name, labels) in enumerate(tiers.items(), 1):
-        intervals = _covering(labels, end)
-        fields = ['class = "IntervalTier"', f'name = "{name}"', "xmin = 0", f"xmax = {end}"]
-        fields.append(f"intervals: size = {len(intervals)}")
-        for i, (text, start, stop) in enumerate(intervals, 1):
-            quoted = text.replace('"', '""')
-            fields += [
-                f"intervals [{i}]:",
-                f"    xmin = {start}",
-                f"    xmax = {stop}",
-                f'    text = "{quoted}"',
-            ]
-        lines += [f"    item [{number}]:", *(f"        {field}" for field in fields)]
+    return tiers_as_textgrid(word_tiers(transcript.words), transcript.seconds)
+
+
+def word_tiers(words: Sequence[Word], speaker: str = "") -> list[Tier]:
+    """Tiers of words and of phones, named as the Montreal Forced Aligner names them."""
+    prefix, phones = f"{speaker} - " if speaker else "", [phone for word in words for phone in word.phones]
+    return [
+        Tier(f"{prefix}words", tuple(Interval(word.start, word.end, word.text) for word in words)),
+        Tier(f"{prefix}phones", tuple(Interval(phone.start, phone.end, phone.text) for phone in phones)),
+    ]
+
+
+def tiers_as_textgrid(tiers: Iterable[Tier], seconds: float) -> str:
+    """Empty intervals fill the pauses, so that each tier covers the recording exactly.
+
+    A tier cannot hold intervals that overlap, so those go on to a further one, as `name (2)`.
+    """
+    end, named = seconds or _SHORTEST, dict[str, Tier]()
+    for tier in chain.from_iterable(map(_without_overlaps, tiers)):
+        names = [tier.name, *(f"{tier.name} ({n})" for n in range(2, len(named) + 2))]
+        named[next(name for name in names if name not in named)] = tier
+    lines = [
+        'File type = "ooTextFile"',
+        'Object class = "TextGrid"',
+        "",
+        "xmin = 0",
+        f"xmax = {_number(end)}",
+    ]
+    lines += ["tiers? <exists>", f"size = {len(named)}", "item []:"]
+    for number, (name, tier) in enumerate(named.items(), 1):
+        lines += [f"    item [{number}]:", *(f"        {field}" for field in _fields(name, tier, end))]
     return "\n".join(lines) + "\n"
 
 
-def _covering(labels: Iterable[Word | Phone], end: float) -> list[Phone]:
+def _fields(name: str, tier: Tier, end: float) -> Iterator[str]:
+    yield f'class = "{"TextTier" if tier.points else "IntervalTier"}"'
+    yield from (f"name = {_quoted(name)}", "xmin = 0", f"xmax = {_number(end)}")
+    kind, entries = (
+        ("points", tier.intervals) if tier.points else ("intervals", _covering(tier.intervals, end))
+    )
+    yield f"{kind}: size = {len(entries)}"
+    for i, entry in enumerate(entries, 1):
+        start, stop, text = _number(entry.start), _number(entry.end), _quoted(entry.text)
+        yield f"{kind} [{i}]:"
+        if tier.points:
+            yield from (f"    number = {start}", f"    mark = {text}")
+        else:
+            yield from (f"    xmin = {start}", f"    xmax = {stop}", f"    text = {text}")
+
+
+def _without_overlaps(tier: Tier) -> list[Tier]:
+    layers: list[list[Interval]] = [[]]
+    for interval in sorted(tier.intervals, key=lambda interval: interval.start):
+        free = (layer for layer in layers if not layer or layer[-1].end <= interval.start + _SLIGHT)
+        if (layer := next(free, None)) is None:
+            layers.append(layer := [])
+        layer.append(interval)
+    return [tier._replace(intervals=tuple(layer)) for layer in layers]
+
+
+def _covering(labels: Iterable[Interval], end: float) -> tuple[Interval, ...]:
     intervals, time = [], 0.0
-    for label in [*labels, Phone("", end, end)]:
+    for label in [*labels, Interval(end, end, "")]:
         for text, until in ("", min(label.start, end)), (label.text, min(label.end, end)):
             if until > time:
-                intervals.append(Phone(text, time, time := until))
-    return intervals
+                intervals.append(Interval(time, time := until, text))
+    return tuple(intervals)
+
+
+def _number(seconds: float) -> str:
+    """Without an exponent, which some readers of TextGrids refuse."""
+    return f"{Decimal(str(seconds)):f}"
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'

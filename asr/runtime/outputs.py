@@ -6,7 +6,7 @@ a listed checksum, so one that the user has corrected is theirs.
 
 import hashlib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
@@ -28,13 +28,24 @@ class Outputs:
         self._overwrite = overwrite
         self._listed: dict[Path, set[str]] = {}
 
+    def is_ours(self, path: Path) -> bool:
+        return _has_content(path) and _entry(path) in self._entries(path.resolve().parent)
+
     def may_replace(self, path: Path) -> bool:
-        return self._overwrite or not _has_content(path) or self._is_ours(path)
+        return self._overwrite or not _has_content(path) or self.is_ours(path)
 
     def check(self, path: Path) -> None:
         """Raise `InputError` if writing here would lose a file of the user's."""
         if not self.may_replace(path):
-            raise InputError(refusal(path))
+            raise InputError(_refusal([path]))
+
+    def refused(self, paths: Iterable[Path | None]) -> list[Path]:
+        """Those of a batch's files that must stay as they are. If that is all of them, raise `InputError`."""
+        planned = [path for path in paths if path]
+        kept = [path for path in planned if not self.may_replace(path)]
+        if len(kept) == len(planned):
+            report_kept(kept)
+        return kept
 
     def write(self, path: Path, text: str | Iterable[str]) -> None:
         self.check(path)
@@ -43,7 +54,7 @@ class Outputs:
 
     def discard(self, path: Path) -> None:
         """Remove an earlier run's output, which no longer holds. A file of the user's stays."""
-        if _has_content(path) and self._is_ours(path):
+        if self.is_ours(path):
             path.unlink()
 
     def record(self, path: Path) -> None:
@@ -60,9 +71,6 @@ class Outputs:
         except OSError as error:
             log.warning("%s: %s. The next run will take %s for yours.", error.filename, error.strerror, path)
         listed.add(entry)
-
-    def _is_ours(self, path: Path) -> bool:
-        return _entry(path) in self._entries(path.resolve().parent)
 
     def _entries(self, folder: Path) -> set[str]:
         if folder not in self._listed:
@@ -82,9 +90,16 @@ def guarding(path: Path, overwrite: bool = False) -> Iterator[None]:
     outputs.record(path)
 
 
-def refusal(path: Path) -> str:
+def report_kept(paths: Sequence[Path]) -> None:
+    """End a batch with `InputError` if some of its files were not written, for the sake of the user's."""
+    if paths:
+        raise InputError(_refusal(paths))
+
+
+def _refusal(paths: Sequence[Path]) -> str:
+    others = f" Nor are {len(paths) - 1} more, such as {paths[-1].name}." if paths[1:] else ""
     return (
-        f"{path} is not replaced, as it is your file or has been changed since Latticework wrote it. "
+        f"{paths[0]} is not replaced, as Latticework did not write it or it has changed since.{others} "
         "Name another output, delete the file, or pass --overwrite where the command has it."
     )
 

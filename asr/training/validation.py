@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,12 +60,13 @@ def validate(
     lm: NgramModel | None = None,
     allow_commands: bool = False,
     encoding: str | None = None,
+    tiers: Collection[str] = (),
     workspace: Workspace | None = None,
 ) -> Validation:
     """Read every recording and transcript of a corpus, and check its words against a lexicon and an LM."""
     faults: list[str] = []
     with _warnings("asr.corpus") as oddities:
-        utterances = read_utterances(Path(path), allow_commands, encoding, faults)
+        utterances = read_utterances(Path(path), allow_commands, encoding, faults, tiers)
     problems = [Problem("unreadable text", "", fault, True) for fault in faults]
     problems += (Problem("bad id", "", fault, True) for fault in id_faults(utterances))
     problems += (Problem("loose ends", "", line, False) for line in oddities[threading.get_ident()])

@@ -8,6 +8,9 @@ import pytest
 
 import asr
 import lm
+from asr.corpus.textgrid import read_textgrid
+from asr.recognition.textgrid import tiers_as_textgrid
+from tests.asr.corpus.samples import TURNS
 from tests.damaged.damage import damage_bytes
 
 ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", 300))
@@ -57,11 +60,20 @@ def use_lexicon(path):
 
 
 def use_manifest(path):
-    for utterance in asr.load_corpus(path):
+    for utterance in (corpus := asr.load_corpus(path)):
         assert len(f"{utterance.id} {utterance.speaker}".encode().split()) == 2
         assert 0 <= utterance.start <= (utterance.start if utterance.end is None else utterance.end)
-        assert not utterance.lasts_over(1)  # its audio is missing, which must be no more than a failure
+        # Missing audio must be no more than a failure.
+        assert utterance.audio.name == f"{path.stem}.wav" or not utterance.lasts_over(1)
         (utterance.text or "").encode()
+    return corpus
+
+
+def use_turns(path):
+    path.with_suffix(".wav").touch()
+    if origin := use_manifest(path).utterances[0].origin:
+        grid = tiers_as_textgrid(origin.annotation.tiers, 10.0)
+        read_textgrid(path, list(enumerate(grid.split("\n"), 1)))
 
 
 def use_grammar(path):
@@ -85,6 +97,15 @@ FILES = {
         b'{"audio": "b.wav", "id": "b", "channel": 0}\n',
         use_manifest,
     ),
+    "array.json": (
+        b'[{"audio": "a.wav", "start_ms": 1500},\n {"audio": "b.wav", "end": "0:02"}]',
+        use_manifest,
+    ),
+    "metadata.csv": (b'LJ1|In 1455|In "fourteen fifty-five"\nLJ2|Hi, you.|\n', use_manifest),
+    **{
+        name.split("/")[-1]: (text.encode(), use_turns) for name, text in TURNS.items() if "short" not in name
+    },
+    "short.TextGrid": (TURNS["short/talk.TextGrid"].encode(), use_turns),
     "commands.gram": (JSGF, use_grammar),
 }
 

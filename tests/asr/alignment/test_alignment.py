@@ -116,7 +116,7 @@ def test_the_command_keeps_spelling_covers_the_file_and_lists_failures(
     assert {interval.start for interval in grid.getTier("words").entries} <= {
         interval.start for interval in grid.getTier("phones").entries
     }
-    assert (tmp_path / "out" / "scores.tsv").read_text().splitlines()[1].startswith("'=good\t0.")
+    assert (tmp_path / "out" / "scores.tsv").read_text().splitlines()[4].startswith("'=good\t0.")
 
 
 def test_unknown_words_are_guessed_given_or_left_to_the_filler(

@@ -26,9 +26,14 @@ def test_transcripts_lie_beside_the_audio_and_subfolders_are_speakers(write):
     ]
 
 
-def test_a_stem_used_twice_names_both_files(write):
-    with pytest.raises(InputError, match=r"ann/1\.wav and .*bob/1\.wav"):
-        load_corpus(write({"ann/1.wav": "", "bob/1.wav": ""}))
+def test_a_stem_under_two_speakers_is_two_utterances(write):
+    root = write({"ann/1.wav": "", "ann/1.txt": "one", "bob/1.wav": "", "bob/1.txt": "two"})
+    assert [(u.id, u.speaker, u.text) for u in load_corpus(root)] == [
+        ("ann-1", "ann", "one"),
+        ("bob-1", "bob", "two"),
+    ]
+    with pytest.raises(InputError, match=r"ann/1\.flac and .*ann/1\.wav"):
+        load_corpus(write({"ann/1.flac": ""}))
 
 
 def test_a_code_page_is_never_guessed(write):

@@ -26,6 +26,8 @@ SPREADSHEET = (
         'notes\tPATH\tsentence\tclient_id\n\ta 1.wav\tYes, "no"\tann\n\tb.wav\t=1+1\tbob\n',
         '{"audio_filepath": "a 1.wav", "text": "Yes, \\"no\\"", "speaker": "ann", "duration": 2}\n'
         '{"wav": "b.wav", "transcription": "=1+1", "spk": "bob", "end": null}\n',
+        '[\n{"audio": "a 1.wav",\n\n"text": "Yes, \\"no\\"", "speaker": "ann"}, '
+        '{"audio": "b.wav", "text": "=1+1", "speaker": "bob"}\n]',
     ],
 )
 def test_every_dialect_reads_as_the_clean_file(write, content):
@@ -75,12 +77,47 @@ def test_segments_of_a_recording_get_ids_and_share_its_speaker(write, content):
         ('audio,text\n\na.wav,"yes\nb.wav,no', "line 3: cannot split"),
         ("audio,text\n,yes", "line 2: no audio"),
         ("id,audio\nu,a.wav\nu,b.wav", "line 3.*'u'.*line 2"),
-        ("audio,start\na.wav,0:30", "line 2: '0:30' is not a time"),
+        ("audio,start\na.wav,0:75", "line 2: '0:75' is not a time"),
         ('{"audio": "a.wav"}\n{"audio": ', "line 2: not JSON"),
         ('{"audio": "a.wav"}\n[1]', "line 2: not an object"),
+        ('[{"audio": "a.wav"},\n\n{"text": "a"}]', "line 3: no audio"),
+        ('[{"audio": "a.wav"},\n', "line 1: not JSON"),
         ('{"audio": {"path": "a.wav"}}', "line 1: 'audio' is nested"),
     ],
 )
 def test_errors_name_the_line(write, content, message):
     with pytest.raises(InputError, match=f"list, {message}"):
         load_corpus(write({"list": content}) / "list")
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("start;stop", "61.5;62.25"),
+        ("onset;offset", "61,5;62,25"),
+        ("offset;duration_ms", "61.5;750"),
+        ("tmin;tmax", "61.5 s;62250ms"),
+        ("Start (ms);End [msec]", "61,500;62250"),
+        ("segment_start_sec;endTime", "61.5;1:02.25"),
+        ("Begin Time - hh:mm:ss.ms;End Time - ss.msec;Duration - msec", "00:01:01.500;62.25;750"),
+        ("from;to", "00:01:01,500;0:01:02,250"),
+    ],
+)
+def test_times_under_other_names_and_in_other_units(write, caplog, headings, cells):
+    (utterance,) = load_corpus(write({"list": f"audio;{headings}\na.wav;{cells}"}) / "list")
+    assert (utterance.start, utterance.end) == (61.5, 62.25) and not caplog.text
+
+
+def test_ignored_columns_are_named_once(write, caplog):
+    load_corpus(write({"list": "audio,start_sample,gender,cut\na.wav,16000,f,2\nb.wav,0,f,1"}) / "list")
+    assert len(caplog.records) == 1 and "ignored: 'start_sample', 'cut'." in caplog.text
+
+
+def test_shared_file_names_and_starts_get_distinct_ids(write):
+    root = write({"list": "audio,speaker,start\nann/1.wav,,\nbob/1.wav,,\nc/2.wav,x,1\nc/2.wav,y,1"})
+    assert [u.id for u in load_corpus(root / "list")] == [
+        "ann-1",
+        "bob-1",
+        "c-2-00001000-x",
+        "c-2-00001000-y",
+    ]

@@ -14,8 +14,10 @@ from praatio import textgrid
 
 import asr
 import frontend
+from asr.corpus.annotation import Interval, Tier
 from asr.features import segmentation
 from asr.recognition.formats import document
+from asr.recognition.textgrid import tiers_as_textgrid
 from asr.recognition.transcripts import Phone
 
 
@@ -103,7 +105,7 @@ def test_every_format_has_the_same_words(command, model, recognizer, talk, tmp_p
             )[0]
             == 0
         )
-    assert len(list(tmp_path.iterdir())) == 8
+    assert len(list(tmp_path.glob("[!.]*"))) == 8
     record = json.loads((tmp_path / f"{first.id}.json").read_text())
     assert record["segments"][0]["nbest"][0]["text"] == record["text"] == first.text
     lexicon = recognizer.system.dictionary.lexicon
@@ -151,3 +153,32 @@ def test_marks_in_words_stay_text(tmp_path):
         interval.label
         for interval in textgrid.openTextgrid(tmp_path / "u.TextGrid", False).getTier("words").entries
     ] == texts
+
+
+def test_a_folder_is_transcribed_under_its_corpus_names_and_typed_text_survives(
+    command, model, talk, tmp_path
+):
+    utterance, corpus, out = talk[1][0][0], tmp_path / "corpus", tmp_path / "out"
+    for speaker in "ann", "bob":
+        (corpus / speaker).mkdir(parents=True)
+        shutil.copy(utterance.audio, corpus / speaker / "1.wav")
+    lines = command("transcribe", corpus, "--model", model)[1]
+    assert lines == "".join(f"{u.id} {utterance.text}\n" for u in asr.load_corpus(corpus))
+    assert command("transcribe", utterance.audio, "--model", model, "--out", f"{out}/")[0] == 0
+    assert (out / f"{utterance.id}.txt").read_text() == utterance.text + "\n"
+    assert command("transcribe", corpus, "--model", model, "--out", out)[0] == 0
+    (out / "ann-1.txt").write_text("corrected")
+    (corpus / "bob/1.wav").write_bytes(b"")
+    status, _, log = command("transcribe", corpus, "--model", model, "--out", out)
+    assert status == 1 and "ann-1.txt is not replaced" in log and not (out / "bob-1.txt").exists()
+    assert (out / "ann-1.txt").read_text() == "corrected"
+
+
+def test_overlapping_intervals_go_to_a_further_tier(tmp_path):
+    intervals = Interval(1e-5, 2, "a"), Interval(1, 1.5, "b"), Interval(2, 3, "c")
+    (tmp_path / "u.TextGrid").write_text(tiers_as_textgrid([Tier("ann", intervals)], 4))
+    tiers = textgrid.openTextgrid(tmp_path / "u.TextGrid", False).tiers
+    assert {tier.name: list(map(tuple, tier.entries)) for tier in tiers} == {
+        "ann": [(1e-5, 2, "a"), (2, 3, "c")],
+        "ann (2)": [(1, 1.5, "b")],
+    }

@@ -32,7 +32,7 @@ def test_every_problem_is_in_one_report(command, tmp_path):
     record(corpus, "slow", "no", seconds=70)
     record(corpus, "silent", "no", level=0)
     record(corpus, "loud", "no", level=2)
-    record(corpus / "other", "fine", "no")
+    (corpus / "fine.aiff").write_bytes((corpus / "fine.wav").read_bytes())
     (corpus / "broken.wav").write_bytes(b"")
     (corpus / "cut.wav").write_bytes((corpus / "cut.wav").read_bytes()[:50_000])
     (corpus / "orphan.txt").write_text("no")

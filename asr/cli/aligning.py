@@ -1,0 +1,202 @@
+"""`asr align`."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, cast, get_args
+
+import typer
+
+import asr
+from asr.cli import options
+from asr.cli.options import emit, names_folder, start
+from asr.recognition.formats import Document, document, file_name
+from asr.runtime.errors import InputError, report_failures
+from asr.runtime.files import write_text
+from asr.runtime.outputs import Outputs, report_kept
+
+if TYPE_CHECKING:
+    from asr.alignment.reading import Aligned
+    from lm import Lexicon
+
+log = logging.getLogger(__name__)
+
+Form = Literal["textgrid", "ctm", "json", "srt", "vtt"]
+Groups = dict[str, list["asr.Utterance"]]  # the utterances of each file to be written, by its name
+
+
+def align(
+    corpus: Annotated[
+        Path,
+        typer.Argument(metavar="CORPUS", help="A corpus in any form that `train` takes, or a recording."),
+    ],
+    transcript: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[TEXT]", help="The recording's transcript.", show_default="the one beside it"
+        ),
+    ] = None,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DIR",
+            help="Gets the alignments and scores.tsv. For one recording, it may name a file: a.TextGrid.",
+            show_default="standard output, for one recording",
+        ),
+    ] = None,
+    model: options.DefaultModel = None,
+    form: Annotated[
+        Form, typer.Option("--format", case_sensitive=False, help="textgrid and json have phones too.")
+    ] = "textgrid",
+    per: Annotated[
+        Literal["recording", "utterance"] | None,
+        typer.Option(
+            help="Write a file for each of these, on its clock.",
+            show_default="recording for TextGrids and other files of turns, else utterance",
+        ),
+    ] = None,
+    lexicon: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Pronunciations, in the model's phones, to use in place of its own."
+        ),
+    ] = None,
+    keep_stress: Annotated[
+        bool, typer.Option("--keep-stress", help="Label vowels with the stress that --lexicon gives them.")
+    ] = False,
+    tiers: options.Tiers = None,
+    overwrite: options.Overwrite = False,
+    allow_commands: options.AllowCommands = False,
+    encoding: options.Encoding = None,
+    scheduler: options.Scheduler = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find the times of a corpus's words and phones, and list where transcripts and speech seem to differ."""
+    from asr.alignment.aligner import align_each
+    from asr.alignment.recordings import recording_document, with_leeway
+    from asr.alignment.scores import score_table, warn_of_doubts
+    from asr.corpus.loading import is_recording, load_recording
+
+    folder, file = _destination(out, one_recording=bool(transcript) or is_recording(corpus))
+    form = cast(Form, file.suffix.lower()[1:]) if file and form == "textgrid" else form
+    if keep_stress and not lexicon:
+        raise typer.BadParameter("--keep-stress needs a --lexicon that marks stress")
+    workspace = start(jobs, quiet, None, scheduler)
+    if transcript:
+        speech = load_recording(corpus, transcript, encoding, tiers or ())
+    else:
+        speech = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding, tiers=tiers or ())
+    speech = speech if per == "utterance" else with_leeway(speech)
+    groups, whole = _groups(speech, per)
+    if not folder and len(groups) > 1:
+        raise typer.BadParameter(f"there are {len(groups)} files to write, so give --out a folder")
+
+    outputs = Outputs(overwrite)
+    paths = {name: folder / file_name(name, form) if folder else file for name in groups}
+    kept = outputs.refused(paths.values())
+    if folder:
+        outputs.check(folder / "scores.tsv")
+    recognizer = asr.Recognizer.load(model, workspace=workspace)
+    overrides = (
+        _read_lexicon(lexicon, recognizer.system.hmms.phones, keep_stress, encoding) if lexicon else None
+    )
+    offsets = {turn.id: turn.start for name in whole for turn in groups[name]}
+    results: dict[str, Aligned] = {}
+    failures: dict[str, str] = {}
+    for name, aligned in _completed(align_each(recognizer, speech, overrides, offsets), groups, failures):
+        results |= {key: replace(result, transcript=asr.Transcript.of()) for key, result in aligned.items()}
+        if paths[name] not in kept:
+            write = recording_document if name in whole else _utterance_document
+            text = write(name, groups[name], aligned, form) if aligned else None
+            _save(text, paths[name], groups[name], outputs)
+
+    report_failures(failures, "aligned")
+    if folder:
+        outputs.write(folder / "scores.tsv", score_table(results, failures))
+    if not results:
+        raise InputError(f"No utterance of {corpus} could be aligned.")
+    if folder:
+        log.info("Aligned %d utterances. Their scores are in %s", len(results), folder / "scores.tsv")
+    if per is None and any(utterance.start and utterance.id not in offsets for utterance in speech):
+        log.info("Times count from each utterance's start. For whole recordings, add --per recording.")
+    warn_of_doubts(results)
+    report_kept(kept)
+
+
+def _destination(out: str | None, one_recording: bool) -> tuple[Path | None, Path | None]:
+    """The folder to fill, or else the one file to write; neither means standard output."""
+    if out is None:
+        if not one_recording:
+            raise typer.BadParameter("give --out a folder for the corpus's alignments")
+        return None, None
+    if one_recording and not names_folder(out) and Path(out).suffix.lower()[1:] in get_args(Form):
+        return None, Path(out)
+    if Path(out).exists() and not Path(out).is_dir():
+        raise InputError(f"{out} is a file. Give --out the name of a folder.")
+    return Path(out), None
+
+
+def _groups(speech: "asr.Corpus", per: str | None) -> tuple[Groups, set[str]]:
+    """The utterances of each file, and the names of those files that are for whole recordings."""
+    from asr.corpus.turns import annotation_of, recording_of
+
+    groups: Groups = {}
+    whole = set()
+    for utterance in speech:
+        name = utterance.id
+        if per == "recording" or (per is None and annotation_of(utterance)):
+            whole.add(name := recording_of(utterance))
+        groups.setdefault(name, []).append(utterance)
+    return groups, whole
+
+
+def _read_lexicon(path: Path, phones: Sequence[str], keep_stress: bool, encoding: str | None) -> "Lexicon":
+    from asr.models.hmm.hmms import NON_SPEECH
+    from lm import read_lexicon
+
+    allowed = [*phones, *map(str.lower, NON_SPEECH)]
+    allowed += [phone + stress for phone in phones for stress in "012" if keep_stress]
+    return read_lexicon(path, phones=allowed, keep_stress=keep_stress, encoding=encoding)
+
+
+def _completed(
+    outcomes: Iterable[tuple[str, "Aligned | str"]], groups: Groups, failures: dict[str, str]
+) -> Iterator[tuple[str, dict[str, "Aligned"]]]:
+    """Each group's alignments, as soon as the last is in. `failures` gets the reasons for the rest."""
+    group_of = {utterance.id: name for name, group in groups.items() for utterance in group}
+    waiting = {name: len(group) for name, group in groups.items()}
+    aligned: dict[str, dict[str, Aligned]] = {name: {} for name in groups}
+    for utterance, outcome in outcomes:
+        name = group_of[utterance]
+        if isinstance(outcome, str):
+            failures[utterance] = outcome
+        else:
+            aligned[name][utterance] = outcome
+        waiting[name] -= 1
+        if not waiting[name]:
+            yield name, aligned.pop(name)
+
+
+def _utterance_document(
+    name: str, _: Sequence["asr.Utterance"], aligned: dict[str, "Aligned"], form: Document
+) -> str:
+    result = aligned[name]
+    return document(name, result.transcript, form, {"score": round(result.score, 3), "doubts": result.doubts})
+
+
+def _save(text: str | None, path: Path | None, group: Sequence["asr.Utterance"], outputs: Outputs) -> None:
+    """Write a file, or without text remove an earlier run's."""
+    from asr.corpus.turns import annotation_of
+
+    if path is None:
+        emit(text or "", None)
+    elif (source := annotation_of(group[0])) and source.path.resolve() == path.resolve():
+        # The only copy of the transcript is never removed, and stays the user's if it was theirs.
+        if text:
+            (outputs.write if outputs.is_ours(path) else write_text)(path, text)
+    elif text is None:
+        outputs.discard(path)
+    else:
+        outputs.write(path, text)

@@ -1,0 +1,94 @@
+"""Reading ELAN's annotation files (.eaf)."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from asr.corpus.annotation import Annotation, Interval, Tier
+from asr.corpus.fields import Lines, check_span, parse_seconds, whole_text
+from asr.runtime.errors import InputError
+
+_REMEDY = "Open it in ELAN, and save it again."
+_REFERENCE = re.compile(r"ref(?![a-z])", re.IGNORECASE)  # a tier that only numbers the sentences
+
+Span = tuple[float | None, float | None]  # ELAN need not give a time to every boundary
+
+
+def read_elan(path: Path, lines: Lines) -> Annotation:
+    """A dependent tier, such as a translation, is speech only if its parent holds no text but numbering."""
+    root = _parse(path, lines)
+    spans, elements = _spans(path, root), root.findall("TIER")
+    intervals = {element.get("TIER_ID"): tuple(_intervals(path, element, spans)) for element in elements}
+    participants = {element.get("TIER_ID"): element.get("PARTICIPANT", "").strip() for element in elements}
+    top = {element.get("TIER_ID", "") for element in elements if not element.get("PARENT_REF")}
+    wordless = {name for name in top if _REFERENCE.match(name) or not intervals.get(name)}
+    tiers = []
+    for element in elements:
+        name, parent = element.get("TIER_ID", ""), element.get("PARENT_REF")
+        if not name:
+            raise InputError(f"{path}: a tier has no TIER_ID. {_REMEDY}")
+        speech = parent in wordless if parent else not _REFERENCE.match(name)
+        if speech and parent and intervals[name]:
+            wordless.remove(parent)
+        speaker = participants[name] or participants.get(parent, "")
+        tiers.append(Tier(name, intervals[name], speaker if speech else None))
+    return Annotation(path, tuple(tiers))
+
+
+def _parse(path: Path, lines: Lines) -> Element:
+    text = whole_text(lines)
+    if "<!DOCTYPE" in text:
+        raise InputError(f"{path} declares a document type, which ELAN's files do not. {_REMEDY}")
+    try:
+        root = ElementTree.fromstring(re.sub(r"^(\s*)<\?xml[^>]*>", r"\1", text))
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path} is cut short or is not XML ({error}). {_REMEDY}") from None
+    if root.tag != "ANNOTATION_DOCUMENT":
+        raise InputError(f"{path} is XML, but has no ANNOTATION_DOCUMENT. {_REMEDY}")
+    return root
+
+
+def _spans(path: Path, root: Element) -> dict[str | None, Span]:
+    """The times of each annotation, by id. One that refers to another has that one's."""
+    media = sorted(root.iter("MEDIA_DESCRIPTOR"), key=lambda file: "audio" not in file.get("MIME_TYPE", ""))
+    origin = parse_seconds(media[0].get("TIME_ORIGIN", "0"), str(path)) if media else 0.0
+    slots: dict[str | None, float | None] = {}
+    for slot in root.iter("TIME_SLOT"):
+        name, value = slot.get("TIME_SLOT_ID"), slot.get("TIME_VALUE")
+        slots[name] = None if value is None else (origin + parse_seconds(value, f"{path}, {name}")) / 1000
+    parents = {ref.get("ANNOTATION_ID"): ref.get("ANNOTATION_REF") for ref in root.iter("REF_ANNOTATION")}
+    try:
+        spans = {
+            timed.get("ANNOTATION_ID"): (
+                slots[timed.get("TIME_SLOT_REF1")],
+                slots[timed.get("TIME_SLOT_REF2")],
+            )
+            for timed in root.iter("ALIGNABLE_ANNOTATION")
+        }
+    except KeyError as error:
+        raise InputError(f"{path}: the time slot {error} is used but not defined. {_REMEDY}") from None
+    while resolved := [name for name, parent in parents.items() if parent in spans]:
+        spans |= {name: spans[parents.pop(name)] for name in resolved}
+    return spans
+
+
+def _intervals(path: Path, tier: Element, spans: dict[str | None, Span]) -> Iterator[Interval]:
+    """Annotations that share their times, or have none between them, are joined."""
+    texts: dict[tuple[float, float], list[str]] = {}
+    start, waiting = None, []
+    for annotation in tier.iterfind("ANNOTATION/*"):
+        name = annotation.get("ANNOTATION_ID")
+        if name not in spans:
+            raise InputError(f"{path}: the annotation {name} refers to none that has times. {_REMEDY}")
+        begins, end = spans[name]
+        start = begins if start is None else start
+        waiting.append(annotation.findtext("ANNOTATION_VALUE", "").strip())
+        if start is not None and end is not None:
+            check_span(start, end, f"{path}, annotation {name}")
+            texts.setdefault((start, end), []).extend(filter(None, waiting))
+            start, waiting = None, []
+    if any(waiting) and not tier.get("PARENT_REF"):
+        raise InputError(f"{path}: the tier {tier.get('TIER_ID')!r} ends without times. Align it in ELAN.")
+    return (Interval(*span, " ".join(parts)) for span, parts in sorted(texts.items()) if parts)

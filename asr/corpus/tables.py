@@ -1,0 +1,148 @@
+"""The rows of a manifest file: a table with any delimiter, JSON Lines, a JSON array or LJSpeech's list."""
+
+import csv
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from asr.corpus.columns import find_columns
+from asr.corpus.fields import AUDIO_SUFFIXES, Faults, Lines, noting, whole_text
+from asr.runtime.errors import InputError
+
+_DELIMITERS = "\t,;|"
+_MOST_TITLE_LINES = 10
+_ARRAY_SEPARATOR = re.compile(r"\s*([,\[\]]?)\s*")
+
+Record = tuple[int, list[str], list[Any]]  # a line's number, the headings, and the cells under them
+
+
+def read_records(path: Path, lines: Lines, faults: Faults) -> Iterator[Record]:
+    if is_json(lines):
+        is_array = lines[0][1].lstrip().startswith("[")
+        for number, value in _json_array(path, lines) if is_array else _json_lines(path, lines, faults):
+            with noting(faults):
+                if not isinstance(value, dict):
+                    raise InputError(
+                        f'{path}, line {number}: not an object. Write {{"audio": ..., "text": ...}}.'
+                    )
+                given = {key: cell for key, cell in value.items() if cell is not None}
+                yield number, list(given), list(given.values())
+    elif is_ljspeech(lines):
+        yield from _ljspeech(path, lines, faults)
+    else:
+        yield from _table(path, lines, faults)
+
+
+def is_ljspeech(lines: Lines) -> bool:
+    """Whether the lines are `name|text` or `name|text|text as spoken`, with no header."""
+    listed = sum(bool(re.match(r"\s*[^\s|]+\s*\|", line)) for _, line in lines)
+    return 2 * listed > len(lines) and find_header(lines) is None
+
+
+def _ljspeech(path: Path, lines: Lines, faults: Faults) -> Iterator[Record]:
+    """All is one speaker's, unless a number or a single word stands between the name and a longer text."""
+    for number, line in lines:
+        name, *texts = (cell.strip() for cell in line.split("|"))
+        with noting(faults):
+            if len(texts) not in (1, 2):
+                raise InputError(f"{path}, line {number}: found {len(texts) + 1} cells. Write `name|text`.")
+            audio = name if Path(name).suffix.lower() in AUDIO_SUFFIXES or not name else f"{name}.wav"
+            named = len(texts) == 2 and re.fullmatch(r"[^\W\d]\w*", texts[0]) and texts[1].count(" ") > 2
+            speaker = texts[0] if named else path.absolute().parent.name
+            yield number, ["audio", "speaker", "text"], [audio, speaker, texts[-1] or texts[0]]
+
+
+def is_json(lines: Lines) -> bool:
+    return bool(re.match(r'\s*(\[\s*)?\{\s*"|\s*\[\s*\]\s*$', "".join(line for _, line in lines[:3])))
+
+
+def _json_lines(path: Path, lines: Lines, faults: Faults) -> Iterator[tuple[int, Any]]:
+    for number, line in lines:
+        with noting(faults):
+            try:
+                value = json.loads(line)
+            except json.JSONDecodeError as error:
+                raise InputError(
+                    f"{path}, line {number}: not JSON ({error.msg}, column {error.colno}). "
+                    "Write one whole object on each line, or one array of them."
+                ) from None
+            except (RecursionError, ValueError):  # brackets or digits without end
+                value = None
+            yield number, value
+
+
+def _json_array(path: Path, lines: Lines) -> Iterator[tuple[int, Any]]:
+    """Each element, with the line on which it starts."""
+    text, decoder = whole_text(lines), json.JSONDecoder()
+    try:
+        count = len(json.loads(text))
+    except (RecursionError, ValueError) as error:
+        line, cause = getattr(error, "lineno", 1), getattr(error, "msg", "too deep or too long")
+        raise InputError(f"{path}, line {line}: not JSON ({cause}). Write one array of objects.") from None
+    number, start, end = 1, 0, 0
+    for _ in range(count):
+        previous, start = start, next(_ARRAY_SEPARATOR.finditer(text, end)).end()
+        number += text.count("\n", previous, start)
+        value, end = decoder.raw_decode(text, start)
+        yield number, value
+
+
+def find_header(lines: Lines) -> tuple[int, str] | None:
+    """Return the index and the delimiter of the line, below any title, that names the most columns."""
+    best, most = None, 0
+    for index, (_, line) in enumerate(lines[: _MOST_TITLE_LINES + 1]):
+        for delimiter in _DELIMITERS:
+            columns = find_columns(line.split(delimiter))
+            if ("audio" in columns or columns.keys() >= {"id", "text"}) and len(columns) > most:
+                best, most = (index, delimiter), len(columns)
+    return best
+
+
+def _table(path: Path, lines: Lines, faults: Faults) -> Iterator[Record]:
+    if (header := find_header(lines)) is None:
+        raise InputError(
+            f"{path}: no header names a column of audio files. A manifest starts with a line such as "
+            "`audio,text,speaker`, or holds a JSON object on each line."
+        )
+    index, delimiter = header
+    (_, headings), *records = _split_cells(path, lines[index:], delimiter)
+    for number, cells in records:
+        if not any(cells) or cells == headings:
+            continue
+        with noting(faults):
+            if any(cells[len(headings) :]):
+                raise InputError(
+                    f"{path}, line {number}: {len(cells)} cells under {len(headings)} headings. "
+                    f"Put double quotes around text that holds {delimiter!r}."
+                )
+            yield number, headings, cells
+
+
+def _split_cells(path: Path, lines: Lines, delimiter: str) -> list[tuple[int, list[str]]]:
+    """Split lines into records, each with the number of its first line."""
+    # Spaces after a closing quote would fail the strict reader, which is what notices an open quote.
+    quoted = re.compile(rf'("(?:[^"]|"")*+")(?: +(?={re.escape(delimiter)}|$))?')
+    reader = csv.reader(
+        (quoted.sub(r"\1", line) + "\n" for _, line in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        strict=True,
+    )
+    records, first = [], 0
+    try:
+        for cells in reader:
+            if delimiter == "\t" and any("\t" in cell and "\n" in cell for cell in cells):
+                raise csv.Error("a quote spans rows")
+            records.append((lines[first][0], cells))
+            first = reader.line_num
+    except csv.Error as error:
+        if delimiter != "\t":
+            raise InputError(
+                f"{path}, line {lines[first][0]}: cannot split the row ({error}). "
+                "Close each quoted cell, and double the quotes inside it."
+            ) from None
+        # Many TSV files, Common Voice's among them, know no quoting: a quote there is only text.
+        records = [(number, line.split("\t")) for number, line in lines]
+    return [(number, [cell.strip().replace("\n", " ") for cell in cells]) for number, cells in records]

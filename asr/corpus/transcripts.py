@@ -1,0 +1,134 @@
+"""A recording and its transcript file, of any format, as utterances."""
+
+import logging
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from asr.corpus.annotation import Annotation, Interval, speaker_tiers
+from asr.corpus.corpus import Utterance
+from asr.corpus.elan import read_elan
+from asr.corpus.fields import AUDIO_SUFFIXES, Faults, as_id, noting
+from asr.corpus.markup import spoken_text
+from asr.corpus.stm import StmLine, read_stm
+from asr.corpus.subtitles import read_subtitles
+from asr.corpus.textgrid import read_textgrid
+from asr.corpus.turns import turns_of
+from asr.runtime.errors import InputError
+from asr.runtime.outputs import Outputs
+from lm import read_lines
+
+logger = logging.getLogger(__name__)
+
+ANNOTATION_SUFFIXES = (".textgrid", ".eaf", ".stm", ".vtt", ".srt")
+TRANSCRIPT_SUFFIXES = (".lab", ".txt", *ANNOTATION_SUFFIXES)  # best first
+_QUALIFIER = re.compile(r"\.([a-z]{2}(-\w+)?|normalized)")  # talk.en.vtt, and LibriTTS's names
+_MICROPHONE = re.compile(r"_mic\d$")  # VCTK has two recordings for each transcript
+_CHANNELS = {"a": 0, "b": 1, "1": 0, "2": 1}
+
+
+class TranscriptReader:
+    """Finds and reads the transcripts of one corpus. `used` holds the files that a recording has claimed."""
+
+    def __init__(self, encoding: str | None, faults: Faults = None, tiers: Collection[str] = ()) -> None:
+        self.encoding, self.faults, self.tiers = encoding, faults, tiers
+        self.used: set[Path] = set()
+        self._stms: dict[Path, dict[str, list[StmLine]]] = {}
+        self._outputs = Outputs()
+
+    def match(self, recordings: Iterable[Path], files: Sequence[Path]) -> dict[Path, Path]:
+        """The transcript among the `files` for each recording that has one."""
+        by_name: dict[str, list[Path]] = {}
+        transcripts = [file for file in files if file.suffix.lower() in TRANSCRIPT_SUFFIXES]
+        for file in transcripts:
+            for name in {as_id(file.stem), recording_name(file.stem)}:
+                by_name.setdefault(name, []).append(file)
+        stms, matched = [file for file in transcripts if file.suffix.lower() == ".stm"], {}
+        for audio in recordings:
+            name = as_id(audio.stem)
+            named = by_name.get(name) or by_name.get(_MICROPHONE.sub("", name))
+            if candidates := named or [file for file in stms if name in self.stm_recordings(file)]:
+                self.used.update(candidates)
+                matched[audio] = self._best(candidates, name)
+        return matched
+
+    def utterances(self, recording: Utterance, transcript: Path | None) -> list[Utterance]:
+        """The recording's turns, or the whole of it with its text. Without either it stays untranscribed."""
+        if transcript is None:
+            return [recording]
+        with noting(self.faults):
+            if transcript.suffix.lower() not in ANNOTATION_SUFFIXES:
+                lines = [line for _, line in read_lines(transcript, encoding=self.encoding)]
+                return [replace(recording, text=spoken_text(lines, recording.speaker))]
+            if turns := list(turns_of(recording, self._annotation(transcript, recording), self.tiers)):
+                return turns
+            logger.warning("%s has no turns on a tier of speech. Name such a tier with --tier.", transcript)
+        return [recording]
+
+    def stm_recordings(self, path: Path) -> dict[str, list[StmLine]]:
+        """An STM file's lines by recording. It is read once, as it may serve a whole corpus."""
+        if path not in self._stms:
+            self._stms[path] = recordings = dict[str, list[StmLine]]()
+            with noting(self.faults):
+                for line in read_stm(path, list(read_lines(path, encoding=self.encoding)), self.faults):
+                    recordings.setdefault(_stm_recording(line.recording), []).append(line)
+        return self._stms[path]
+
+    def _best(self, candidates: list[Path], name: str) -> Path:
+        """The user's files come before our own outputs, which may lie in the same folder."""
+        if len(candidates) == 1:
+            return candidates[0]
+        typed = [file for file in candidates if not self._outputs.is_ours(file)]
+        best, *others = sorted(
+            typed or candidates,
+            key=lambda file: (as_id(file.stem) != name, TRANSCRIPT_SUFFIXES.index(file.suffix.lower())),
+        )
+        if typed and (unread := [file for file in others if file.suffix.lower() in ANNOTATION_SUFFIXES]):
+            logger.warning("%s is not read, as %s is the recording's transcript.", unread[0], best.name)
+        return best
+
+    def _annotation(self, path: Path, recording: Utterance) -> Annotation:
+        if (suffix := path.suffix.lower()) == ".stm":
+            return self._stm_annotation(path, Path(str(recording.audio)))
+        lines = list(read_lines(path, encoding=self.encoding))
+        if suffix in (".srt", ".vtt"):
+            return read_subtitles(path, lines, self.faults)
+        return read_elan(path, lines) if suffix == ".eaf" else read_textgrid(path, lines)
+
+    def _stm_annotation(self, path: Path, audio: Path) -> Annotation:
+        recordings, name = self.stm_recordings(path), as_id(audio.stem)
+        if name not in recordings and len(recordings) > 1:
+            raise InputError(f"{path} has no line for {name!r}. Begin its lines with that name.")
+        lines = recordings.get(name) or next(iter(recordings.values()), [])
+        channels = [_CHANNELS.get(line.channel.lower()) for line in lines]
+        # Conversations are often mixed down after they were transcribed.
+        apart = 1 in channels and None not in channels and _is_stereo(audio)
+        turns = (
+            (line.speaker, Interval(line.start, line.end, line.text, channel if apart else None))
+            for line, channel in zip(lines, channels, strict=True)
+            if not line.ignored
+        )
+        return Annotation(path, speaker_tiers(turns))
+
+
+def recording_name(stem: str) -> str:
+    """The recording that a transcript is named after: `talk` for the stems `talk.en` and `talk.wav`."""
+    name, dot, last = stem.rpartition(".")
+    qualified = _QUALIFIER.fullmatch(dot + last) or (dot + last).lower() in AUDIO_SUFFIXES
+    return as_id(name if name and qualified else stem)
+
+
+def _stm_recording(written: str) -> str:
+    path = Path(written)
+    return as_id(path.stem if path.suffix.lower() in AUDIO_SUFFIXES else path.name)
+
+
+def _is_stereo(audio: Path) -> bool:
+    from frontend import AudioError, read_audio
+
+    try:
+        read_audio(audio, channel=1, end=0.0)
+    except AudioError:
+        return False
+    return True
