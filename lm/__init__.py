@@ -11,7 +11,9 @@ from ._lexicon import Lexicon, Pronunciation, letter_lexicon
 from ._lexicon_file import read_lexicon, read_words
 from ._model import NgramModel, Perplexity
 from ._text import TextError, read_lines
-from ._words import END, START, UNKNOWN, Vocabulary, read_sentences, tokenize
+from ._vocabulary import END, START, UNKNOWN, Vocabulary
+from ._words import WordSpan, read_sentences, tokenize, word_spans
+from ._writing import is_unspaced, join_words, without_invisibles
 
 __all__ = [
     "END",
@@ -26,6 +28,9 @@ __all__ = [
     "Pronunciation",
     "TextError",
     "Vocabulary",
+    "WordSpan",
+    "is_unspaced",
+    "join_words",
     "letter_lexicon",
     "read_arpa",
     "read_grammar",
@@ -35,5 +40,7 @@ __all__ = [
     "read_words",
     "tokenize",
     "train_ngram",
+    "without_invisibles",
+    "word_spans",
     "write_arpa",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 from ._model import NgramModel
 from ._text import StrPath, TextError, error_at, read_lines
 from ._trie import LOG_ZERO, build_trie
-from ._words import END, START, standard_spelling
+from ._vocabulary import END, START, standard_spelling
 
 logger = logging.getLogger(__name__)
 

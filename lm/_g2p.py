@@ -18,7 +18,7 @@ from ._kneser_ney import train_ngram
 from ._lexicon import Lexicon, Pronunciation, letters_of
 from ._model import NgramModel
 from ._text import TextError
-from ._words import END, START, is_tag
+from ._vocabulary import END, START, is_tag
 
 _PATHS, _BEAM = 24, 4.5  # for each word; log10
 _WORDS_AT_ONCE = 500

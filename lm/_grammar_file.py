@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ._grammar import Arc, Grammar, check_size
 from ._text import StrPath, TextError, error_at, read_lines
-from ._words import Vocabulary, tokenize
+from ._vocabulary import Vocabulary
+from ._words import tokenize
 
 _IS_JSGF = re.compile(r"^\s*(#JSGF|(public\s+)?<[^<>\s]+>\s*=)", re.MULTILINE | re.IGNORECASE)
 _TOKEN = re.compile(

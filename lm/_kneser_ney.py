@@ -8,7 +8,7 @@ import numpy as np
 
 from ._model import NgramModel, number_words
 from ._trie import ROOT, Trie
-from ._words import END, START, UNKNOWN, standard_spelling
+from ._vocabulary import END, START, UNKNOWN, standard_spelling
 
 logger = logging.getLogger(__name__)
 

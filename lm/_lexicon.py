@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from ._words import Vocabulary, fold, is_tag
+from ._vocabulary import Vocabulary, is_tag, named_letters
+from ._writing import fold
 
 
 class Pronunciation(NamedTuple):
@@ -19,11 +20,16 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
     """An immutable map from words to pronunciations.
 
     Words are sorted, and so are a word's variants, the likeliest first. A repeated variant keeps its
-    highest probability.
+    highest probability. `letters` names the punctuation that is spelling, as for a `Vocabulary`.
     """
 
-    def __init__(self, entries: Mapping[str, Iterable[Pronunciation]]) -> None:
+    def __init__(self, entries: Mapping[str, Iterable[Pronunciation]], *, letters: str = "") -> None:
         self._entries = {word: _canonical(word, entries[word]) for word in sorted(entries)}
+        self.letters = named_letters(letters)
+
+    def __or__(self, other: Mapping[str, Iterable[Pronunciation]]) -> "Lexicon":
+        """The words of both, with the other's pronunciations where they share one."""
+        return Lexicon({**self, **other}, letters=self.letters + getattr(other, "letters", ""))
 
     def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
         return self._entries[word]
@@ -48,18 +54,20 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self)
+        return Vocabulary(self, letters=self.letters)
 
     @property
     def is_graphemic(self) -> bool:
         """Whether every word is pronounced by its letters, as in a `letter_lexicon`."""
-        return all(self[word][0].phones == letters_of(word) for word in self)
+        return all(self[word][0].phones == letters_of(word, self.letters) for word in self)
 
 
-def letter_lexicon(words: Iterable[str]) -> Lexicon:
+def letter_lexicon(words: Iterable[str], *, letters: str = "") -> Lexicon:
     """Pronounce words by their lower-case letters, in any script. Tags such as `[noise]` are left out."""
-    spelled = {word: letters_of(word) for word in set(words) if not is_tag(word)}
-    return Lexicon({word: [Pronunciation(letters)] for word, letters in spelled.items() if letters})
+    letters = named_letters(letters)
+    spelled = {word: letters_of(word, letters) for word in set(words) if not is_tag(word)}
+    entries = {word: [Pronunciation(phones)] for word, phones in spelled.items() if phones}
+    return Lexicon(entries, letters=letters)
 
 
 def _canonical(word: str, variants: Iterable[Pronunciation]) -> tuple[Pronunciation, ...]:
@@ -71,7 +79,11 @@ def _canonical(word: str, variants: Iterable[Pronunciation]) -> tuple[Pronunciat
     return tuple(Pronunciation(*variant) for variant in best.items())
 
 
-def letters_of(word: str) -> tuple[str, ...]:
+def letters_of(word: str, named: str = "") -> tuple[str, ...]:
+    """The word's letters, marks and digits, and those of its other characters that are `named`."""
+    folded = fold(word, named)
     # Hangul's eleven thousand syllables are written with a few dozen letters.
-    characters = "".join(unicodedata.normalize("NFD", c) if "가" <= c <= "힣" else c for c in fold(word))
-    return tuple(c for c in characters if unicodedata.category(c)[0] in "LMN") or tuple(characters)
+    characters = "".join(unicodedata.normalize("NFD", c) if "가" <= c <= "힣" else c for c in folded)
+    return tuple(c for c in characters if unicodedata.category(c)[0] in "LMN" or c in named) or tuple(
+        characters
+    )

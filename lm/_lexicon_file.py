@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ._lexicon import Lexicon, Pronunciation
 from ._text import StrPath, TextError, error_at, read_lines
-from ._words import END, START, standard_spelling
+from ._vocabulary import END, START, standard_spelling
 
 logger = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from ._mixing import mix
 from ._pruning import prune
 from ._text import TextError
 from ._trie import ROOT, Trie, pack, unpack
-from ._words import END, START, UNKNOWN, Vocabulary, standard_spelling
+from ._vocabulary import END, START, UNKNOWN, Vocabulary, standard_spelling
 
 
 class Perplexity(NamedTuple):

@@ -1,132 +1,100 @@
-"""The one tokenizer, and vocabularies that find a word however it was typed."""
+"""The one tokenizer."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
+from ._pieces import pieces_of
 from ._text import StrPath, read_lines
+from ._vocabulary import Vocabulary
+from ._writing import INVISIBLE, TYPOGRAPHY, fold
 
-START = "<s>"
-END = "</s>"
-UNKNOWN = "<unk>"
-
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("’‘‛ʼ´`′＇", "'")
-    | dict.fromkeys("‐‑", "-")
-    | dict.fromkeys("\u00ad\u200e\u200f\u202a\u202b\u202c\u2060\ufeff")  # invisible hints for layout
-)
-# These part words even with no space around them. Commas and colons within numbers do not.
-_BREAK = re.compile(
-    r"""</?s> | -{2,} | \.{2,} | (?<!\d)[,:] | [,:](?!\d)
-    | [;!?¡¿"“”„‟«»‹›()…‒–—―\u200b，。、；：！？（）「」『』《》〈〉【】،؛؟۔।॥։።፣]""",
-    re.VERBOSE | re.IGNORECASE,
-)
-_EDGES = ".'‚-_*[]"
-_KEEPS_EDGES = re.compile(rf"\[[^\[\]]+\]|(?<![\w.])[-.]\d(.*[^{re.escape(_EDGES)}])?")  # [noise], -5 and .5
-_TAG = re.compile(r"<.+>|\[.+\]|\{.+\}|\+\+.+\+\+")
+_SAMPLE_LINES = 2000  # from which a text's habits are learnt
+_NO_WORDS = Vocabulary(())
 
 
-def is_tag(word: str) -> bool:
-    """Whether a word marks an event, as `<unk>` and `[noise]` do, and so does not spell its sound."""
-    return _TAG.fullmatch(word) is not None
+class WordSpan(NamedTuple):
+    """A word as `tokenize` gives it. `text[start:end]` is how it was typed, with its punctuation."""
 
-
-def standard_spelling(word: str) -> str:
-    """The word itself, except that `<UNK>`, `<S>` and `</S>` are put in lower case."""
-    return lower if (lower := word.lower()) in (START, END, UNKNOWN) else word
-
-
-def fold(token: str) -> str:
-    """A token in lower case and NFC, with plain apostrophes and hyphens."""
-    if token.isascii():
-        return token.lower().replace("`", "'")
-    return unicodedata.normalize("NFC", token.translate(_TYPOGRAPHY).lower())
-
-
-class Vocabulary:
-    """A set of words in which tokens are found despite case, accents' encoding and punctuation."""
-
-    def __init__(self, words: Iterable[str]) -> None:
-        self._words = frozenset(words) - {START, END}
-
-    def find(self, token: str) -> str | None:
-        """The vocabulary's spelling of a token: the token itself if possible, else the nearest form of it."""
-        if token in self._words:
-            return token
-        for form in _forms(token):
-            if form in self._words:
-                return form
-            if word := self._folded.get(fold(form)) or self._folded.get(fold(form).casefold()):
-                return word
-        return None
-
-    @cached_property
-    def _folded(self) -> dict[str, str]:
-        """Words by ever looser keys. Of words that share a key, the one nearest to lower case has it."""
-        words = sorted(self._words, reverse=True)
-        index: dict[str, str] = {}
-        for key in (fold, lambda word: fold(word).casefold(), lambda word: fold(word).strip(".'")):
-            for word in words:
-                index.setdefault(key(word), word)
-        index.pop("", None)
-        return index
+    word: str
+    start: int
+    end: int
 
 
 def tokenize(text: str, vocabulary: Vocabulary | None = None) -> list[str]:
     """Split text into words, without sentence punctuation, `<s>` or `</s>`.
 
     Words come in the vocabulary's spelling where it has them, and otherwise in lower case and NFC.
-    A hyphenated word is split if the vocabulary has only its parts.
+    A hyphenated word is split if the vocabulary has only its parts. Chinese, Japanese and Thai are cut into
+    the vocabulary's words, and where it has none into characters.
     """
-    tokens = text.split()
-    if vocabulary is not None and vocabulary._words.issuperset(tokens):
+    tokens, vocabulary = text.split(), vocabulary or _NO_WORDS
+    if vocabulary._words.issuperset(tokens):
         return tokens
-    return [word for token in tokens for word in _spell(token, vocabulary)]
+    return [span.word for token in tokens for span in _split(token, vocabulary)]
+
+
+def word_spans(text: str, vocabulary: Vocabulary | None = None) -> list[WordSpan]:
+    """The words of `tokenize`, each with its place in the text. The parts of `well-known` share one."""
+    return [
+        WordSpan(word, token.start() + start, token.start() + end)
+        for token in re.finditer(r"\S+", text)
+        for word, start, end in _split(token[0], vocabulary or _NO_WORDS)
+    ]
 
 
 def read_sentences(
-    paths: Iterable[StrPath], vocabulary: Vocabulary | None = None, *, encoding: str | None = None
+    paths: Iterable[StrPath],
+    vocabulary: Vocabulary | None = None,
+    *,
+    encoding: str | None = None,
+    letters: str = "",
 ) -> Iterator[list[str]]:
     """Stream the words of each line of the files, leaving out lines that have none."""
-    for path in paths:
-        for _, line in read_lines(path, encoding=encoding):
-            if words := tokenize(line, vocabulary):
-                yield words
+    lines: Iterator[str] = (line for path in paths for _, line in read_lines(path, encoding=encoding))
+    if vocabulary is None:
+        sample = list(islice(lines, _SAMPLE_LINES))
+        vocabulary, lines = Vocabulary.for_texts(sample), chain(sample, lines)
+    if letters:
+        vocabulary |= Vocabulary((), letters=letters)
+    yield from filter(None, (tokenize(line, vocabulary) for line in lines))
 
 
 @lru_cache(maxsize=1 << 16)
-def _spell(token: str, vocabulary: Vocabulary | None) -> tuple[str, ...]:
-    if vocabulary is None:
-        return tuple(fold(bare) for piece in _pieces(token) if (bare := _bare(piece)))
-    if word := vocabulary.find(token):
-        return (word,)
-    words = []
-    for piece in _pieces(token):
-        if word := vocabulary.find(piece):
-            words.append(word)
-        elif bare := _bare(piece):
-            parts = [vocabulary.find(part) or "" for part in bare.split("-")]
-            words += parts if all(parts) else [fold(bare)]
-    return tuple(words)
+def _split(typed: str, vocabulary: Vocabulary) -> tuple[WordSpan, ...]:
+    """The words of a token. Their spans cover it."""
+    if word := vocabulary._look_up(typed):
+        return (WordSpan(word, 0, len(typed)),)
+    if typed.isascii() and typed.isalpha():
+        return (WordSpan(fold(typed, vocabulary.letters), 0, len(typed)),)
+    visible = [i for i, character in enumerate(typed) if not INVISIBLE.match(character)]
+    token = "".join(typed[i] for i in visible).translate(TYPOGRAPHY)
+    words = vocabulary._segment(token, pieces_of(token, vocabulary.letters, vocabulary._segmented))
+    cuts = [0, *(visible[_boundary(token, a.end, b.start)] for (_, a), (_, b) in pairwise(words)), len(typed)]
+    return tuple(
+        WordSpan(part, start, end)
+        for (word, piece), (start, end) in zip(words, pairwise(cuts), strict=False)
+        for part in ([word] if word else _parts(token[piece.start : piece.end], vocabulary))
+    )
 
 
-def _pieces(token: str) -> list[str]:
-    return [piece for piece in _BREAK.split(token.translate(_TYPOGRAPHY)) if piece]
+def _parts(unknown: str, vocabulary: Vocabulary) -> list[str]:
+    """The vocabulary's words between an unknown word's hyphens, dots or colons, or else the word itself."""
+    # The dots of initials join them.
+    joints = "".join({"-", ":", "."} - {*vocabulary.letters, "." * bool(re.search(r"\b\w\.|\d", unknown))})
+    if joints and vocabulary._words and len(parts := re.split(f"[{re.escape(joints)}]", unknown)) > 1:
+        words = [vocabulary.find(part) or "" for part in parts]
+        if all(words):
+            return words
+    return [fold(unknown, vocabulary.letters)]
 
 
-def _bare(piece: str) -> str:
-    """A piece without the punctuation at its edges."""
-    bare = piece.strip(_EDGES)
-    if bare != piece and (kept := _KEEPS_EDGES.search(piece)) and kept[0].strip(_EDGES) == bare:
-        return kept[0]
-    return bare
-
-
-def _forms(token: str) -> Iterator[str]:
-    """A token with ever less punctuation around it. The innermost marks may be spelling: 'tis, Mr."""
-    yield token
-    pieces = _pieces(token)
-    if len(pieces) == 1 and (bare := _bare(pieces[0])):
-        before, _, after = pieces[0].partition(bare)
-        yield from (before[-1:] + bare + after[:1], bare + after[:1], before[-1:] + bare, bare)
+def _boundary(token: str, end: int, start: int) -> int:
+    """Where to part the punctuation between two words: an opening bracket or quote goes with the second."""
+    for i in range(end, start):
+        if unicodedata.category(token[i]) in ("Ps", "Pi") or token[i] in "¿¡":
+            return i
+    return start

@@ -45,6 +45,7 @@ MEMBERS = {
     "Vocabulary": "* find",
     "Weighting": "*",
     "Word": "text start end confidence phones",
+    "WordSpan": "word start end",
     "Workspace": "* map sum cached_json cached_folder seconds_saved",
 }
 

@@ -20,11 +20,15 @@ _PAUSE_PRIOR = 2.0  # words' worth of the overall rate of pauses
 
 @dataclass(frozen=True, eq=False)
 class Dictionary:
-    """`pauses` holds the probability of a pause after some words, and `pause` that after the others."""
+    """`pauses` holds the probability of a pause after some words, and `pause` that after the others.
+
+    `espeak` is the eSpeak NG voice that pronounces new words, if the lexicon came from one.
+    """
 
     lexicon: Lexicon
     pause: float = 0.5
     pauses: Mapping[str, float] = field(default_factory=dict)
+    espeak: str = ""
 
     def words(self, text: str | None) -> list[str]:
         return tokenize(text or "", self.lexicon.vocabulary)
@@ -74,7 +78,7 @@ class Dictionary:
                 Pronunciation(p, count / max(counts.values())) for p, count in counts.items()
             )
             pauses[word] = (paused[word] + _PAUSE_PRIOR * overall) / (spoken[word] + _PAUSE_PRIOR)
-        return Dictionary(Lexicon(entries), overall, pauses)
+        return Dictionary(Lexicon(entries, letters=self.lexicon.letters), overall, pauses, self.espeak)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Every task's system holds a dictionary, and its JSON travels far faster than its objects."""
@@ -89,18 +93,24 @@ class Dictionary:
         words = {
             word: [(" ".join(v.phones), v.probability) for v in said] for word, said in self.lexicon.items()
         }
-        return json.dumps({"pause": self.pause, "pauses": self.pauses, "words": words}, ensure_ascii=False)
+        optional = {"letters": self.lexicon.letters, "espeak": self.espeak}
+        stored = {key: value for key, value in optional.items() if value}
+        return json.dumps(
+            stored | {"pause": self.pause, "pauses": self.pauses, "words": words}, ensure_ascii=False
+        )
 
     @classmethod
     def from_json(cls, text: str, *, trusted: bool = False) -> "Dictionary":
         """The words of a `trusted` text, which `json` wrote, are parsed only when one is needed."""
         if trusted:
             stored = json.loads(text.partition('}, "words": {')[0] + "}}")
-            lexicon = _StoredLexicon(lambda: json.loads(text)["words"])
+            lexicon = _StoredLexicon(lambda: json.loads(text)["words"], stored.get("letters", ""))
         else:
             stored = json.loads(text)
-            lexicon = _StoredLexicon(dict(stored["words"]).copy)
-        dictionary = cls(lexicon, stored["pause"], stored["pauses"])
+            lexicon = _StoredLexicon(dict(stored["words"]).copy, stored.get("letters", ""))
+        dictionary = cls(lexicon, stored["pause"], stored["pauses"], stored.get("espeak", ""))
+        if not (isinstance(lexicon.letters, str) and isinstance(dictionary.espeak, str)):
+            raise ValueError("its letters or its eSpeak voice are not text")
         if not all(0 <= share <= 1 for share in (dictionary.pause, *dictionary.pauses.values())):
             raise ValueError("the probability of a pause is not from 0 to 1")
         vars(dictionary)["json"] = text
@@ -115,15 +125,15 @@ def _received(text: str) -> Dictionary:
 class _StoredLexicon(Lexicon):
     """Parses a word when it is asked for: a compiled graph needs none, and all would take seconds."""
 
-    def __init__(self, read: Callable[[], dict[str, Any]]) -> None:
-        self._read = read
+    def __init__(self, read: Callable[[], dict[str, Any]], letters: str) -> None:
+        self._read, self.letters = read, letters
 
     @cached_property
     def _entries(self) -> dict[str, Any]:  # type: ignore[override]
         return self._read()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _StoredLexicon, (self._entries.copy,)
+        return _StoredLexicon, (self._entries.copy, self.letters)
 
     def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
         stored: Any = self._entries[word]
