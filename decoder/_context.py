@@ -23,6 +23,17 @@ def add_context(fst: Fst, phones: int) -> tuple[Fst, np.ndarray]:
     return Fst(result, states, np.arange(len(fst.starts), dtype=np.int32), final), table
 
 
+def without_context(fst: Fst) -> tuple[Fst, np.ndarray]:
+    """What `add_context` gives, with silence for every neighbour. The transducer keeps its size."""
+    arcs = fst.arcs.copy()
+    codes, symbol = np.unique(
+        np.append(np.maximum(arcs["symbol"] - FIRST_PHONE, -1), -1), return_inverse=True
+    )
+    arcs["symbol"] = symbol[:-1]
+    silence = np.full(len(codes) - 1, SILENCE)
+    return fst._replace(arcs=arcs), np.column_stack([silence, *np.divmod(codes[1:], POSITIONS), silence])
+
+
 @kernel
 def _walk(
     arcs: np.ndarray, offsets: np.ndarray, starts: np.ndarray, phones: int

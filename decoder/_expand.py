@@ -6,12 +6,12 @@ where the state starts a word, or -1 for a junction, which takes no frame.
 
 import numpy as np
 
-from decoder._context import add_context
+from decoder._context import add_context, without_context
 from decoder._fst import Fst, by_source, make_arcs, renumber
 from decoder._graph import Graph
 from decoder.arrays import group_offsets, ranges
 from decoder.kernels import kernel, stir
-from decoder.phones import ALONE, Hmms
+from decoder.phones import ALONE, MOST_WORD_PHONES, Hmms
 
 # Transitions are part of the acoustic model, so they are scaled down beside the language model as it is.
 _TRANSITION_SCALE = 0.1
@@ -20,7 +20,10 @@ _JUNCTION = -1
 
 def expand(phones: Fst, hmms: Hmms, words: tuple[str, ...], *, growth: float = 8) -> Graph:
     """Turn a phone transducer into a search graph. Removing a junction may add up to `growth` arcs."""
-    fst, contexts = add_context(phones, len(hmms.phones))
+    if len(hmms.phones) > MOST_WORD_PHONES and hmms.ignores_context:
+        fst, contexts = without_context(phones)
+    else:
+        fst, contexts = add_context(phones, len(hmms.phones))
     chains = 2 * hmms.pdfs(contexts)
     chains[:, 0] += contexts[:, 2] <= ALONE
     fst, labels = _grow_tries(fst, chains)

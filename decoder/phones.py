@@ -8,6 +8,8 @@ import numpy as np
 SILENCE = 0  # the phone that may separate words, and the context at both ends of an utterance
 BEGIN, ALONE, INSIDE, END = range(4)  # a phone's position; the first two start a word
 POSITIONS = 4
+# Where n phones are each a whole word, as Chinese characters are, triphones need n ** 3 arcs.
+MOST_WORD_PHONES = 100
 
 # Input symbols of phone transducers. A phone in a position is `FIRST_PHONE + POSITIONS * phone + position`.
 EPSILON, STOP, FIRST_PHONE = range(3)
@@ -23,6 +25,10 @@ class Hmms(Protocol):
     @property
     def loop_probability(self) -> np.ndarray:
         """For each pdf, the probability of staying in its state for another frame."""
+
+    @property
+    def ignores_context(self) -> bool:
+        """Whether each phone has the same pdfs wherever it stands."""
 
     def pdfs(self, contexts: np.ndarray) -> np.ndarray:
         """Rows of (left, phone, position, right) to rows of one pdf a state, padded with -1."""

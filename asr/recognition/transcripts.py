@@ -9,7 +9,7 @@ import numpy as np
 from asr.runtime.errors import InputError
 from decoder import Lattice, timed_words
 from decoder.edits import TimedWord, Voter, combined_words, phones_of
-from lm import UNKNOWN
+from lm import UNKNOWN, join_words
 
 _CERTAINTY = 1e-4  # posteriors are held this far from 0 and 1, where their log odds are infinite
 
@@ -52,7 +52,7 @@ class Transcript(str):
     @classmethod
     def of(cls, words: Iterable[Word] = (), segments: Iterable[Segment] = (), seconds: float = 0.0) -> Self:
         words = tuple(words)
-        transcript = cls(" ".join(word.text for word in words))
+        transcript = cls(join_words(word.text for word in words))
         transcript.words, transcript.segments, transcript.seconds = words, tuple(segments), seconds
         return transcript
 
@@ -93,7 +93,7 @@ class Decoded:
         """The words alone, which is quicker than `transcript`."""
         if self.lattice is None or weighting.mbr:
             return self.transcript(weighting)
-        return " ".join(self.lattice.words(self.lattice.best_path(weighting.lm_weight, weighting.penalty)))
+        return join_words(self.lattice.words(self.lattice.best_path(weighting.lm_weight, weighting.penalty)))
 
     def transcript(self, weighting: Weighting, *, phones: bool = False) -> Transcript:
         """The words, with times and confidences. A grammar's filler is not among them."""
@@ -129,7 +129,7 @@ class Decoded:
         if not (self.lattice and n > 0):
             return ()
         paths = self.lattice.nbest(n, weighting.lm_weight, weighting.penalty)
-        return tuple((" ".join(self.lattice.words(arcs)), cost - paths[0][0]) for cost, arcs in paths)
+        return tuple((join_words(self.lattice.words(arcs)), cost - paths[0][0]) for cost, arcs in paths)
 
     def seconds(self, start: int, end: int) -> tuple[float, float]:
         """When the frames `start:end` begin and end."""

@@ -25,6 +25,7 @@ from asr.training.features import Features
 from asr.transforms.fmllr import estimate_fmllr, fmllr_stats_by_speaker
 from asr.transforms.mllt import MlltStats, estimate_mllt
 from decoder import Graph
+from decoder.phones import MOST_WORD_PHONES
 
 R = TypeVar("R")
 Leaves = int | Literal["keep"] | None
@@ -146,8 +147,11 @@ class Trainer:
         """Grow a new tree, or keep the old, and start again from one Gaussian for each leaf.
 
         By default its size follows the frames, but a small vocabulary has too few contexts for a large tree.
+        Where the phones are a script's many characters there is none, as no graph could hold their contexts.
         """
-        if isinstance(leaves, str):
+        variants = (variant for entry in self.system.dictionary.lexicon.values() for variant in entry)
+        word_phones = {variant.phones for variant in variants if len(variant.phones) == 1}
+        if isinstance(leaves, str) or len(word_phones) > MOST_WORD_PHONES:
             self.restart(self.system.hmms)
             return
         stats = self.gather(Alignment.context_stats)

@@ -58,6 +58,10 @@ class HmmSet:
         """The number of pdfs."""
         return len(self.loop_probability)
 
+    @property
+    def ignores_context(self) -> bool:
+        return bool((self.nodes["column"] == LEAF).all())
+
     def pdfs(self, contexts: np.ndarray) -> np.ndarray:
         """Rows of (left, phone, position, right) to rows of one pdf a state, padded with -1."""
         node = self.roots[contexts[:, PHONE]].ravel()
@@ -81,6 +85,8 @@ class HmmSet:
         """What each pdf is in a tree that only merges pdfs of this one. None if `coarser` does more."""
         if coarser.phones != self.phones:
             return None
+        if self.ignores_context and coarser.ignores_context:
+            return np.arange(self.size, dtype=np.int32)
         phones = len(self.phones)
         contexts = np.indices((phones, phones, POSITIONS, phones)).reshape(4, -1).T
         fine, coarse = self.pdfs(contexts), coarser.pdfs(contexts)
