@@ -45,6 +45,7 @@ _HOMES = {
     "runtime.errors": ["InputError"],
     "recognition.extending": ["extend"],
     "recognition.recognizer": ["Recognizer"],
+    "system.espeak": ["Espeak"],
     "system.system": ["Sizes", "System"],
     "neural.stages": ["train_network", "train_network_mmi"],
     "scoring": ["compare", "normalised_cross_entropy", "score"],

@@ -48,6 +48,7 @@ from asr.runtime.workspace import Workspace as Workspace
 from asr.scoring import compare as compare
 from asr.scoring import normalised_cross_entropy as normalised_cross_entropy
 from asr.scoring import score as score
+from asr.system.espeak import Espeak as Espeak
 from asr.system.system import Sizes as Sizes
 from asr.system.system import System as System
 from asr.training.data import trainable as trainable

@@ -4,7 +4,6 @@ Words are read from their end.
 """
 
 import json
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from ._kneser_ney import train_ngram
 from ._lexicon import Lexicon, Pronunciation, letters_of
 from ._model import NgramModel
 from ._text import TextError
+from ._transliteration import in_alphabet
 from ._vocabulary import END, START, is_tag
 
 _PATHS, _BEAM = 24, 4.5  # for each word; log10
@@ -32,12 +32,14 @@ class LetterToSound:
 
     _graphones: Mapping[str, Graphone]  # by the model's words
     _model: NgramModel
+    _letters: str = ""  # the punctuation that the lexicon spells with
 
     @classmethod
     def train(cls, lexicon: Lexicon, *, order: int = 7) -> Self:
         """Learn from a lexicon in any script. `order` is the letters that are seen at once."""
+        named = lexicon.vocabulary.letters
         words = [
-            (letters_of(word), variant.phones)
+            (letters_of(word, named), variant.phones)
             for word, variants in lexicon.items()
             if not is_tag(word)
             for variant in variants
@@ -52,14 +54,15 @@ class LetterToSound:
         model = train_ngram(
             ([names[pair] for pair in word[::-1]] for word in aligned), order=order, quiet=True
         )
-        return cls({name: pair for pair, name in names.items()}, model)
+        return cls({name: pair for pair, name in names.items()}, model, named)
 
     def pronounce(self, words: Iterable[str], *, variants: int = 1) -> Lexicon:
         """Up to this many guesses for each word, with probabilities beside the best one's.
 
-        Words with a letter that the lexicon never had, such as numbers, are left out. So are tags.
+        A letter that the lexicon never had is read as the nearest that it has. Words with digits or letters
+        that have no such stand-in are left out. So are tags.
         """
-        by_length: dict[int, dict[str, list[str]]] = defaultdict(dict)
+        by_length: dict[int, dict[str, tuple[str, ...]]] = defaultdict(dict)
         for word in words:
             if not is_tag(word) and (letters := self._known_letters(word)):
                 by_length[len(letters)][word] = letters
@@ -80,14 +83,16 @@ class LetterToSound:
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Plain numeric arrays, for `numpy.savez`."""
         return self._model.to_arrays() | {
-            "graphones": np.frombuffer(json.dumps(self._graphones).encode(), "u1")
+            "graphones": np.frombuffer(json.dumps(self._graphones).encode(), "u1"),
+            "letters": np.frombuffer(self._letters.encode(), "u1"),
         }
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         stored = json.loads(arrays["graphones"].tobytes())
         graphones = {name: (letter, tuple(phones)) for name, (letter, phones) in stored.items()}
-        return cls(graphones, NgramModel.from_arrays(arrays))
+        letters = arrays["letters"].tobytes().decode() if "letters" in arrays else ""
+        return cls(graphones, NgramModel.from_arrays(arrays), letters)
 
     @cached_property
     def _choices(self) -> dict[str, list[int]]:
@@ -98,15 +103,9 @@ class LetterToSound:
                 choices[self._graphones[name][0]].append(number)
         return dict(choices)
 
-    def _known_letters(self, word: str) -> list[str]:
-        """An accent that the lexicon never had is dropped."""
-        letters = [
-            part
-            for letter in letters_of(word)
-            for part in (letter if letter in self._choices else unicodedata.normalize("NFKD", letter))
-            if part in self._choices or unicodedata.category(part)[0] != "M"
-        ]
-        return letters if len(letters) <= _LONGEST and self._choices.keys() >= set(letters) else []
+    def _known_letters(self, word: str) -> tuple[str, ...]:
+        letters = in_alphabet(letters_of(word, self._letters), self._choices)
+        return letters if len(letters) <= _LONGEST else ()
 
     def _search(self, words: Sequence[Sequence[str]]) -> list[dict[tuple[str, ...], float]]:
         """For words of one length, all at once: each pronunciation's share of the paths in the beam."""

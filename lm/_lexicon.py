@@ -3,8 +3,10 @@
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
+from ._transliteration import in_alphabet
 from ._vocabulary import Vocabulary, is_tag, named_letters
 from ._writing import fold
 
@@ -58,8 +60,16 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
 
     @property
     def is_graphemic(self) -> bool:
-        """Whether every word is pronounced by its letters, as in a `letter_lexicon`."""
-        return all(self[word][0].phones == letters_of(word, self.letters) for word in self)
+        """Whether words are pronounced by their letters, as in a `letter_lexicon`, but for a few."""
+        others = (word for word in self if self[word][0].phones != letters_of(word, self.letters))
+        return next(islice(others, len(self) // 10, None), None) is None
+
+    def by_letters(self, words: Iterable[str]) -> "Lexicon":
+        """The words pronounced by their letters, with the nearest of this lexicon's phones for any other."""
+        phones = frozenset(self.phones)
+        spelled = letter_lexicon(words, letters=self.letters).items()
+        nearest = {word: in_alphabet(variants[0].phones, phones) for word, variants in spelled}
+        return Lexicon({word: [Pronunciation(letters)] for word, letters in nearest.items() if letters})
 
 
 def letter_lexicon(words: Iterable[str], *, letters: str = "") -> Lexicon:

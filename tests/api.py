@@ -22,6 +22,7 @@ MEMBERS = {
     "Dataset": "items options failures workspace frames speakers filter sample by_speaker",
     "Decoded": "id lattice text transcript alternatives",
     "Entry": "*",
+    "Espeak": "* rate say phones",
     "FeatureOptions": "* dim python_speech_features",
     "Grammar": "words of_phrases",
     "Graph": "words",

@@ -19,14 +19,15 @@ from asr.neural.stages import require_torch, train_network, train_network_mmi
 from asr.recognition.recognizer import Recognizer
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.workspace import Workspace
+from asr.system.espeak import espeak_lexicon
 from asr.system.system import System
-from asr.training.data import covering, usable
+from asr.training.data import covering, lexicon_for, usable
 from asr.training.stages import train_lda_mllt, train_monophones, train_sat, train_triphones
 from asr.training.subspace.stages import train_phone_cat, train_sgmm
 from asr.training.trainer import Trainer
 from asr.training.validation import LONGEST_UTTERANCE
 from frontend import FeatureKind, FeatureOptions
-from lm import Lexicon, NgramModel, letter_lexicon, read_arpa, read_lexicon, tokenize, train_ngram
+from lm import Lexicon, NgramModel, read_arpa, read_lexicon, tokenize, train_ngram
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +56,8 @@ def train(
     reverb: bool = False,
     noise: str | Path | None = None,
     g2p: bool = True,
+    espeak: str | None = None,
+    letters: str = "",
     tune: bool | None = None,
     workspace: Workspace | None = None,
 ) -> Recognizer:
@@ -69,6 +72,9 @@ def train(
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
         reverb, noise: also train on a copy with reverberation, noise from these recordings, or both.
         g2p: guess the pronunciations that the lexicon lacks. Without it those words train a garbage model.
+        espeak: take pronunciations from this eSpeak NG voice, such as "cmn", and later those of new words.
+            With a `lexicon`, which must then have eSpeak's phones, only those that it lacks.
+        letters: punctuation that is spelling in this language, such as ":'". The model remembers it.
         tune: hold some speech out, to choose the decoding weights and, without `until`, the best stage.
             It is the default without `until`. The log has the WER there.
         workspace: threads, and a cache from which a stopped run resumes.
@@ -84,12 +90,14 @@ def train(
     from_transcripts = lexicon is None
     lm = read_arpa(lm) if isinstance(lm, str | Path) else lm
     if lexicon is None:
-        lexicon = letter_lexicon(
-            word for text in [*texts, *(lm.words if lm else ())] for word in tokenize(text)
+        lexicon = lexicon_for(texts, lm, letters, espeak or "")
+    else:
+        lexicon = Lexicon({}, letters=letters) | (
+            lexicon if isinstance(lexicon, Lexicon) else read_lexicon(lexicon)
         )
-    elif not isinstance(lexicon, Lexicon):
-        lexicon = read_lexicon(lexicon)
-    lexicon = covering(lexicon, texts, g2p)
+    if espeak:
+        espeak_lexicon(["a"], espeak)  # refuses an unknown voice before the model is trained to rely on it
+    lexicon = covering(lexicon, texts, g2p, espeak or "")
     excess = f"it lasts over {LONGEST_UTTERANCE // 60} minutes. Cut it into sentences"
     too_long = {utterance.id: excess for utterance in corpus if utterance.lasts_over(LONGEST_UTTERANCE)}
     corpus = corpus.filter(lambda utterance: utterance.id not in too_long)
@@ -99,7 +107,7 @@ def train(
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
     data, left_out = usable(replace(data, failures={**data.failures, **too_long}), lexicon)
     choice, system = None, None
-    if until is None if tune is None else tune:
+    if tune or (tune is None and until is None):
         choice, system = _tuned(
             data, lexicon, until, lambda texts: lm or _trigram(texts, lexicon, from_transcripts)
         )
@@ -111,6 +119,8 @@ def train(
     report_failures(left_out, "used for training")
     if system.blend or not system.acoustics:
         system = replace(system, prior=train_prior(data, gaussians).prior)
+    if espeak:
+        system = replace(system, dictionary=replace(system.dictionary, espeak=espeak))
     recognizer = Recognizer(
         system, lm or _trigram(texts, lexicon, from_transcripts), workspace=data.workspace
     )

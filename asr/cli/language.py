@@ -23,6 +23,13 @@ Encoding = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The encoding of TEXT, such as cp1252, if not UTF-8 or UTF-16."),
 ]
+Letters = Annotated[
+    str,
+    typer.Option(
+        metavar="MARKS",
+        help="Punctuation that is spelling in this language, such as a colon or an apostrophe.",
+    ),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Do not report progress.")]
 
 
@@ -38,6 +45,7 @@ def train(
             help="A word list or a lexicon. The model gets its words, in its spelling; others become <unk>.",
         ),
     ] = None,
+    letters: Letters = "",
     encoding: Encoding = None,
     quiet: Quiet = False,
 ) -> None:
@@ -46,7 +54,7 @@ def train(
     Punctuation is dropped. Words are put in lower case, unless --vocabulary spells them otherwise.
     """
     words = lm.read_words(vocabulary) if vocabulary else None
-    sentences = _sentences(texts, None if words is None else lm.Vocabulary(words), encoding)
+    sentences = _sentences(texts, None if words is None else lm.Vocabulary(words), encoding, letters)
     _report(f"Training a {order}-gram model", quiet)
     _write(lm.train_ngram(sentences, order=order, vocabulary=words), out, quiet)
 
@@ -99,9 +107,9 @@ def prune(
 
 
 def _sentences(
-    paths: list[Path], vocabulary: lm.Vocabulary | None, encoding: str | None
+    paths: list[Path], vocabulary: lm.Vocabulary | None, encoding: str | None, letters: str = ""
 ) -> Iterator[list[str]]:
-    sentences = lm.read_sentences(paths, vocabulary, encoding=encoding)
+    sentences = lm.read_sentences(paths, vocabulary, encoding=encoding, letters=letters)
     if (first := next(sentences, None)) is None:
         raise lm.TextError(f"{', '.join(map(str, paths))}: no words. Give text with one sentence a line.")
     yield first

@@ -8,7 +8,9 @@ from typing import Annotated, Literal
 import typer
 
 import asr
+from asr.cli.language import Letters
 from asr.cli.options import AllowCommands, CorpusPath, DefaultModel, Encoding, Jobs, Quiet, Scheduler, start
+from asr.cli.vocabulary import EspeakVoice
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +21,9 @@ def train(
     lexicon: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Lines of `word phone phone ...`.", show_default="letters as phones"
+            metavar="FILE",
+            help="Lines of `word phone phone ...`, or a Kaldi dict folder.",
+            show_default="letters as phones",
         ),
     ] = None,
     lm: Annotated[
@@ -46,6 +50,8 @@ def train(
         typer.Option(metavar="PATH", help="Also train on a copy with noise from this recording or folder."),
     ] = None,
     g2p: Annotated[bool, typer.Option(help="Guess the pronunciations that the lexicon lacks.")] = True,
+    espeak: EspeakVoice = None,
+    letters: Letters = "",
     tune: Annotated[
         bool | None,
         typer.Option(
@@ -88,6 +94,8 @@ def train(
         reverb=reverb,
         noise=noise,
         g2p=g2p,
+        espeak=espeak,
+        letters=letters,
         tune=tune,
         workspace=workspace,
     )

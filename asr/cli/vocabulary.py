@@ -1,6 +1,7 @@
 """`asr g2p` and `asr extend`."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +10,18 @@ import typer
 import asr
 import lm
 from asr.cli import options
+from asr.cli.language import Letters
 from asr.cli.options import emit, start
 from asr.runtime.errors import InputError
 
 log = logging.getLogger(__name__)
+
+EspeakVoice = Annotated[
+    str | None,
+    typer.Option(
+        metavar="VOICE", help="Take pronunciations from eSpeak NG, in a language such as de, en-us or cmn."
+    ),
+]
 
 
 def g2p(
@@ -24,6 +33,8 @@ def g2p(
         Path | None, typer.Option(metavar="FILE", help="Learn from this lexicon.", show_default="the model's")
     ] = None,
     model: options.DefaultModel = None,
+    espeak: EspeakVoice = None,
+    letters: Letters = "",
     variants: Annotated[int, typer.Option(min=1, metavar="N", help="The most guesses for a word.")] = 1,
     evaluate: Annotated[
         bool, typer.Option("--evaluate", help="Measure the errors on a tenth of the lexicon, held out.")
@@ -34,33 +45,41 @@ def g2p(
 ) -> None:
     """Print lexicon lines for words. Those that the lexicon lacks are guessed from their letters."""
     from asr.models.hmm.dictionary import Dictionary
-    from asr.system.g2p import g2p_model, held_out_errors
+    from asr.system.espeak import espeak_lexicon
+    from asr.system.g2p import guess, held_out_errors
 
     if (lexicon and model) or bool(words or text) == evaluate:
         raise typer.BadParameter("give words, --text or --evaluate, and at most one of --lexicon and --model")
+    if espeak and evaluate:
+        raise typer.BadParameter("--evaluate measures guesses that are learnt from a lexicon, not --espeak")
     start(None, quiet)
+    lines = [*(words or ()), *(line for _, line in (lm.read_lines(text, encoding=encoding) if text else ()))]
     if lexicon:
         dictionary = Dictionary(lm.read_lexicon(lexicon, encoding=encoding))
+    elif espeak and not model:
+        # Words that are given one by one stay whole, in Chinese too.
+        habits = lm.Vocabulary.for_texts(lines, letters) | lm.Vocabulary(filter(str.isalpha, words or ()))
+        dictionary = Dictionary(
+            espeak_lexicon((w for line in lines for w in lm.tokenize(line, habits)), espeak)
+        )
     else:
         dictionary = asr.Recognizer.load(model).system.dictionary
+    if letters:
+        dictionary = replace(dictionary, lexicon=lm.Lexicon({}, letters=letters) | dictionary.lexicon)
     if evaluate:
-        emit(
-            "phone error {:.2f}%, word error {:.2f}%, on {} words\n".format(
-                *held_out_errors(dictionary.lexicon)
-            ),
-            out,
-        )
+        report = "phone error {:.2f}%, word error {:.2f}%, on {} words\n"
+        emit(report.format(*held_out_errors(dictionary.lexicon)), out)
         return
-    lines = [*(words or ()), *(line for _, line in (lm.read_lines(text, encoding=encoding) if text else ()))]
     wanted = list(dict.fromkeys(word for line in lines for word in dictionary.words(line)))
     entries = {word: dictionary.lexicon[word] for word in wanted if word in dictionary.lexicon}
-    if unknown := [word for word in wanted if word not in entries]:
-        entries |= g2p_model(dictionary).pronounce(unknown, variants=variants)
+    if espeak:
+        entries |= espeak_lexicon(set(wanted) - entries.keys(), espeak)
+    else:
+        entries |= guess(wanted, dictionary, typed=lines, variants=variants)
     emit("".join(f"{word}\t{' '.join(v.phones)}\n" for word in wanted for v in entries.get(word, ())), out)
     if lost := [word for word in wanted if word not in entries]:
-        problem = (
-            f"{len(lost)} words have signs that the lexicon's words lack, such as: {' '.join(lost[:8])}."
-        )
+        cause = f"eSpeak's voice {espeak} cannot read" if espeak else "the lexicon's words lack"
+        problem = f"{len(lost)} words have signs that {cause}, such as: {' '.join(lost[:8])}."
         if not entries:
             raise InputError(f"{problem} Spell them out.")
         log.warning("%s They are left out.", problem)

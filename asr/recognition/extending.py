@@ -8,7 +8,7 @@ from asr.models.hmm.dictionary import Dictionary
 from asr.recognition.recognizer import Recognizer
 from asr.runtime.errors import InputError
 from asr.system.g2p import guess
-from lm import END, START, UNKNOWN, Lexicon, NgramModel, Vocabulary, tokenize, train_ngram
+from lm import END, START, UNKNOWN, Lexicon, NgramModel, Vocabulary, is_unspaced, tokenize, train_ngram
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +41,13 @@ def extend(
         for word, variants in (lexicon or {}).items()
     }
     Dictionary(Lexicon(given)).entries(list(given), recognizer.system.hmms.phones)  # refuses other phones
-    vocabulary = Vocabulary([*dictionary.lexicon, *given])
-    listed = sorted({word for entry in [*words, *(lexicon or ())] for word in tokenize(entry, vocabulary)})
+    vocabulary = dictionary.lexicon.vocabulary | Vocabulary(given)
+    # A listed word of Chinese, Japanese or Thai is one word, and is then found in the text.
+    uncut, words = vocabulary | Vocabulary((), segmented=True), list(words)
+    listed = sorted({word for entry in [*words, *(lexicon or ())] for word in tokenize(entry, uncut)})
     additions = [(lm, weight)] if lm else []
-    if sentences := [sentence for line in text if (sentence := tokenize(line, vocabulary))]:
+    text, with_listed = list(text), vocabulary | Vocabulary(filter(is_unspaced, listed))
+    if sentences := [sentence for line in text if (sentence := tokenize(line, with_listed))]:
         additions.append((train_ngram(sentences, quiet=True), min(weight, 0.5) if lm else weight))
     if listed:
         share = min(_WORD_SHARE * len(listed), _WORDS_SHARE)
@@ -52,7 +55,7 @@ def extend(
     if not additions:
         raise InputError("There is nothing to add. Give words, text or a language model.")
     new = {word for model, _ in additions for word in model.words if not vocabulary.find(word)}
-    guessed = guess(new, dictionary)
+    guessed = guess(new, dictionary, typed=[*words, *(line for line in text if not line.isupper())])
     if lost := sorted(new - {START, END, UNKNOWN} - guessed.keys()):
         log.warning(
             "Spell out or give phones for the %d words that cannot be said, such as: %s",
@@ -65,7 +68,7 @@ def extend(
             model = other if share == 1 else model.mix(other, share)
         return model
 
-    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **given, **guessed}))
+    dictionary = replace(dictionary, lexicon=dictionary.lexicon | given | guessed)
     keeps_rescoring = recognizer.rescoring and additions[0][1] < 1
     return replace(
         recognizer,

@@ -6,11 +6,15 @@ from collections import Counter
 from asr.features.dataset import Dataset, Item
 from asr.models.hmm.dictionary import Dictionary
 from asr.runtime.errors import InputError, report_failures
+from asr.system.espeak import espeak_lexicon
 from asr.system.g2p import guess
 from asr.training.validation import LEAST_SECONDS
-from lm import Lexicon, tokenize
+from lm import Lexicon, NgramModel, Vocabulary, is_unspaced, letter_lexicon, tokenize
 
 log = logging.getLogger(__name__)
+
+_UNCUT = Vocabulary((), segmented=True)
+_MOST_UNREAD = 0.8  # of the running words. Japanese has up to half in kanji, which eSpeak cannot read
 
 
 def usable(
@@ -45,7 +49,30 @@ def trainable(data: Dataset, lexicon: Lexicon) -> Dataset:
     return data
 
 
-def covering(lexicon: Lexicon, texts: list[str], g2p: bool) -> Lexicon:
+def lexicon_for(texts: list[str], lm: NgramModel | None, letters: str, espeak: str) -> Lexicon:
+    """A lexicon for the words of the transcripts and of `lm`: by their letters, or by this eSpeak voice."""
+    vocabulary = Vocabulary.for_texts(texts, letters)
+    # The language model tells where words end in Chinese, Japanese and Thai.
+    listed = [word for entry in (lm.words if lm else ()) for word in tokenize(entry, vocabulary | _UNCUT)]
+    vocabulary |= Vocabulary(filter(is_unspaced, listed))
+    counts = Counter(word for text in texts for word in tokenize(text, vocabulary))
+    by_letters = letter_lexicon([*counts, *listed], letters=vocabulary.letters)
+    if not espeak:
+        return by_letters
+    spoken = espeak_lexicon(by_letters, espeak)
+    unread = Counter({word: counts[word] for word in by_letters if word not in spoken})
+    summary = (
+        f"eSpeak's voice {espeak} cannot read {unread.total() / counts.total():.1%} of the transcripts' "
+        f"words, most often: {' '.join(word for word, _ in unread.most_common(8))}"
+    )
+    if unread.total() > _MOST_UNREAD * counts.total():
+        raise InputError(f"{summary}. Check that it is for this language, or train without eSpeak.")
+    if unread:
+        log.warning("%s. Their letters serve as phones.", summary)
+    return by_letters | spoken
+
+
+def covering(lexicon: Lexicon, texts: list[str], g2p: bool, espeak: str = "") -> Lexicon:
     """The lexicon, with guesses for the words of the transcripts that it lacks."""
     sentences = [tokenize(text, lexicon.vocabulary) for text in texts]
     unknown = Counter(word for words in sentences for word in words if word not in lexicon)
@@ -56,7 +83,10 @@ def covering(lexicon: Lexicon, texts: list[str], g2p: bool) -> Lexicon:
         raise InputError(f"{summary}. Check that it is for this language, or train without one.")
     if not unknown:
         return lexicon
-    guessed = guess(unknown, Dictionary(lexicon)) if g2p else Lexicon({})
+    typed = (
+        text for text in texts if not text.isupper()
+    )  # capitals tell of initials only among small letters
+    guessed = guess(unknown, Dictionary(lexicon, espeak=espeak), typed=typed) if g2p else Lexicon({})
     left = len(unknown) - len(guessed)
     log.warning(
         "%s. Of those words, %d get guessed phones, and %d train the garbage model.",
@@ -64,4 +94,4 @@ def covering(lexicon: Lexicon, texts: list[str], g2p: bool) -> Lexicon:
         len(guessed),
         left,
     )
-    return Lexicon({**lexicon, **guessed})
+    return lexicon | guessed

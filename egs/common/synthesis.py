@@ -1,18 +1,15 @@
 """The demo's corpus: commands for a household assistant, in the many voices of eSpeak NG."""
 
-import ctypes
 import re
-import shutil
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from asr.runtime.errors import InputError
+from asr import Espeak
 from frontend import resample
 
-_RATE = 16000
+_LANGUAGE, _RATE = "en-us", 16000
 _TRAIN_VOICES = "f1 f2 f4 f5 m1 m2 m4 m5 m6 m7 Andy Annie Denis Lee Michael aunty belinda linda paul steph"
 _TEST_VOICES = "f3 m3 anika Gene quincy"
 _TRAIN_COMMANDS, _TEST_COMMANDS = 25, 15  # for each voice
@@ -48,7 +45,7 @@ def synthesise(folder: Path) -> tuple[Path, Path]:
 
     Each has a subfolder for each voice, of 16 kHz WAV files with their transcripts. Every run gives the same.
     """
-    espeak, random = _Espeak(), np.random.default_rng(0)
+    espeak, random = Espeak(), np.random.default_rng(0)
     train, test = folder / "train", folder / "test"
     for corpus, voices, commands in (
         (train, _TRAIN_VOICES, _TRAIN_COMMANDS),
@@ -61,20 +58,22 @@ def synthesise(folder: Path) -> tuple[Path, Path]:
 
 def demo_lexicon(path: Path) -> Path:
     """Write eSpeak's pronunciation of each word of the grammar to `path`, as `word phone phone ...`."""
-    espeak = _Espeak()
+    espeak = Espeak()
     words = sorted(set(re.findall("[a-z]+", " ".join(_GRAMMAR.values()))))
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text("".join(f"{word} {' '.join(espeak.phones(word))}\n" for word in words), encoding="utf-8")
+    path.write_text(
+        "".join(f"{word} {' '.join(espeak.phones(word, _LANGUAGE))}\n" for word in words), encoding="utf-8"
+    )
     return path
 
 
-def _record(folder: Path, espeak: "_Espeak", voice: str, commands: int, random: np.random.Generator) -> None:
+def _record(folder: Path, espeak: Espeak, voice: str, commands: int, random: np.random.Generator) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     habit = random.integers([35, 145], [65, 180])
     for number in range(commands):
         text = _expand("COMMAND", random)
         pitch, speed = (habit + random.integers(-8, 9, size=2)).tolist()
-        speech = espeak.say(text, voice, pitch, speed)
+        speech = espeak.say(text, f"{_LANGUAGE}+{voice}", pitch, speed)
         speech = resample(speech * random.uniform(0.4, 0.7) / np.abs(speech).max(), espeak.rate, _RATE)
         samples = np.pad(speech, random.integers(_RATE // 8, _RATE // 3, size=2))
         samples += random.normal(scale=1e-3, size=len(samples))  # real pauses are never digital silence
@@ -88,59 +87,3 @@ def _expand(symbol: str, random: np.random.Generator) -> str:
         return symbol
     choice = random.choice(_GRAMMAR[symbol].split("|"))
     return " ".join(_expand(part, random) for part in choice.split())
-
-
-class _Espeak:
-    """An American English synthesiser in its initial state, through eSpeak NG's C interface."""
-
-    _SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _SPEED, _PITCH = 2, 0x8000, 1, 1, 3
-    _SPACED_IPA = ord(" ") << 8 | 2
-    _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
-
-    def __init__(self) -> None:
-        try:
-            import espeakng_loader
-        except ImportError as error:
-            raise InputError(
-                "The demo's voices need the `demo` extra. Install it with `pip install espeakng-loader`."
-            ) from error
-        # The library's oscillators run on from one call to the next and cannot be reset: a copy starts anew.
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            self._library = ctypes.CDLL(shutil.copy(espeakng_loader.get_library_path(), scratch))
-        data = espeakng_loader.get_data_path()
-        self.rate = self._library.espeak_Initialize(self._SYNCHRONOUS, 1000, data.encode(), self._DO_NOT_EXIT)
-        if self.rate <= 0:
-            raise InputError(f"eSpeak NG cannot load {data}. Install espeakng-loader under a shorter path.")
-        self._library.espeak_ng_SetRandSeed(ctypes.c_long(1))
-        self._library.espeak_TextToPhonemes.restype = ctypes.c_char_p
-        self._sound = bytearray()
-        self._callback = self._Callback(self._collect)
-        self._library.espeak_SetSynthCallback(self._callback)
-
-    def say(self, text: str, voice: str, pitch: int, speed: int) -> np.ndarray:
-        """Samples in 16-bit steps at `self.rate`. `pitch` is from 0 to 100, `speed` in words a minute."""
-        self._choose(f"en-us+{voice}")
-        self._library.espeak_SetParameter(self._PITCH, pitch, 0)
-        self._library.espeak_SetParameter(self._SPEED, speed, 0)
-        self._sound.clear()
-        encoded = text.encode()
-        self._library.espeak_Synth(
-            encoded, ctypes.c_size_t(len(encoded) + 1), 0, 0, 0, self._UTF8, None, None
-        )
-        return np.frombuffer(self._sound, np.int16).astype(np.float32)
-
-    def phones(self, word: str) -> list[str]:
-        """The word's phones in the International Phonetic Alphabet, without stress."""
-        self._choose("en-us")
-        cursor = ctypes.c_char_p(word.encode())
-        phones = self._library.espeak_TextToPhonemes(ctypes.pointer(cursor), self._UTF8, self._SPACED_IPA)
-        return re.sub("[ˈˌ]", "", phones.decode()).split()
-
-    def _choose(self, voice: str) -> None:
-        if self._library.espeak_SetVoiceByName(voice.encode()) != 0:
-            raise InputError(f"eSpeak NG lacks the voice {voice}. Install espeakng-loader again.")
-
-    def _collect(self, samples: int | None, count: int, _events: int) -> int:
-        if samples:
-            self._sound += ctypes.string_at(samples, 2 * count)
-        return 0

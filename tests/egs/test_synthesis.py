@@ -58,5 +58,5 @@ def test_the_lexicon_pronounces_the_training_words(corpora, tmp_path):
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "espeakng_loader", None)
-    with pytest.raises(InputError, match="`demo` extra"):
+    with pytest.raises(InputError, match="`espeak` extra"):
         synthesise(tmp_path)
