@@ -44,7 +44,12 @@ def is_ljspeech(lines: Lines) -> bool:
 def _ljspeech(path: Path, lines: Lines, faults: Faults) -> Iterator[Record]:
     """All is one speaker's, unless a number or a single word stands between the name and a longer text."""
     for number, line in lines:
-        name, *texts = (cell.strip() for cell in line.split("|"))
+        # LJSpeech's quotes are text, and often unpaired. Only a spreadsheet would also quote the name.
+        cells = _unquoted(line) if line.startswith('"') else line.split("|")
+        name, *texts = (cell.strip() for cell in cells)
+        if name == "sep=" or not (name or any(texts)):
+            continue
+        texts = texts[:2] + [text for text in texts[2:] if text]
         with noting(faults):
             if len(texts) not in (1, 2):
                 raise InputError(f"{path}, line {number}: found {len(texts) + 1} cells. Write `name|text`.")
@@ -52,6 +57,10 @@ def _ljspeech(path: Path, lines: Lines, faults: Faults) -> Iterator[Record]:
             named = len(texts) == 2 and re.fullmatch(r"[^\W\d]\w*", texts[0]) and texts[1].count(" ") > 2
             speaker = texts[0] if named else path.absolute().parent.name
             yield number, ["audio", "speaker", "text"], [audio, speaker, texts[-1] or texts[0]]
+
+
+def _unquoted(line: str) -> list[str]:
+    return [cell.strip().removeprefix('"').removesuffix('"').replace('""', '"') for cell in line.split("|")]
 
 
 def is_json(lines: Lines) -> bool:

@@ -26,8 +26,9 @@ def parse_time(written: str, where: str, unit: str = "s") -> float:
     if clock := _CLOCK.fullmatch(text):
         return float(3600 * int(clock[1] or 0) + 60 * int(clock[2]) + Decimal(clock[3].replace(",", ".")))
     if (number := _NUMBER.fullmatch(text)) and (scale := UNITS.get(number[2] or unit)):
-        thousands = scale < 1 and re.fullmatch(r"\d{1,3},\d{3}", number[1])
-        return float(Decimal(number[1].replace(",", "" if thousands else ".")) * scale)
+        if scale < 1 and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", number[1]):
+            raise InputError(f"{where}: {written!r} milliseconds can be read in two ways. Write whole ones.")
+        return float(Decimal(number[1].replace(",", ".")) * scale)
     raise InputError(
         f"{where}: {written!r} is not a time. Write one from 0 up, such as 12.5, 12500 ms or 00:00:12.5."
     )

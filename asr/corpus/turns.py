@@ -15,7 +15,7 @@ _COMMENTARY = re.compile(
     r"|phoneme|event|noise|gesture|gaze|topic)s?(?![a-z])",
     re.IGNORECASE,
 )
-_WORDS = re.compile(r"(?:(.*) - )?words?(?: \(\d+\))?", re.IGNORECASE)
+_WORDS = re.compile(r"(?:(.*?)(?: - |[-_ ]))?words?(?: \(\d+\))?", re.IGNORECASE)
 _NO_NAME = re.compile(
     rf"|{UNNAMED}|default|text|tx|speech|ortho(graphy)?|(utterance|sentence|phrase|word|transcript(ion)?)s?",
     re.IGNORECASE,
@@ -80,7 +80,7 @@ def _speech_tiers(tiers: Sequence[Tier]) -> list[Tier]:
     kept = []
     for tier in speech:
         if words := _WORDS.fullmatch(tier.name):
-            if words[1] in turns if words[1] else turns:
+            if any(re.match(rf"{re.escape(words[1])}(?![^\W_])" if words[1] else "", name) for name in turns):
                 continue
             turns.add(words[1] or "")
         kept.append(tier)

@@ -82,6 +82,7 @@ def test_segments_of_a_recording_get_ids_and_share_its_speaker(write, content):
         ('{"audio": "a.wav"}\n[1]', "line 2: not an object"),
         ('[{"audio": "a.wav"},\n\n{"text": "a"}]', "line 3: no audio"),
         ('[{"audio": "a.wav"},\n', "line 1: not JSON"),
+        ("audio;start_ms\na.wav;1.500", "line 2: '1.500' milliseconds can be read in two ways"),
         ('{"audio": {"path": "a.wav"}}', "line 1: 'audio' is nested"),
     ],
 )
@@ -97,7 +98,7 @@ def test_errors_name_the_line(write, content, message):
         ("onset;offset", "61,5;62,25"),
         ("offset;duration_ms", "61.5;750"),
         ("tmin;tmax", "61.5 s;62250ms"),
-        ("Start (ms);End [msec]", "61,500;62250"),
+        ("Start (ms);End [msec]", "61500;62250"),
         ("segment_start_sec;endTime", "61.5;1:02.25"),
         ("Begin Time - hh:mm:ss.ms;End Time - ss.msec;Duration - msec", "00:01:01.500;62.25;750"),
         ("from;to", "00:01:01,500;0:01:02,250"),

@@ -23,7 +23,7 @@ def test_common_voice_is_its_validated_clips(write, caplog, level):
 @pytest.mark.parametrize("level", ["", "LJ", "LJ/metadata.csv"])
 def test_ljspeech_is_one_speaker_with_its_numbers_spelled(write, level):
     files = dict.fromkeys(["LJ/wavs/LJ1-1.wav", "LJ/wavs/LJ1-2.wav"], "")
-    files["LJ/metadata.csv"] = 'LJ1-1|"In 1455,|"In fourteen fifty-five,\nLJ1-2|it began."\n'
+    files["LJ/metadata.csv"] = 'LJ1-1|"In 1455,|"In fourteen fifty-five,\nLJ1-2|it began."||\n||\n'
     assert rows(write(files) / level) == [
         ("LJ1-1", "LJ", '"In fourteen fifty-five,'),
         ("LJ1-2", "LJ", 'it began."'),
