@@ -8,17 +8,16 @@ from itertools import groupby
 import numpy as np
 
 from asr.alignment.paths import find_paths
-from asr.alignment.reading import Aligned, Script, read_path
+from asr.alignment.reading import Aligned, read_path
+from asr.alignment.scripts import Script, prepare_scripts
 from asr.corpus import Corpus, Utterance
 from asr.features.dataset import Item
 from asr.features.extraction import prepare_pieces
 from asr.features.segmentation import WHOLE, Piece, cut
-from asr.models.hmm.dictionary import Dictionary
 from asr.recognition.recognizer import Recognizer
 from asr.recognition.transcripts import seconds_of
 from asr.runtime.errors import report_failures
 from asr.runtime.workspace import Workspace
-from asr.system.g2p import dictionary_of
 from asr.system.system import System
 from frontend import AudioError
 from lm import Lexicon
@@ -43,28 +42,12 @@ def align_each(
 ) -> Iterator[tuple[str, Aligned | str]]:
     """Each utterance's alignment, or why there is none. Its times count from its offset, or else from 0."""
     system, workspace = recognizer.system, recognizer.workspace
-    overrides = lexicon or Lexicon({})
-    scripts = {
-        name: _script(text, system.dictionary, overrides) for name, text in corpus.transcripts().items()
-    }
-    words = {word for script in scripts.values() for word in script.words}
-    dictionary = dictionary_of(words - overrides.keys(), system.dictionary)
-    dictionary = replace(dictionary, lexicon=Lexicon({**dictionary.lexicon, **overrides}))
+    scripts, dictionary = prepare_scripts(corpus.transcripts(), system, lexicon)
     work = partial(_align, replace(system, dictionary=dictionary), scripts, offsets)
     batches = list(_batches(corpus.filter(lambda utterance: utterance.id in scripts)))
     yield from ((u.id, "it has no transcript") for u in corpus if u.id not in scripts)
     for outcomes in workspace.map(work, batches, "Aligning"):
         yield from outcomes.items()
-
-
-def _script(text: str, dictionary: Dictionary, overrides: Lexicon) -> Script:
-    tokens = text.split()
-    words = [
-        (overrides.vocabulary.find(word) or word, i)
-        for i, token in enumerate(tokens)
-        for word in ([token] if overrides.vocabulary.find(token) else dictionary.words(token))
-    ]
-    return Script(tokens, [word for word, _ in words], [i for _, i in words])
 
 
 def _batches(corpus: Corpus) -> Iterator[list[Utterance]]:

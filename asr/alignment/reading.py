@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
 
+from asr.alignment.scripts import Script
 from asr.alignment.windows import Stretch
 from asr.recognition.transcripts import Phone, Transcript, Word
+from lm import join_words
 
 HANDICAP = 0.5  # how far the filler scores below each frame's best state. A word that fits as badly gets 0.5
 _POOR, _LEAST_SECONDS = 0.4, 0.15
@@ -28,14 +29,6 @@ class Aligned:
     doubts: tuple[str, ...]
 
 
-class Script(NamedTuple):
-    """A transcript's tokens as typed, its words in the lexicon's spelling, and each word's token."""
-
-    tokens: list[str]
-    words: list[str]
-    token: list[int]
-
-
 def read_path(
     script: Script, path: Sequence[Stretch], seconds: Callable[[int, int], tuple[float, float]], length: float
 ) -> Aligned:
@@ -43,7 +36,7 @@ def read_path(
 
     def passed_over(until: int, time: float) -> None:
         if missed := list(dict.fromkeys(script.token[expected:until])):
-            shown = " ".join(script.tokens[i] for i in missed[:_SHOWN])
+            shown = join_words(script.tokens[i] for i in missed[:_SHOWN])
             more = f" and {len(missed) - _SHOWN} more words" if len(missed) > _SHOWN else ""
             doubts.append((time, f'at {time:.2f} s, "{shown}"{more} could not be found'))
 
@@ -56,8 +49,9 @@ def read_path(
         expected = number + 1
     passed_over(len(script.words), length)
     for token, group in groupby(spoken, lambda pair: script.token[pair[0]]):
-        stretches = [stretch for _, stretch in group]
-        phones = tuple(Phone(name, *seconds(a, b)) for stretch in stretches for name, a, b in stretch.phones)
+        parts = list(group)
+        stretches = [stretch for _, stretch in parts]
+        phones = tuple(Phone(name, *seconds(a, b)) for part in parts for name, a, b in _phones(script, *part))
         words.append(
             word := Word(
                 script.tokens[token],
@@ -70,6 +64,12 @@ def read_path(
             doubts.append((word.start, f'at {word.start:.2f} s, "{word.text}" fits badly'))
     score = _score(path) * (len(spoken) / len(script.words) if script.words else 1)
     return Aligned(Transcript.of(words, seconds=length), score, tuple(text for _, text in sorted(doubts)))
+
+
+def _phones(script: Script, word: int, stretch: Stretch) -> list[tuple[str, int, int]]:
+    names = tuple(name for name, _, _ in stretch.phones)
+    labels = script.labels.get((script.words[word], names), names)
+    return [(label, start, end) for label, (_, start, end) in zip(labels, stretch.phones, strict=True)]
 
 
 def _score(stretches: Sequence[Stretch]) -> float:

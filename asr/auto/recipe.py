@@ -10,6 +10,7 @@ from asr.adaptation.systems import train_prior
 from asr.auto.choosing import Choice, choose, hold_out
 from asr.corpus import Corpus, load_corpus
 from asr.corpus.augmenting import augment
+from asr.corpus.markup import spoken
 from asr.discriminative.stages.fmmi import train_fmmi
 from asr.discriminative.stages.mmi import train_mmi
 from asr.discriminative.supervision import Supervision
@@ -82,6 +83,8 @@ def train(
     last = until or "best"
     _check_stage(last)
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
+    lexicon = read_lexicon(lexicon) if isinstance(lexicon, str | Path) else lexicon
+    corpus = Corpus(spoken(utterance, lexicon) for utterance in corpus)
     texts = list(corpus.transcripts().values())
     if not any(map(tokenize, texts)):
         raise InputError(
@@ -92,9 +95,7 @@ def train(
     if lexicon is None:
         lexicon = lexicon_for(texts, lm, letters, espeak or "")
     else:
-        lexicon = Lexicon({}, letters=letters) | (
-            lexicon if isinstance(lexicon, Lexicon) else read_lexicon(lexicon)
-        )
+        lexicon = Lexicon({}, letters=letters) | lexicon
     if espeak:
         espeak_lexicon(["a"], espeak)  # refuses an unknown voice before the model is trained to rely on it
     lexicon = covering(lexicon, texts, g2p, espeak or "")

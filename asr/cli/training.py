@@ -9,7 +9,17 @@ import typer
 
 import asr
 from asr.cli.language import Letters
-from asr.cli.options import AllowCommands, CorpusPath, DefaultModel, Encoding, Jobs, Quiet, Scheduler, start
+from asr.cli.options import (
+    AllowCommands,
+    CorpusPath,
+    DefaultModel,
+    Encoding,
+    Jobs,
+    Quiet,
+    Scheduler,
+    Tiers,
+    start,
+)
 from asr.cli.vocabulary import EspeakVoice
 
 log = logging.getLogger(__name__)
@@ -68,6 +78,7 @@ def train(
             show_default="beside MODEL, until it is done",
         ),
     ] = None,
+    tiers: Tiers = None,
     allow_commands: AllowCommands = False,
     encoding: Encoding = None,
     scheduler: Scheduler = None,
@@ -85,7 +96,7 @@ def train(
     scratch = out.resolve().with_name(f".{out.resolve().name}.latticework-cache")
     workspace = start(jobs, quiet, cache or scratch, scheduler)
     recognizer = asr.train(
-        asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding),
+        asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding, tiers=tiers or ()),
         lexicon=read_lexicon(lexicon, encoding=encoding) if lexicon else None,
         lm=read_arpa(lm, encoding=encoding) if lm else None,
         until=until,
@@ -125,6 +136,7 @@ def adapt(
     prior: Annotated[
         float, typer.Option(min=0.001, metavar="FRAMES", help="How much map trusts each old mean.")
     ] = 10.0,
+    tiers: Tiers = None,
     allow_commands: AllowCommands = False,
     encoding: Encoding = None,
     jobs: Jobs = None,
@@ -135,7 +147,7 @@ def adapt(
 
     FOLDER.check_replaceable(out)
     recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))
-    speech = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding)
+    speech = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding, tiers=tiers or ())
     asr.adapt(
         recognizer,
         speech,

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
-from lm import Vocabulary
+from asr.corpus.corpus import Utterance
+from lm import Lexicon, Vocabulary
 
 _CLOCK = r"\d{1,3}:[0-5]\d(?::[0-5]\d)?(?:[.,:]\d{1,3})?"
 _CUE_TIMES = re.compile(rf"\s*{_CLOCK}\s*(-+>|,\s*{_CLOCK}\s*$)")
@@ -84,6 +86,13 @@ def without_notes(text: str, vocabulary: Vocabulary | None = None) -> str:
         return blanked(note) if len(note[0]) <= _LONGEST_NOTE and _EVENT.fullmatch(note[0]) else note[0]
 
     return _ENCLOSED.sub(blanked_event, _BRACKETED.sub(blanked, text))
+
+
+def spoken(utterance: Utterance, lexicon: Lexicon | None) -> Utterance:
+    """The utterance without the notes in its text."""
+    if utterance.text is None:
+        return utterance
+    return replace(utterance, text=without_notes(utterance.text, lexicon.vocabulary if lexicon else None))
 
 
 def _is_name(label: str) -> bool:

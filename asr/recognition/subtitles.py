@@ -5,8 +5,9 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from asr.recognition.transcripts import Transcript, Word
+from lm import is_unspaced, join_words
 
-_LINE = 42  # characters; a cue has up to two lines
+_LINE = 42  # characters; a cue has up to two lines. Chinese and Japanese ones are twice as wide
 _LONGEST, _PAUSE = 6.0, 0.7  # seconds
 
 Turns = Sequence[tuple[str, Transcript]]  # each with its speaker, or ""
@@ -51,8 +52,13 @@ def _cues(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
 
 
 def _lines(cue: Sequence[Word]) -> str:
-    text = " ".join(word.text for word in cue)
-    return textwrap.fill(text, _LINE, break_long_words=False, break_on_hyphens=False)
+    text = join_words(word.text for word in cue)
+    return textwrap.fill(
+        text,
+        _LINE // 2 if is_unspaced(text) else _LINE,
+        break_long_words=is_unspaced(text),
+        break_on_hyphens=False,
+    )
 
 
 def _span(cue: Sequence[Word], comma: str) -> str:

@@ -13,16 +13,16 @@ import numpy as np
 
 from asr.corpus.corpus import Utterance, id_faults
 from asr.corpus.loading import read_utterances
+from asr.corpus.markup import spoken
 from asr.models.hmm.dictionary import Dictionary
 from asr.runtime.workspace import Workspace
 from frontend import AudioError, FeatureOptions, dead_frames
-from lm import Lexicon, NgramModel, letter_lexicon, tokenize
+from lm import Lexicon, NgramModel, Vocabulary, letter_lexicon, tokenize
 
 LEAST_SECONDS = 10  # of speech, to train on
 LONGEST_UTTERANCE = 1800  # seconds, in training
 _LONG, _SLOW = 60, 4.0  # seconds of an utterance; and for each word, beyond a first ten
 _CLIPPED = 0.01  # of the samples
-_UNSPACED = 15  # letters in the average word
 
 
 class Problem(NamedTuple):
@@ -77,21 +77,21 @@ def validate(
 
         sounds = list((workspace or Workspace()).map(measure, utterances, "Reading"))
     rates = Counter(sound.rate for sound, _ in sounds if isinstance(sound, _Sound))
-    spoken = Counter(
-        word for u in utterances for word in tokenize(u.text or "", lexicon.vocabulary if lexicon else None)
-    )
-    dictionary, seconds = Dictionary(lexicon or letter_lexicon(spoken)), 0.0
+    texts = [spoken(utterance, lexicon).text or "" for utterance in utterances]
+    vocabulary = lexicon.vocabulary if lexicon else Vocabulary.for_texts(texts)
+    counts = Counter(word for text in texts for word in tokenize(text, vocabulary))
+    dictionary, seconds = Dictionary(lexicon or letter_lexicon(counts)), 0.0
     for utterance, (sound, warnings) in zip(utterances, sounds, strict=True):
         problems += (Problem("damaged audio", utterance.id, line, False) for line in warnings)
         findings = _check(utterance, sound, dictionary, max(rates, key=rates.__getitem__, default=0))
         problems += (Problem(kind, utterance.id, detail, error) for kind, detail, error in findings)
         seconds += sound.seconds if isinstance(sound, _Sound) else 0
-    problems += _check_words(spoken, lexicon, lm)
+    problems += _check_words(counts, lexicon, lm)
     if seconds < LEAST_SECONDS:
         detail = f"there are {seconds:.1f} seconds, and training needs {LEAST_SECONDS}. Add recordings."
         problems.append(Problem("too little speech", "", detail, False))
     speakers = len({utterance.speaker for utterance in utterances})
-    return Validation(len(utterances), speakers, seconds, spoken.total(), dict(rates), tuple(problems))
+    return Validation(len(utterances), speakers, seconds, counts.total(), dict(rates), tuple(problems))
 
 
 @contextmanager
@@ -158,8 +158,8 @@ def _check(
         yield "long utterance", f"{length} {effect}. Cut it into sentences.", refused
 
 
-def _check_words(spoken: Counter[str], lexicon: Lexicon | None, lm: NgramModel | None) -> Iterator[Problem]:
-    for word, count in spoken.most_common():
+def _check_words(counts: Counter[str], lexicon: Lexicon | None, lm: NgramModel | None) -> Iterator[Problem]:
+    for word, count in counts.most_common():
         times = "once" if count == 1 else f"{count} times"
         if lexicon and word not in lexicon:
             yield Problem("not in the lexicon", word, f"said {times}. Its phones will be guessed.", False)
@@ -167,5 +167,3 @@ def _check_words(spoken: Counter[str], lexicon: Lexicon | None, lm: NgramModel |
             yield Problem("digits", word, f"said {times}. Spell it as it is spoken.", False)
         if lm and not lm.vocabulary.find(word):
             yield Problem("not in the language model", word, f"said {times}. It cannot be recognised.", False)
-    if sum(len(word) * count for word, count in spoken.items()) > _UNSPACED * spoken.total():
-        yield Problem("very long words", "", "the text may lack spaces. Put one between words.", False)

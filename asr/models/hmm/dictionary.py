@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
+from asr.corpus.markup import without_notes
 from asr.models.hmm.hmms import GARBAGE, MAX_STATES, SPEECH_STATES, phone_name
 from asr.runtime.digest import digest
 from asr.runtime.errors import InputError
@@ -31,7 +32,9 @@ class Dictionary:
     espeak: str = ""
 
     def words(self, text: str | None) -> list[str]:
-        return tokenize(text or "", self.lexicon.vocabulary)
+        """A transcript's words, without the bracketed notes that the lexicon does not pronounce."""
+        vocabulary = self.lexicon.vocabulary
+        return tokenize(without_notes(text or "", vocabulary), vocabulary)
 
     def least_frames(self, words: Sequence[str]) -> int:
         """Each state of each phone takes a frame."""

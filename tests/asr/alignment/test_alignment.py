@@ -145,3 +145,44 @@ def test_unknown_words_are_guessed_given_or_left_to_the_filler(
         for word in json.loads((tmp_path / "u.json").read_text("utf-8"))["words"]
     ]
     assert len(phones) == len(words) and "SPN" not in phones[0] and phones[-2:] == [list(given), ["SPN"]]
+
+
+def test_markup_takes_no_time_and_dashes_part_words(command, model, speaker_corpus, tmp_path):
+    utterance = next(u for u in speaker_corpus if len(u.text.split()) >= 6)
+    a, b, c, d, *rest = utterance.text.split()
+    results = []
+    for typed in (
+        utterance.text,
+        f"[00:00:01] A: {a}—{b} [door slams] {c}...{d}\nB: (laughs) {' '.join(rest)}",
+    ):
+        (tmp_path / "typed").write_text(typed, "utf-8")
+        output = command("align", utterance.audio, tmp_path / "typed", "--model", model, "--format", "json")[
+            1
+        ]
+        results.append(json.loads(output)["words"])
+    assert [word.pop("word") for word in results[1]] == [f"{a}—", b, f"{c}...", d, *rest]
+    assert [word | {"word": ""} for word in results[0]] == [word | {"word": ""} for word in results[1]]
+
+
+def test_a_users_lexicon_gives_tags_unspaced_words_and_stress(
+    command, model, recognizer, speaker_corpus, tmp_path
+):
+    utterance = next(u for u in speaker_corpus if len(u.text.split()) >= 6)
+    a, b, c, d, *rest = utterance.text.split()
+    said = {word: recognizer.system.dictionary.lexicon[word][0].phones for word in (a, b, c, d)}
+    stressed = [phone + "1" for phone in said[d]]
+    entries = {
+        "[tag]": said[a],
+        "你好": said[b],
+        "世界": said[c],
+        d: stressed,
+        "<unk>": ["spn"],
+        "<eps>": ["sil"],
+    }
+    lines = (f"{word}\t0.99\t0.1\t1.0\t1.0\t{' '.join(phones)}\n" for word, phones in entries.items())
+    (tmp_path / "lexicon").write_text("".join(lines), "utf-8")
+    (tmp_path / "typed").write_text(f"[tag] 你好世界，{d} [other] {' '.join(rest)}", "utf-8")
+    options = "--model", model, "--lexicon", tmp_path / "lexicon", "--keep-stress", "--format", "json"
+    words = json.loads(command("align", utterance.audio, tmp_path / "typed", *options)[1])["words"]
+    assert [word["word"] for word in words] == ["[tag]", "你好", "世界，", d, *rest]
+    assert [phone["phone"] for phone in words[3]["phones"]] == stressed

@@ -157,3 +157,20 @@ def test_failures_head_the_scores_and_leave_no_stale_file(align, speech, tmp_pat
     assert [row[0][:3] for row in rows] == ["caf", "wro", "goo"]
     assert rows[0][2].startswith("failed: ") and rows[1][2].startswith("failed: none of its words")
     assert [path.name for path in tmp_path.glob("*.TextGrid")] == ["good.TextGrid"]
+
+
+def test_training_adapting_and_validating_take_turns_without_their_notes(command, model, dialogue, tmp_path):
+    audio, turns, words = dialogue
+    tiers = {
+        name: [(a, b, f"[door slams] {text}") for who, a, b, text in turns if who == name] for name in words
+    }
+    for name in "one", "two":
+        shutil.copy(audio, tmp_path / f"{name}.wav")
+        (tmp_path / f"{name}.TextGrid").write_text(textgrid(tiers, turns[-1][2]))
+    report = json.loads(command("validate", tmp_path, "--json", "--tier", "f3")[1])
+    assert (report["utterances"], report["speakers"], report["words"]) == (4, 1, 2 * len(words["f3"]))
+    system = asr.train(tmp_path, until="mono").system
+    assert set(system.dictionary.lexicon) == {word for turn in turns for word in turn[3].split()}
+    assert system.dictionary.words("[door slams] on") == ["on"]
+    options = "--model", model, "--method", "map", "--tier", "m3"
+    assert command("adapt", tmp_path, *options, "--out", tmp_path / "adapted")[0] == 0
