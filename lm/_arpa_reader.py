@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 _COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)", re.IGNORECASE)
 _HEADING = re.compile(r"\\(\d+)-grams:", re.IGNORECASE)
+_FIELD = re.compile(r"[^ \t]+")
 # Rounding lifts some log probabilities just above zero. Beyond this, the number is something else.
 _LARGEST_LOG_PROB = 0.5
 
@@ -77,7 +78,7 @@ class _Reader:
         find = self.add_word if section.order == 1 else self.index.__getitem__
         for number, line in self.lines:
             self.number = number
-            fields = line.split()
+            fields = line.split() if line.isascii() else _fields(line, width)
             if fields[0][0] == "\\":
                 return line.strip()
             try:
@@ -136,6 +137,16 @@ class _Reader:
             [np.asarray(section.backoffs).clip(min=LOG_ZERO) for section in sections],
         )
         return NgramModel(tuple(words), trie)
+
+
+def _fields(line: str, width: int) -> list[str]:
+    """Only tabs and plain spaces part fields, as in KenLM: a word may hold a no-break or ideographic space.
+
+    A line that is no n-gram that way has had its separators replaced, as by a word processor.
+    """
+    fields = _FIELD.findall(line)
+    numbers = fields[:1] + fields[width:]
+    return fields if len(fields) >= width and all(map(str.isascii, numbers)) else line.split()
 
 
 def _malformed(fields: list[str], order: int) -> str:

@@ -10,6 +10,8 @@ from typing import NamedTuple, Self
 from ._text import TextError
 
 MAX_ARCS = 200_000
+MAX_CHARACTERS = 20_000_000  # with spaces and line ends
+TOO_LONG = f"a grammar may have {MAX_CHARACTERS:,} characters. Give a shorter one."
 
 
 class Arc(NamedTuple):
@@ -42,7 +44,7 @@ class Grammar:
         state: dict[tuple[int, str], int] = {}
         passing: Counter[int] = Counter()
         ends = set()
-        for phrase in dict.fromkeys(map(tuple, filter(None, phrases))):
+        for phrase in _distinct(phrases):
             path = [0]
             for word in phrase:
                 path.append(state.setdefault((path[-1], word), len(state) + 1))
@@ -86,6 +88,15 @@ def check_size(arcs: int) -> None:
             f"the grammar has over {MAX_ARCS:,} words when it is written out. "
             "Shorten it, or add its text to the model with `asr extend`."
         )
+
+
+def _distinct(phrases: Iterable[Sequence[str]]) -> Iterable[tuple[str, ...]]:
+    distinct, size = dict[tuple[str, ...], None](), 0
+    for phrase in filter(None, phrases):
+        distinct[tuple(phrase)] = None
+        if (size := size + sum(map(len, phrase)) + len(phrase)) > MAX_CHARACTERS:
+            raise TextError(TOO_LONG)
+    return distinct
 
 
 def _reach(silent: Mapping[int, list[Arc]], source: int) -> dict[int, float]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count, pairwise
 from typing import NamedTuple
 
-from ._grammar import Arc, Grammar, check_size
+from ._grammar import MAX_CHARACTERS, TOO_LONG, Arc, Grammar, check_size
 from ._text import StrPath, TextError, error_at, read_lines
 from ._vocabulary import Vocabulary
 from ._words import tokenize
@@ -19,7 +19,6 @@ _TOKEN = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _DEEPEST = 200  # of brackets and rules within each other
-_LONGEST = 20_000_000  # characters
 
 
 class _Node(NamedTuple):
@@ -40,13 +39,12 @@ def read_grammar(
     Words are tokenized with `vocabulary`. JSGF's public rules are alternatives; tags are ignored, and
     imports are not supported. A rule may refer to itself only at its end.
     """
-    pieces, last, size = [], 1, 0
-    for number, line in read_lines(path, encoding=encoding):
-        pieces.append("\n" * (number - last) + line)
-        last = number
-        if (size := size + len(line)) > _LONGEST:
-            raise error_at(path, number, f"a grammar may have {_LONGEST:,} characters. Give a shorter one.")
-    text = "".join(pieces)
+    lines, size = [], 0
+    for number, line in read_lines(path, encoding=encoding, blank=True):
+        lines.append(line)
+        if (size := size + len(line) + 1) > MAX_CHARACTERS:
+            raise error_at(path, number, TOO_LONG)
+    text = "\n".join(lines).rstrip()
     try:
         if not _IS_JSGF.search(text):
             return Grammar.of_phrases(tokenize(line, vocabulary) for line in text.splitlines())

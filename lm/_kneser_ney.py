@@ -50,7 +50,7 @@ def _numbered(
     chosen = spellings if vocabulary is None else map(standard_spelling, vocabulary)
     index = {word: i for i, word in enumerate(sorted({START, END, UNKNOWN, *chosen}))}
     for word in index:
-        if word.split() != [word]:
+        if not word or set(word) & set(" \t\r\n"):
             raise ValueError(f"a word cannot be empty or have a space in it, as {word!r} does")
     return tuple(index), np.array([index.get(word, index[UNKNOWN]) for word in spellings], np.int32)[tokens]
 

@@ -6,11 +6,14 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection
+from pathlib import Path
 from typing import NamedTuple
 
+from ._kaldi_dict import lexicon_in, non_speech_phones
 from ._lexicon import Lexicon, Pronunciation
 from ._text import StrPath, TextError, error_at, read_lines
 from ._vocabulary import END, START, standard_spelling
+from ._writing import without_invisibles
 
 logger = logging.getLogger(__name__)
 
@@ -34,15 +37,20 @@ def read_lexicon(
     keep_stress: bool = False,
     encoding: str | None = None,
 ) -> Lexicon:
-    """Read lines of `word [probability] phone phone ...`, in any order.
+    """Read lines of `word [probability] phone phone ...`, in any order, or a Kaldi dict folder.
 
     With `phones`, any other phone is an error. Stress digits are dropped if the only digits in the file's
     phones are 0, 1 and 2 on ARPAbet vowels, unless `keep_stress` is set or `phones` has stressed vowels.
     """
+    non_speech = {}
+    if Path(path).is_dir():
+        path, non_speech = lexicon_in(Path(path)), non_speech_phones(Path(path), encoding)
     entries = _read_entries(path, encoding)
     _warn_of_heading(entries, path)
     weighted = _has_probabilities(entries)
     variants = [_pronunciation(entry, weighted, path) for entry in entries]
+    if non_speech:
+        variants = [v._replace(phones=tuple(non_speech.get(p, p) for p in v.phones)) for v in variants]
     if not keep_stress and not _marks_stress(phones or ()):
         variants = _without_stress(variants)
 
@@ -59,12 +67,14 @@ def read_lexicon(
 
 def read_words(path: StrPath, *, encoding: str | None = None) -> list[str]:
     """The sorted words of a word list, a symbol table or a lexicon: the first field of each line."""
+    path = lexicon_in(Path(path)) if Path(path).is_dir() else path
     words = {entry.word for entry in _read_entries(path, encoding)}
     return sorted(word for word in words if not re.fullmatch(r"<eps>|#\d+", word))
 
 
 def _read_entries(path: StrPath, encoding: str | None) -> list[_Entry]:
-    lines = [(number, _COMMENT.sub("", line).strip()) for number, line in _read_lines(path, encoding)]
+    lines = [(number, without_invisibles(line)) for number, line in _read_lines(path, encoding)]
+    lines = [(number, _COMMENT.sub("", line).strip()) for number, line in lines]
     lines = _without_csv([(number, line) for number, line in lines if line])
     heads = {number: line.partition("\t")[0].split() for number, line in lines if "\t" in line}
     phrases = [number for number, head in heads.items() if len(head) > 1]

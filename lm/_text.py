@@ -34,8 +34,10 @@ def error_at(path: StrPath, line: int, message: str) -> TextError:
     return TextError(f"{path}, line {line}: {message}")
 
 
-def read_lines(path: StrPath, *, encoding: str | None = None) -> Iterator[tuple[int, str]]:
-    """Stream the lines that are not blank, as (number from 1, line without its end).
+def read_lines(
+    path: StrPath, *, encoding: str | None = None, blank: bool = False
+) -> Iterator[tuple[int, str]]:
+    """Stream the lines as (number from 1, line without its end), leaving out `blank` ones by default.
 
     gzip, xz and bzip2 are recognised by content. A byte-order mark decides the encoding, else `encoding`
     does, else the file must be UTF-8 or UTF-16: a legacy code page is never guessed.
@@ -54,7 +56,7 @@ def read_lines(path: StrPath, *, encoding: str | None = None) -> Iterator[tuple[
                             raise error_at(path, number, _misencoded(ord(byte[0]) & 0xFF, encoding))
                         line = line.lstrip("\ufeff")  # on any line, as joined files keep their marks
                     line = line.rstrip("\n\x1a")  # Ctrl-Z ends files from DOS
-                    if line and not line.isspace():
+                    if blank or (line and not line.isspace()):
                         yield number, line
         except UnicodeError as error:
             problem = f"from here on the text is not valid {encoding}. Save the file as UTF-8."

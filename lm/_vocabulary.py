@@ -62,7 +62,7 @@ class Vocabulary:
 
     def __init__(self, words: Iterable[str], *, letters: str = "", segmented: bool = False) -> None:
         self._words = frozenset(words) - {START, END}
-        self._named, self._segmented = named_letters(letters), segmented
+        self._named, self.segmented = named_letters(letters), segmented
 
     @classmethod
     def for_texts(cls, texts: Sequence[str], letters: str = "") -> Self:
@@ -70,7 +70,7 @@ class Vocabulary:
         return cls((), letters=letters + evident_letters("\n".join(texts)), segmented=is_segmented(texts))
 
     def __or__(self, other: "Vocabulary") -> "Vocabulary":
-        letters, segmented = self._named + other._named, self._segmented or other._segmented
+        letters, segmented = self._named + other._named, self.segmented or other.segmented
         return Vocabulary(self._words | other._words, letters=letters, segmented=segmented)
 
     @cached_property

@@ -72,7 +72,7 @@ def _split(typed: str, vocabulary: Vocabulary) -> tuple[WordSpan, ...]:
         return (WordSpan(fold(typed, vocabulary.letters), 0, len(typed)),)
     visible = [i for i, character in enumerate(typed) if not INVISIBLE.match(character)]
     token = "".join(typed[i] for i in visible).translate(TYPOGRAPHY)
-    words = vocabulary._segment(token, pieces_of(token, vocabulary.letters, vocabulary._segmented))
+    words = vocabulary._segment(token, pieces_of(token, vocabulary.letters, vocabulary.segmented))
     cuts = [0, *(visible[_boundary(token, a.end, b.start)] for (_, a), (_, b) in pairwise(words)), len(typed)]
     return tuple(
         WordSpan(part, start, end)

@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-# Hints for layout: soft hyphens, direction marks, Arabic's stretching stroke, and choices of glyph.
+# Hints for layout: soft hyphens, direction marks, and choices of glyph.
 INVISIBLE = re.compile(
-    "[\u00ad\u034f\u061c\u0640\u200e\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff\U000e0100-\U000e01ef]"
+    "[\u00ad\u034f\u061c\u200e\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff\U000e0100-\U000e01ef]"
 )
 TYPOGRAPHY = str.maketrans(dict.fromkeys("’‘‛´`′＇", "'") | dict.fromkeys("‐‑", "-"))
 DOTLESS_I = "ı"  # among a vocabulary's letters, it has I for its capital, as in Turkish

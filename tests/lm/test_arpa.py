@@ -125,3 +125,17 @@ def test_the_an4_model(shared):
     model = read_arpa(shared / "corpora/an4/etc/an4.lm")
     assert model.counts == (107, 1)
     assert model.perplexity([["YES", "ENTER"]]).perplexity == pytest.approx(10**2.0253)
+
+
+@pytest.mark.parametrize("word", ["10\u00a0000", "\u3000", "a\u3000", "\u2028b"])
+def test_a_word_may_hold_any_space_but_a_plain_one(tmp_path, word):
+    (tmp_path / "in").write_text(ARPA.replace("\ta\t", f"\t{word}\t").replace(" a\n", f" {word}\n"), "utf-8")
+    write_arpa(read_arpa(tmp_path / "in"), tmp_path / "out")
+    model = read_arpa(tmp_path / "out")
+    assert word in model.words
+    assert model.perplexity([[word]]).log10_probability == pytest.approx(-0.1 - 0.25 - 0.6)
+
+
+def test_other_spaces_may_also_stand_for_the_separators(tmp_path):
+    (tmp_path / "in").write_text(ARPA.replace("\t", "\u00a0").replace("> a", ">\u3000a"), "utf-8")
+    assert read_arpa(tmp_path / "in").perplexity([["a"]]).log10_probability == pytest.approx(-0.95)

@@ -118,3 +118,12 @@ def test_damaged_jsgf_reads_or_gives_a_message(read, pieces):
         assert read("public <a> = b " + "".join(pieces)).arcs
     except lm.TextError as error:
         assert "commands.gram" in str(error)
+
+
+def test_line_ends_and_repeats_count_toward_the_limit_on_size(read):
+    phrase = "a" * 999
+    assert read(f"{phrase}\n" * 20_000).words == [phrase]
+    with pytest.raises(lm.TextError, match=r"line 20001: .*20,000,000 characters"):
+        read(f"{phrase}\n" * 20_001)
+    with pytest.raises(lm.TextError, match="20,000,000 characters"):
+        lm.Grammar.of_phrases([[phrase]] * 20_001)

@@ -117,3 +117,34 @@ def test_a_word_needs_phones():
 def test_the_english_lexicon(shared):
     lexicon = read_lexicon(shared / "corpora/english-lm/lexicon.txt")
     assert (len(lexicon), len(lexicon.phones)) == (40389, 39)
+
+
+def test_a_kaldi_dict_folder(tmp_path):
+    with pytest.raises(TextError, match=r"no lexicon\.txt"):
+        read_lexicon(tmp_path)
+    files = {
+        "lexicon.txt": "old x\n",
+        "lexiconp.txt": "!SIL 1.0 pau\n<UNK> 1.0 oov\n[laugh] 1.0 lau\nno 1.0 n ow\nno 0.5 n ah\n",
+        "silence_phones.txt": "pau\noov lau\n",
+        "optional_silence.txt": "pau\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert dict(read_lexicon(tmp_path)) == {
+        "!SIL": ((("SIL",), 1),),
+        "<unk>": ((("SPN",), 1),),
+        "[laugh]": ((("SPN",), 1),),
+        "no": ((("n", "ow"), 1), (("n", "ah"), 0.5)),
+    }
+    assert read_words(tmp_path) == ["!SIL", "<unk>", "[laugh]", "no"]
+
+
+def test_direction_marks_are_no_part_of_a_word_or_a_phone(tmp_path):
+    (tmp_path / "lexicon").write_text("\u200fלא\u200e l o\u200f\n", "utf-8")
+    assert dict(read_lexicon(tmp_path / "lexicon")) == {"לא": ((("l", "o"), 1),)}
+
+
+def test_letters_that_look_like_punctuation_are_phones():
+    lexicon = letter_lexicon(["İp", "jaʼ", "wa:", "o'o"], letters=":")
+    assert ["".join(entry[0].phones) for entry in lexicon.values()] == ["jaʼ", "oo", "wa:", "ip"]
+    assert lexicon.is_graphemic and lexicon.by_letters(["pá:", "7"]) == {"pá:": ((("p", "a", ":"), 1),)}
