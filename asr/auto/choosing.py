@@ -51,7 +51,11 @@ def choose(stages: Iterable[tuple[str, System]], language_model: NgramModel, hel
         recognizer = Recognizer(system, language_model, workspace=held.workspace)
         decoded = list(recognizer.lattices(held))
         weighting = replace(choose_weighting(decoded, references), mbr=True)
-        result = score(references, {utterance.id: utterance.text(weighting) for utterance in decoded})
+        result = score(
+            references,
+            {utterance.id: utterance.text(weighting) for utterance in decoded},
+            letters=system.dictionary.lexicon.letters,
+        )
         if result.words >= _WORDS_TO_CALIBRATE:
             weighting = calibrate(decoded, references, weighting)
         log.info("%s: held-out WER %.2f%% (%d / %d words)", stage, result.wer, result.errors, result.words)

@@ -66,7 +66,8 @@ def calibrate(
 
 def oracle_wer(decoded: Iterable[Decoded], references: Mapping[str, str]) -> float:
     """The WER, in per cent, of the paths nearest to the references."""
-    errors = {name: len(tokenize(text)) for name, text in references.items()}
+    habits = Vocabulary.for_texts(list(references.values()))
+    errors = {name: len(tokenize(text, habits)) for name, text in references.items()}
     words = sum(errors.values())
     vocabulary = cache(Vocabulary)
     for utterance in decoded:

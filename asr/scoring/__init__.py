@@ -1,9 +1,11 @@
 """Scoring: error rates, their uncertainty, and tests between systems."""
 
 from asr.scoring.confidence import normalised_cross_entropy
-from asr.scoring.error_rate import Counts, Score, Unit, UtteranceScore, score
+from asr.scoring.error_rate import Counts, Score, UtteranceScore, score
+from asr.scoring.pairing import read_paired
 from asr.scoring.significance import Comparison, compare
-from asr.scoring.transcripts import read_references, read_transcripts
+from asr.scoring.tokens import Unit
+from asr.scoring.transcripts import read_transcripts
 
 __all__ = [
     "Comparison",
@@ -13,7 +15,7 @@ __all__ = [
     "UtteranceScore",
     "compare",
     "normalised_cross_entropy",
-    "read_references",
+    "read_paired",
     "read_transcripts",
     "score",
 ]

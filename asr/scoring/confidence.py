@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from asr.runtime.errors import InputError
-from asr.scoring.error_rate import References, score
-from lm import tokenize
+from asr.scoring.error_rate import References, count_edits, texts_of
+from asr.scoring.tokens import Tokenizer, shared_habits
 
 # One wrong word of confidence 1 would otherwise make the whole measure infinite.
 _LEAST_PROBABILITY = 1e-7
@@ -33,7 +33,8 @@ def mark_words(
 ) -> tuple[list[bool], list[float]]:
     """Return whether each recognised word is right, and its confidence."""
     texts = {name: " ".join(word for word, _ in words) for name, words in hypotheses.items()}
-    aligned = score(references, texts).by_utterance
+    tokenizer = Tokenizer(shared_habits([texts_of(references).values(), texts.values()]))
+    aligned = count_edits(references, texts, tokenizer).by_utterance
     right, confidences = [], []
     for name, words in hypotheses.items():
         right += [
@@ -42,7 +43,7 @@ def mark_words(
         for word, confidence in words:
             if not -_ROUNDING <= confidence <= 1 + _ROUNDING:
                 raise InputError(f"{name}: {word!r} has confidence {confidence}. Give a number from 0 to 1.")
-            confidences += [confidence] * len(tokenize(word))
+            confidences += [confidence] * len(tokenizer(word))
     return right, confidences
 
 

@@ -5,18 +5,16 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from asr.corpus import Corpus
 from asr.runtime.errors import InputError
 from asr.scoring.edit_distance import Pair, align
-from lm import tokenize
+from asr.scoring.tokens import Tokenizer, Unit, shared_habits
 
 logger = logging.getLogger(__name__)
 
-Unit = Literal["word", "char"]
 References = Mapping[str, str] | Corpus
 
 _RESAMPLES = 2000
@@ -91,38 +89,59 @@ def score(
     *,
     unit: Unit = "word",
     speakers: Mapping[str, str] | None = None,
+    letters: str = "",
+    ignore_tags: bool = False,
+    ignore_hyphens: bool = False,
 ) -> Score:
     """Count the fewest edits that turn the references into the hypotheses, both given as text by id.
 
-    Both sides go through `lm.tokenize`, so case and punctuation do not count. With `unit="char"`, the
-    space between two words is a character. An utterance's speaker comes from `speakers`, else from the
-    corpus, else it is the id up to the first `-` or `_`.
+    Both sides go through `lm.tokenize`, so case and punctuation do not count. An utterance's speaker comes
+    from `speakers`, else from the corpus, else it is the id up to the first `-` or `_`.
+
+    Args:
+        unit: with "char", the space between two words is a character, but not in Chinese, Japanese or Thai.
+        letters: punctuation that is spelling in this language, and so does count.
+        ignore_tags: leave out `[noise]`, `<unk>` and the like.
+        ignore_hyphens: count `well-known` as `well known`.
     """
-    if unit not in ("word", "char"):
-        raise InputError(f"There is no unit {unit!r}. Score by 'word' or by 'char'.")
+    habits = shared_habits([texts_of(references).values(), hypotheses.values()], letters)
+    return count_edits(references, hypotheses, Tokenizer(habits, unit, ignore_tags, ignore_hyphens), speakers)
+
+
+def texts_of(references: References) -> Mapping[str, str]:
+    return references.transcripts() if isinstance(references, Corpus) else references
+
+
+def count_edits(
+    references: References,
+    hypotheses: Mapping[str, str],
+    tokenizer: Tokenizer,
+    speakers: Mapping[str, str] | None = None,
+) -> Score:
+    """`score`, with a tokenizer that several systems may share."""
     speakers = dict(speakers or {})
     if isinstance(references, Corpus):
         speakers = {utterance.id: utterance.speaker for utterance in references} | speakers
-        references = references.transcripts()
+    references = texts_of(references)
     missing = tuple(sorted(references.keys() - hypotheses.keys()))
     extra = tuple(sorted(hypotheses.keys() - references.keys()))
+    if missing and extra and len(missing) == len(references):
+        raise InputError(
+            f"The references and the hypotheses have no id in common: they have {missing[0]!r} and "
+            f"{extra[0]!r}. Give the same utterances under the same ids."
+        )
     for names, lack, edits in (missing, "hypothesis", "deletions"), (extra, "reference", "insertions"):
         if names:
             logger.warning("Ids with no %s count as %s: %d, such as %r.", lack, edits, len(names), names[0])
     by_utterance = {
         name: _score_utterance(
-            _tokens(references.get(name, ""), unit),
-            _tokens(hypotheses.get(name, ""), unit),
+            tokenizer(references.get(name, "")),
+            tokenizer(hypotheses.get(name, "")),
             speakers.get(name) or re.split(r"(?<=.)[-_]", name)[0],
         )
         for name in sorted([*references, *extra])
     }
     return Score(*_totals(by_utterance.values()), by_utterance, missing, extra)
-
-
-def _tokens(text: str, unit: Unit) -> list[str]:
-    words = tokenize(text)
-    return words if unit == "word" else list(" ".join(words))
 
 
 def _score_utterance(reference: list[str], hypothesis: list[str], speaker: str) -> UtteranceScore:

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from asr.scoring.edit_distance import Pair
-from asr.scoring.error_rate import Counts, Score, Unit, UtteranceScore
+from asr.scoring.error_rate import Counts, Score, UtteranceScore
+from asr.scoring.tokens import COUNTED, RATE, Unit
 
 _CONFUSIONS = 30
 _STYLE = """
@@ -28,7 +29,7 @@ body:has(#only:checked) .right { display: none }
 
 
 def page(result: Score, unit: Unit) -> str:
-    rate, things = ("WER", "words") if unit == "word" else ("CER", "characters")
+    rate, things = RATE[unit], COUNTED[unit]
     title, (low, high) = f"{rate} {result.wer:.2f}%", result.interval()
     speakers = [
         [f'<a href="#speaker-{i}">{escape(name)}</a>', *_numbers(counts)]

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from asr.scoring.edit_distance import Pair
-from asr.scoring.error_rate import References, Score, Unit, score
+from asr.scoring.error_rate import References, Score, count_edits, texts_of
+from asr.scoring.tokens import Tokenizer, Unit, shared_habits
 
 _BOUNDARY_WORDS = 2
 
@@ -56,9 +57,18 @@ def compare(
     hypotheses_b: Mapping[str, str],
     *,
     unit: Unit = "word",
+    letters: str = "",
+    ignore_tags: bool = False,
+    ignore_hyphens: bool = False,
 ) -> Comparison:
-    """Score two systems, and test whether their errors differ by more than chance."""
-    return Comparison(score(references, hypotheses_a, unit=unit), score(references, hypotheses_b, unit=unit))
+    """Score two systems, and test whether their errors differ by more than chance.
+
+    The options are those of `score`.
+    """
+    sides = texts_of(references), hypotheses_a, hypotheses_b
+    habits = shared_habits([side.values() for side in sides], letters)
+    tokenizer = Tokenizer(habits, unit, ignore_tags, ignore_hyphens)
+    return Comparison(*(count_edits(references, hypotheses, tokenizer) for hypotheses in sides[1:]))
 
 
 def _pairs(result: Score, name: str) -> Sequence[Pair]:

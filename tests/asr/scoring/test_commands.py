@@ -57,3 +57,10 @@ def test_compare_names_the_better_system(run):
 def test_scoring_loads_no_compiler_and_no_fst_library():
     code = "import sys, asr.cli.scoring; assert not {'numba', 'pynini', 'pywrapfst'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("line", ["score ref hyp", "compare ref hyp hyp"])
+def test_the_options_on_words_and_ids(run, tmp_path, line):
+    (tmp_path / "ref").write_text("u1 well-known [noise] wa:\n")
+    (tmp_path / "hyp").write_text("u1 well known wa\n")
+    assert "(1 / 4 words" in run(f"{line} --no-ids --ignore-tags --ignore-hyphens --letters :")

@@ -101,3 +101,30 @@ def test_cross_entropy_at_its_landmarks():
     assert math.isnan(measure(("a", 0.5)))
     with pytest.raises(InputError, match="u: 'a' has confidence 80"):
         measure(("a", 80))
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "options", "errors", "words"),
+    [
+        ("明天下雨，别出门。", "明天 下雨 别 出门", {"unit": "char"}, 0, 7),
+        ("明天下雨，别出门。", "明天 下雪 别 出门", {}, 1, 7),
+        ("明天 下雨 别 出门", "明天 下雪 别 出门", {}, 1, 4),
+        ("用my app吧", "用 my app 吧", {"unit": "char"}, 0, 8),
+        ("ไปเที่ยวกัน", "ไป เที่ยว กัน", {"unit": "char"}, 0, 11),
+        ("お茶をください。", "お茶 を くだ さい", {"unit": "char"}, 0, 7),
+        ("jaʼ ʻāina мʼяч", "ja āina м'яч", {}, 2, 3),
+        ("wa: ja'", "wa ja", {}, 0, 2),
+        ("wa: ja'", "wa ja", {"letters": ":'"}, 2, 2),
+        ("İKİ IRMAK", "iki ırmak", {}, 0, 2),
+        ("[door slams] well-known <unk> -5", "++uh++ well known -5", {"ignore_tags": True}, 2, 2),
+        ("well-known x-ray -5", "well known x-ray 5", {"ignore_hyphens": True}, 1, 5),
+    ],
+)
+def test_what_counts(reference, hypothesis, options, errors, words):
+    result = score({"u": reference}, {"u": hypothesis}, **options)
+    assert (result.errors, result.words) == (errors, words)
+
+
+def test_no_id_in_common_is_an_error():
+    with pytest.raises(InputError, match="no id in common"):
+        score({"u": "a"}, {"v": "a"})

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from scipy import stats
 
-from asr.scoring import compare, normalised_cross_entropy, score
+from asr.scoring import compare, normalised_cross_entropy, read_paired, score
 
 pytestmark = pytest.mark.skipif(not shutil.which("sctk"), reason="needs Debian's sctk")
 
@@ -92,3 +92,25 @@ def test_cross_entropy_agrees_with_sclite(tmp_path):
     summary = sctk(tmp_path, "sclite -r ref stm -h hyp ctm -f 0 -o sum stdout")
     expected = float(re.search(r"Sum/Avg.*\| *(\S+) *\|", summary)[1])
     assert normalised_cross_entropy(references, hypotheses) == pytest.approx(expected, abs=1e-3)
+
+
+def test_timed_words_are_given_to_segments_as_sclite_gives_them(tmp_path):
+    rng, stm, ctm = random.Random(0), [], []
+    for name, channel in ("a", "A"), ("a", "B"), ("b", "A"):
+        for number in range(30):
+            words, start = rng.choices(WORDS, k=6), 10 * number + 2
+            text = "IGNORE_TIME_SEGMENT_IN_SCORING" if number % 7 == 3 else " ".join(words)
+            stm.append(f"{name} {channel} {name}{channel}{number % 2} {start}.00 {start + 6}.00 {text}\n")
+            # Late words fall in the gap before the next segment.
+            late = rng.choice([0.1, 0.1, 0.9, 2.1])
+            for i, word in enumerate(words):
+                ctm.append(f"{name} {channel} {start + i + late:.2f} 0.50 {rng.choice([word] * 9 + ['x'])}\n")
+    (tmp_path / "ref").write_text("".join(stm))
+    (tmp_path / "hyp").write_text("".join(ctm))
+    table = sctk(tmp_path, "sclite -r ref stm -h hyp ctm -f 0 -o rsum stdout")
+    rows = re.findall(r"\| ([ab]\w\d) +\| +\d+ +(\d+) +\|(?: +\d+){4} +(\d+)", table)
+    paired = read_paired(tmp_path / "ref", tmp_path / "hyp")
+    ours = score(paired.references, paired.hypotheses, speakers=paired.speakers).by_speaker
+    assert {name.lower(): (counts.words, counts.errors) for name, counts in ours.items()} == {
+        name: (int(words), int(errors)) for name, words, errors in rows
+    }

@@ -1,7 +1,7 @@
 import pytest
 
 from asr.runtime.errors import InputError
-from asr.scoring import read_references, read_transcripts
+from asr.scoring import read_paired, read_transcripts
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -37,4 +37,4 @@ def test_a_corpus_with_commands_is_scored_without_running_them(tmp_path):
 def test_errors_name_the_cause(tmp_path, content, message):
     (tmp_path / "ref").write_text(content)
     with pytest.raises(InputError, match=message):
-        read_references(tmp_path / "ref")
+        read_paired(tmp_path / "ref", tmp_path / "ref", ids=True)
