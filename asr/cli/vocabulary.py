@@ -58,7 +58,8 @@ def g2p(
         dictionary = Dictionary(lm.read_lexicon(lexicon, encoding=encoding))
     elif espeak and not model:
         # Words that are given one by one stay whole, in Chinese too.
-        habits = lm.Vocabulary.for_texts(lines, letters) | lm.Vocabulary(filter(str.isalpha, words or ()))
+        whole = (word for word in words or () if lm.is_unspaced(word) and word.isalpha())
+        habits = lm.Vocabulary.for_texts(lines, letters) | lm.Vocabulary(whole)
         dictionary = Dictionary(
             espeak_lexicon((w for line in lines for w in lm.tokenize(line, habits)), espeak)
         )

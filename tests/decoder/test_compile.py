@@ -111,3 +111,25 @@ def test_a_spelling_with_other_punctuation_does_not_share_a_word_that_the_lexico
         toy.HMMS, dict.fromkeys(["ab", "ab'", "AB", "a."], toy.ENTRIES["ab"]), toy.language_model(2)
     )
     assert set(graph.words) == {"", "ab", "AB", "a."}
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_skipping_the_context_of_phones_that_ignore_it_changes_no_path(seed, monkeypatch):
+    def sentences():
+        lattice = toy.lattice(toy.random_scores(seed))
+        costs, spans = lattice.costs(1 / toy.SCALE), list(map(tuple, lattice.word_spans()))
+        return {
+            tuple(lattice.words(arcs)): (round(costs[arcs].sum(), 2), [spans[arc] for arc in arcs])
+            for arcs in toy.paths(lattice)
+            if "hush" not in lattice.words(arcs)  # which sounds like a pause, so that its times tie
+        }
+
+    monkeypatch.setattr(toy.HMMS, "_choice", np.zeros_like(toy.HMMS._choice))
+    monkeypatch.setattr(toy.HMMS, "ignores_context", True, raising=False)
+    monkeypatch.setattr(toy, "graph", toy.graph.__wrapped__)
+    expected = sentences()
+    monkeypatch.setattr("decoder._expand.MOST_WORD_PHONES", 0)
+    monkeypatch.delattr("decoder._expand.add_context")
+    assert sentences() == {
+        words: (pytest.approx(cost, abs=0.02), spans) for words, (cost, spans) in expected.items()
+    }
