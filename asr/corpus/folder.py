@@ -9,7 +9,7 @@ from pathlib import Path
 from asr.corpus.corpus import Utterance
 from asr.corpus.fields import AUDIO_SUFFIXES, as_id, distinct_names
 from asr.corpus.published import read_librispeech, read_release
-from asr.corpus.transcripts import TRANSCRIPT_SUFFIXES, TranscriptReader
+from asr.corpus.transcripts import TranscriptReader
 
 logger = logging.getLogger(__name__)
 
@@ -49,9 +49,8 @@ def read_folder(root: Path, reader: TranscriptReader) -> Iterator[Utterance]:
     for name, (audio, (label, transcript)) in zip(names, entries.items(), strict=True):
         yield from reader.utterances(Utterance(name, label or name, audio), transcript)
     if reader.faults is not None:
-        for file in (file for files in tree.values() for file in files if file not in reader.used):
-            if file.suffix.lower() in TRANSCRIPT_SUFFIXES:
-                logger.warning("%s has no recording of the same name, so it is not used.", file)
+        for file in reader.unused(file for files in tree.values() for file in files):
+            logger.warning("%s has no recording of the same name, so it is not used.", file)
 
 
 def find_recordings(root: Path) -> list[tuple[str, Path]]:

@@ -54,7 +54,7 @@ def holds_transcripts(lines: Lines) -> bool:
         return True
     if header := find_header(lines):
         return "text" in find_columns(lines[header[0]][1].split(header[1]))
-    return is_ljspeech(lines) and all("|" in line for _, line in lines)
+    return is_ljspeech(lines) and all("|" in line.split()[0] for _, line in lines)
 
 
 def read_rows(path: Path, lines: Lines, faults: Faults = None) -> Rows:

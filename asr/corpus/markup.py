@@ -27,6 +27,13 @@ _ROLE = re.compile(
     re.IGNORECASE,
 )
 
+_HEADING = re.compile(
+    r"(chapter|part|book|section|lesson|step|number|title|preface|prologue|epilogue|introduction|example|note"
+    r"|tip|warning|caution|attention|important|remember|listen|look|first|second|third)\b",
+    re.IGNORECASE,
+)
+_OPENING_NAME = re.compile(r"\s*([^\W\d]+): +(\w)")
+
 _BRACKETED = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|【[^【】]*】|［[^［］]*］")
 # These marks also enclose words that are spoken, so only the usual notes count.
 _ENCLOSED = re.compile(r"\(\([^()]*\)\)|\([^()]*\)|<[^<>]*>|\*[^*]{1,40}\*|（[^（）]*）")
@@ -37,6 +44,13 @@ _EVENT = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_NOTE = 60  # characters, of those that must be recognised by their words
+
+
+def file_text(lines: Sequence[str], speaker: str) -> str:
+    """`spoken_text`, where a file that opens as "Mary: The" does is taken to open with a label."""
+    opening = _OPENING_NAME.match(lines[0]) if lines else None
+    named = opening and opening[1].istitle() and opening[2].isupper() and _is_name(opening[1])
+    return spoken_text(lines, opening[1] if opening and named else speaker)
 
 
 def spoken_text(lines: Sequence[str], speaker: str = "") -> str:
@@ -53,7 +67,7 @@ def split_labels(lines: Sequence[str], speaker: str = "") -> list[tuple[str, str
     """
     heads = [match[1] if (match := _LABEL.match(line)) else "" for line in lines]
     every_line = all(head.isascii() and head.isalpha() for head in heads)
-    names = Counter(head for head in heads if head and (every_line or _is_name(head)))
+    names = Counter(head for head in heads if head and (_is_name(head) or (every_line and head.islower())))
     dialogue = (
         names.total() > max(1, len(lines) / 2)
         or (len(names) > 1 and heads[0] in names)
@@ -61,7 +75,7 @@ def split_labels(lines: Sequence[str], speaker: str = "") -> list[tuple[str, str
     )
 
     def is_label(name: str, line: str) -> bool:
-        capitals = name.isupper() and (len(name) == 1 or not line.isupper())
+        capitals = name.isupper() and _is_name(name) and (len(name) == 1 or not line.isupper())
         known = (dialogue and name in names) or name.casefold() == speaker.casefold()
         return capitals or known or _ROLE.fullmatch(name) is not None
 
@@ -96,10 +110,10 @@ def spoken(utterance: Utterance, lexicon: Lexicon | None) -> Utterance:
 
 
 def _is_name(label: str) -> bool:
-    """Each word has a capital or is a number; in a script without capitals, it is short."""
+    """Whether it is capitalised and is no heading; or, in a script without capitals, short."""
     if label.lower() == label.upper():
         return len(label) <= (2 if label.isdigit() else 4)
-    return not any(word[0].islower() for word in label.split())
+    return not (_HEADING.match(label) or any(word[0].islower() for word in label.split()))
 
 
 def _without_times(lines: list[str]) -> list[str]:

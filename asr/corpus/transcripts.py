@@ -10,7 +10,7 @@ from asr.corpus.annotation import Annotation, Interval, speaker_tiers
 from asr.corpus.corpus import Utterance
 from asr.corpus.elan import read_elan
 from asr.corpus.fields import AUDIO_SUFFIXES, Faults, as_id, noting
-from asr.corpus.markup import spoken_text
+from asr.corpus.markup import file_text
 from asr.corpus.stm import StmLine, read_stm
 from asr.corpus.subtitles import read_subtitles
 from asr.corpus.textgrid import read_textgrid
@@ -60,11 +60,18 @@ class TranscriptReader:
         with noting(self.faults):
             if transcript.suffix.lower() not in ANNOTATION_SUFFIXES:
                 lines = [line for _, line in read_lines(transcript, encoding=self.encoding)]
-                return [replace(recording, text=spoken_text(lines, recording.speaker))]
+                return [replace(recording, text=file_text(lines, recording.speaker))]
             if turns := list(turns_of(recording, self._annotation(transcript, recording), self.tiers)):
                 return turns
             logger.warning("%s has no turns on a tier of speech. Name such a tier with --tier.", transcript)
         return [recording]
+
+    def unused(self, files: Iterable[Path]) -> list[Path]:
+        """The user's transcripts among the files that no recording has claimed."""
+        spare = (
+            file for file in files if file.suffix.lower() in TRANSCRIPT_SUFFIXES and file not in self.used
+        )
+        return [file for file in spare if not self._outputs.is_ours(file)]
 
     def stm_recordings(self, path: Path) -> dict[str, list[StmLine]]:
         """An STM file's lines by recording. It is read once, as it may serve a whole corpus."""

@@ -124,6 +124,19 @@ def test_subtitles_that_cut_into_words_lose_none(align, dialogue, tmp_path):
     assert_near(entries(tmp_path / "out.TextGrid")["words"], said, 0.06)
 
 
+def test_a_turn_that_fails_costs_only_its_own_words(align, dialogue, tmp_path):
+    audio, turns, words = dialogue
+    end = turns[-1][2]
+    odd = [(0, 0.004, "on"), (*turns[1][1:3], "[music]"), (end + 1, end + 2, "off")]
+    (tmp_path / "odd.TextGrid").write_text(textgrid({"m3": [turns[0][1:], turns[2][1:]], "x": odd}, end + 2))
+    assert align(audio, tmp_path / "odd.TextGrid", "--out", tmp_path / "out")[0] == 0
+    tiers = entries(tmp_path / "out/talk.TextGrid")
+    assert tiers["x"] == odd and not tiers["x - words"]
+    assert_near(tiers["m3 - words"], words["m3"])
+    rows = (tmp_path / "out/scores.tsv").read_text().splitlines()[1:]
+    assert ["failed" in row for row in rows] == [True, True, False, False, False]
+
+
 def test_the_users_files_survive_and_ours_are_replaced(align, command, model, folder, tmp_path):
     grid, out = folder / "talk.TextGrid", tmp_path / "out"
     typed = grid.read_bytes()

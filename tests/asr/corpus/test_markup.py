@@ -1,6 +1,6 @@
 import pytest
 
-from asr.corpus.markup import spoken_text, without_notes
+from asr.corpus.markup import file_text, without_notes
 from lm import Vocabulary
 
 
@@ -20,19 +20,23 @@ from lm import Vocabulary
         "0:01\nTurn it on.\n0:04\nWhy not?",
         "00:00:01 Turn it on. 00:00:04 Why not?",
         "1\n00:00:01,000 --> 00:00:02,000\nTurn it on.\n2\n00:00:03,000 --> 00:00:04,000\n<i>Why not?</i>",
+        "Mary: Turn it on. Why not?",
         "0 46797 Turn it on. Why not?",
         "0.25\t1.5\tTurn it on.\n2\t3.5\tWhy not?",
         "1. Turn it on.\n2. Why not?",
     ],
 )
 def test_labels_numbers_and_times_are_not_speech(typed):
-    assert spoken_text(typed.splitlines()) == "Turn it on. Why not?"
+    assert file_text(typed.splitlines(), "") == "Turn it on. Why not?"
 
 
 @pytest.mark.parametrize(
     "typed",
     [
         "Remember: turn it on.",
+        "NOTE: Turn it on.",
+        "Chapter 1: Rain\nChapter 2: Mud",
+        "Result: mud.",
         "He said: go.\nShe said: no.",
         "It rained.\nResult: mud.\nWe left.",
         "10:30 is when we meet",
@@ -45,7 +49,7 @@ def test_labels_numbers_and_times_are_not_speech(typed):
     ],
 )
 def test_speech_that_resembles_them_stays(typed):
-    assert spoken_text(typed.splitlines()) == " ".join(typed.splitlines())
+    assert file_text(typed.splitlines(), "") == " ".join(typed.splitlines())
 
 
 def test_notes_go_unless_the_lexicon_pronounces_them():
