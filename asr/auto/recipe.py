@@ -84,7 +84,8 @@ def train(
     _check_stage(last)
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
     lexicon = read_lexicon(lexicon) if isinstance(lexicon, str | Path) else lexicon
-    corpus = Corpus(spoken(utterance, lexicon) for utterance in corpus)
+    given = Lexicon({}, letters=letters) | (lexicon or {})
+    corpus = Corpus(spoken(utterance, given) for utterance in corpus)
     texts = list(corpus.transcripts().values())
     if not any(map(tokenize, texts)):
         raise InputError(
@@ -92,10 +93,7 @@ def train(
         )
     from_transcripts = lexicon is None
     lm = read_arpa(lm) if isinstance(lm, str | Path) else lm
-    if lexicon is None:
-        lexicon = lexicon_for(texts, lm, letters, espeak or "")
-    else:
-        lexicon = Lexicon({}, letters=letters) | lexicon
+    lexicon = lexicon_for(texts, lm, letters, espeak or "") if lexicon is None else given
     if espeak:
         espeak_lexicon(["a"], espeak)  # refuses an unknown voice before the model is trained to rely on it
     lexicon = covering(lexicon, texts, g2p, espeak or "")

@@ -89,12 +89,17 @@ def split_labels(lines: Sequence[str], speaker: str = "") -> list[tuple[str, str
 
 
 def without_notes(text: str, vocabulary: Vocabulary | None = None) -> str:
-    """The text without notes such as `[door slams]` and `(laughs)`, but for those in the vocabulary."""
+    """The text without notes such as `[door slams]` and `(laughs)`, but for those in the vocabulary.
+
+    A bracket that the vocabulary names as a letter encloses no note.
+    """
 
     def blanked(note: re.Match[str]) -> str:
-        word = vocabulary.find(note[0]) if vocabulary else None
+        if vocabulary is None:
+            return " "
+        word, bracket = vocabulary.find(note[0]), note[0][0]
         # The vocabulary would also find "laughs" for "[laughs]", which is not a pronunciation of the tag.
-        return note[0] if word and word[0] == note[0][0] else " "
+        return note[0] if (word and word[0] == bracket) or bracket in vocabulary.letters else " "
 
     def blanked_event(note: re.Match[str]) -> str:
         return blanked(note) if len(note[0]) <= _LONGEST_NOTE and _EVENT.fullmatch(note[0]) else note[0]
@@ -106,7 +111,9 @@ def spoken(utterance: Utterance, lexicon: Lexicon | None) -> Utterance:
     """The utterance without the notes in its text."""
     if utterance.text is None:
         return utterance
-    return replace(utterance, text=without_notes(utterance.text, lexicon.vocabulary if lexicon else None))
+    return replace(
+        utterance, text=without_notes(utterance.text, None if lexicon is None else lexicon.vocabulary)
+    )
 
 
 def _is_name(label: str) -> bool:

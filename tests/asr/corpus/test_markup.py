@@ -67,3 +67,4 @@ def test_notes_go_unless_the_lexicon_pronounces_them():
         "left",
     ]
     assert "[" not in without_notes(text)
+    assert without_notes("{ab ca}", Vocabulary([], letters="{}")) == "{ab ca}"
