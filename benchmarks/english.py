@@ -18,7 +18,7 @@ import soundfile
 import asr
 from benchmarks._measure import Cost, alone, command_line, cost_of
 from benchmarks.system import as_wav, pocketsphinx, seconds
-from egs.common import corpora as _corpora
+from egs.common.corpora import librispeech
 
 CHAPTER = 1800  # seconds
 PARTS = ("short", "files", "peer", "long", "align")
@@ -101,7 +101,7 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, help="give PocketSphinx every nth file")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        scratch, test = Path(folder), _corpora.librispeech(arguments.corpora).tests["test"]
+        scratch, test = Path(folder), librispeech(arguments.corpora).tests["test"]
         test = as_wav(asr.Corpus(test.utterances[: None if arguments.parts != ["short"] else 40]), scratch)
         part = asr.Corpus(test.utterances[:: arguments.every])
         short = min(test, key=lambda utterance: abs(soundfile.info(utterance.audio).duration - 5))

@@ -11,7 +11,7 @@ from asr.runtime.threads import one_blas_thread
 from asr.training.trainer import Trainer
 from benchmarks._measure import command_line
 from decoder import search
-from egs.common import corpora as _corpora
+from egs.common.corpora import librispeech
 
 _ROWS = 128  # frames in each bare product
 
@@ -60,7 +60,7 @@ def main() -> None:
         "--model", type=Path, required=True, help="such as the one that benchmarks.system leaves"
     )
     arguments = parser.parse_args()
-    speech = asr.Corpus(_corpora.librispeech(arguments.corpora).dev.utterances[:15])
+    speech = asr.Corpus(librispeech(arguments.corpora).dev.utterances[:15])
     print("| work | microseconds a frame | |\n|---|--:|---|")
     with one_blas_thread():
         print("\n".join(measure(asr.Recognizer.load(arguments.model), speech)))

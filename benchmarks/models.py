@@ -12,7 +12,7 @@ import asr
 import lm
 from asr.training.data import usable
 from benchmarks._measure import Cost, alone, command_line, timed
-from egs.common import corpora as _corpora
+from egs.common.corpora import Task, an4, librispeech
 
 MODELS = ("fmmi", "nnet", "sgmm", "phone-cat")
 
@@ -30,13 +30,13 @@ def train(
     return choose(asr.train_sgmm if name == "sgmm" else asr.train_phone_cat)(data, sat)
 
 
-def start(task: _corpora.Task, cache: Path, jobs: int) -> asr.Supervision:
+def start(task: Task, cache: Path, jobs: int) -> asr.Supervision:
     lexicon = lm.read_lexicon(task.lexicon)
     data, _ = usable(asr.prepare(task.train, workspace=asr.Workspace(cache, jobs, True)), lexicon)
     return asr.Supervision(data, dict(asr.train_stages(data, lexicon))["sat"])
 
 
-def training(task: _corpora.Task, cache: Path, name: str) -> Cost:
+def training(task: Task, cache: Path, name: str) -> Cost:
     """A subspace model's time includes its alignments and its background model."""
     supervision = start(task, cache, 2)
     if name in ("sgmm", "phone-cat"):
@@ -48,7 +48,7 @@ def training(task: _corpora.Task, cache: Path, name: str) -> Cost:
     return timed(lambda: train(name, supervision, inspect.unwrap))[0]
 
 
-def decoding(task: _corpora.Task, cache: Path, name: str, speakers: int) -> tuple[Cost, float]:
+def decoding(task: Task, cache: Path, name: str, speakers: int) -> tuple[Cost, float]:
     """From features to words, and the seconds of audio."""
     supervision = start(task, cache, 1)
     workspace, chosen = supervision.workspace, task.dev.speakers[:speakers]
@@ -71,7 +71,7 @@ def main() -> None:
     )
     parser.add_argument("--speakers", type=int, default=1, help="decode this many of dev")
     arguments = parser.parse_args()
-    task = getattr(_corpora, arguments.corpus)(arguments.corpora)
+    task = (an4 if arguments.corpus == "an4" else librispeech)(arguments.corpora)
     print("| work | CPU s | wall s | peak GB | CPU s for a second of audio |\n|---|--:|--:|--:|--:|")
     for name in arguments.train:
         print(f"| training {name} | {alone(training, task, arguments.cache, name)} | |", flush=True)

@@ -14,7 +14,7 @@ import asr
 import lm
 from asr.training.data import usable
 from benchmarks._measure import alone, command_line, timed
-from egs.common import corpora as _corpora
+from egs.common.corpora import Task, librispeech
 
 SPEEDS = (1.0, 0.88, 0.91, 0.94, 0.97, 1.02, 1.05, 1.08, 1.11, 1.14)
 
@@ -30,7 +30,7 @@ def stage(data: asr.Dataset, system: asr.System, scratch: Path) -> asr.System:
     return asr.train_sat(data, system, leaves=2000, gaussians=8000, iterations=3)
 
 
-def measure(task: _corpora.Task, cache: Path, copies: int) -> str:
+def measure(task: Task, cache: Path, copies: int) -> str:
     lexicon, peak = lm.read_lexicon(task.lexicon), [0.0]
     ten, _ = usable(
         asr.prepare(task.train, speeds=SPEEDS, workspace=asr.Workspace(cache, quiet=True)), lexicon
@@ -59,7 +59,7 @@ def main() -> None:
         "--cache", type=Path, required=True, help="for the features, and 8 GB of scratch files"
     )
     arguments = parser.parse_args()
-    task = _corpora.librispeech(arguments.corpora)
+    task = librispeech(arguments.corpora)
     alone(measure, task, arguments.cache, 0)
     print("| hours | speakers | CPU s | wall s | peak GB |\n|--:|--:|--:|--:|--:|")
     for copies in (1, len(SPEEDS)):

@@ -13,7 +13,7 @@ import asr
 import lm
 from asr.training.data import usable
 from benchmarks._measure import Cost, alone, command_line, timed
-from egs.common import corpora as _corpora
+from egs.common.corpora import Task, librispeech
 from egs.common.plots import plot_lines
 
 SEARCHES = [(8, 500), (10, 1500), (None, None), (14, 10_000)]  # beam and active states; None is the default
@@ -27,7 +27,7 @@ def as_wav(corpus: asr.Corpus, folder: Path) -> asr.Corpus:
     return asr.Corpus(asr.Workspace(quiet=True).map(convert, corpus.utterances))
 
 
-def warm_up(task: _corpora.Task) -> None:
+def warm_up(task: Task) -> None:
     few = asr.Corpus(task.train.utterances[:6])
     words = {word.lower() for text in few.transcripts().values() for word in text.split()}
     recognizer = asr.train(
@@ -36,18 +36,18 @@ def warm_up(task: _corpora.Task) -> None:
     recognizer.decode(few)
 
 
-def features(task: _corpora.Task, scratch: Path) -> Cost:
+def features(task: Task, scratch: Path) -> Cost:
     return timed(lambda: asr.prepare(task.train, workspace=asr.Workspace(scratch / "features", 1, True)))[0]
 
 
-def training(task: _corpora.Task, scratch: Path, jobs: int) -> tuple[Cost, asr.System]:
+def training(task: Task, scratch: Path, jobs: int) -> tuple[Cost, asr.System]:
     lexicon = lm.read_lexicon(task.lexicon)
     data, _ = usable(asr.prepare(task.train, workspace=asr.Workspace(scratch / "features")), lexicon)
     data = replace(data, workspace=asr.Workspace(None, jobs, True))
     return timed(lambda: list(asr.train_stages(data, lexicon))[-1][1])
 
 
-def graph(task: _corpora.Task, model: Path, system: asr.System) -> tuple[Cost, str]:
+def graph(task: Task, model: Path, system: asr.System) -> tuple[Cost, str]:
     recognizer = asr.Recognizer(system, lm.read_arpa(task.lm))
     cost, compiled = timed(lambda: recognizer.graph)
     recognizer.save(model)
@@ -91,7 +91,7 @@ def main() -> None:
     )
     parser.add_argument("--curve", action="store_true", help="also plot WER against speed")
     arguments = parser.parse_args()
-    task, model = _corpora.librispeech(arguments.corpora), arguments.out / "model"
+    task, model = librispeech(arguments.corpora), arguments.out / "model"
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         task = replace(task, train=as_wav(task.train, scratch), dev=as_wav(task.dev, scratch))

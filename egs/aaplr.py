@@ -2,25 +2,31 @@
 
 import time
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
+from functools import partial
+from statistics import fmean
+from typing import Any
 
 import asr
-from asr.adaptation.methods import Adaptation, Adapter, Method
-from asr.cli.options import Jobs, Quiet, Scheduler, start
-from egs.common import corpora as _corpora
-from egs.common.adapting import CrossValidated, folds, quietly, speakers
-from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.adapting import CrossValidated, all_speech_of, folds, spread, subset, try_adapting
+from egs.common.command import PaperOptions, recipe, run
+from egs.common.corpora import Task
 from egs.common.experiment import Experiment
-from egs.common.plots import plot_lines
-from egs.common.rescoring import Evaluator, Row, paper_gain
-from frontend import FeatureOptions
+from egs.common.replicates import SEEDS, Replicates, each, shares
+from egs.common.study import DEV, Row, Study, lines_of
+from egs.common.systems import train_triphone_baseline
 
-MFCC = FeatureOptions("mfcc", use_energy=True)
-CLASSES, TASK = 4, 200
-METHODS: tuple[Method, ...] = ("mllr", "maplr", "mcelr", "aaplr")
-PAPER = {  # syllable error rates by utterances, for those methods
+TELEPHONE = (300.0, 3400.0)
+TASK_UTTERANCES = 200  # as in the paper
+TEST_FRAMES = 1_200_000  # that are scored in each of the many rows; all the speech can be adapted to
+METHODS: dict[str, dict[str, Any]] = {  # arguments of `asr.adapt`; the prior has four classes too
+    "MLLR": {"method": "mllr", "classes": 4},
+    "MAPLR": {"method": "maplr"},
+    "MCELR": {"method": "mcelr", "classes": 4},
+    "AAPLR": {"method": "aaplr"},
+}
+TABLE_1: dict[int, tuple[float | None, ...]] = {  # by utterances: the syllable error rates of those methods
+    1: (None,) * 4,
+    2: (None,) * 4,
     5: (34.6, 32.9, 32.1, 31.8),
     10: (32.5, 31.5, 31.1, 30.6),
     15: (31.1, 30.6, 30.1, 29.6),
@@ -28,154 +34,129 @@ PAPER = {  # syllable error rates by utterances, for those methods
     40: (29.6, 29.1, 28.8, 28.5),
     60: (29.0, 28.4, 28.1, 27.9),
 }
-NOTE = (
-    "Rows rescore the unadapted system's lattices. Each fifth of a speaker's utterances is scored after "
-    "adapting to others of theirs. So rows use test transcripts, though never of the speech that is scored."
-)
+TABLE_2 = {  # the same, in seconds for one class
+    5: (9.4, 9.7, 11.7, 10.3),
+    10: (10.7, 10.9, 13.1, 11.7),
+    15: (12.4, 11.9, 14.8, 13.1),
+    20: (13.2, 13.4, 16.4, 14.3),
+    40: (15.3, 15.5, 19.1, 16.5),
+    60: (21.7, 21.3, 26.5, 23.3),
+}
+CLAIMS = ("MAPLR", "MLLR"), ("MCELR", "MAPLR"), ("AAPLR", "MCELR"), ("AAPLR", "MAPLR")  # better, worse
 
 
-def aaplr(
-    out: Out,
-    corpora: Corpora = None,
-    corpus: CorpusName = "librispeech",
-    cache: Cache = None,
-    scheduler: Scheduler = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-) -> None:
-    """Rerun Tables 1 and 2, and compare the methods of `asr adapt` on a speaker-adaptive model."""
-    task = getattr(_corpora, corpus)(corpora)
-    tests = (list(task.tests)[-1],)  # LibriSpeech's test-other is the new task
-    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
-    experiment = Experiment(f"AAPLR on {corpus}", task, out, workspace, features=MFCC, tests=tests)
-    data, amounts = experiment.without_dev, [n for n in PAPER if corpus == "librispeech" or n <= 10]
-    system = asr.train_triphones(
-        data.sample(700_000), asr.train_monophones(data, experiment.lexicon, deltas=1)
+@recipe
+def aaplr(options: PaperOptions) -> None:
+    """Rerun Tables 1 and 2. The new task is the test speech through a telephone band."""
+    task = by_telephone(options.task())
+    experiment = Experiment(f"AAPLR on {task.name}", task, options.out, options.workspace, tests=1)
+    study = Study(experiment, test_frames=TEST_FRAMES)
+    baseline = each(train_baseline, study, SEEDS)
+    study.report.record("Baseline, first replicate", baseline[0].sizes._asdict())
+    unadapted = study.decode("unadapted", baseline, (53.3,))
+
+    on_task = each(adapt_to_task, study, baseline, Replicates(shares(study.scored["dev"], len(SEEDS))))
+    row = study.decode("MAP to the task", on_task, (41.6,), over=unadapted, claim="Task adaptation helps")
+    note = f"MAP adapts to {TASK_UTTERANCES} utterances of dev, by other speakers than the replicate decodes."
+    study.table("Before speaker adaptation", lines_of(unadapted, row), note)
+
+    amounts = amounts_for(experiment.data[study.tests[0]])
+    table_1(study, on_task, row, amounts)
+    table_2(study, on_task, amounts)
+    experiment.finish()
+
+
+def by_telephone(task: Task) -> Task:
+    """Training speech stays as it is."""
+    if len(task.dev.speakers) < 2:
+        raise asr.InputError("Dev has one speaker, and task adaptation needs others. Give it at least two.")
+    line = partial(asr.augment, reverb_times=(0,), bands=(TELEPHONE,), name="telephone")
+    note = f"{task.note} Dev and test pass through a synthetic telephone band, of 300 to 3,400 Hz.".strip()
+    return replace(
+        task, dev=line(task.dev), tests={name: line(test) for name, test in task.tests.items()}, note=note
     )
-    system = asr.train_prior(data, asr.train_triphones(data, system, gaussians=data.frames // 130))
-    experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
-
-    seed = CrossValidated(system, task=TASK)
-    evaluator = Evaluator.of(experiment, system)
-    evaluator = evaluator.with_weighting_of(replace(seed, adaptation=Adaptation("maplr"), utterances=10))
-    settings = choose_settings(evaluator, seed)
-    table_1(evaluator, seed, settings, amounts, out)
-    table_2(evaluator, seed, settings, amounts)
-    for_users(experiment.variant(features="mfcc"), (10, 60) if corpus == "librispeech" else (10,))
-    print(experiment.write())
 
 
-def choose_settings(evaluator: Evaluator, seed: CrossValidated) -> list[Adaptation]:
-    table = evaluator.experiment.table(
-        "MCELR's rate and AAPLR's weight of competitors", "Dev chooses, on ten utterances."
-    )
-    grids = {
-        "mcelr": {f"rate {rate}": Adaptation("mcelr", CLASSES, rate=rate) for rate in (0.25, 1, 3)},
-        "aaplr": {f"competitors {c}": Adaptation("aaplr", CLASSES, competitors=c) for c in (0.25, 0.5, 0.75)},
-    }
-    chosen = []
-    for method in METHODS:
-        grid = grids.get(method, {"": Adaptation(method, CLASSES)})
-        rows = [
-            Row(f"{method.upper()} {name}".strip(), replace(seed, adaptation=one, utterances=10))
-            for name, one in grid.items()
-        ]
-        for row in rows:
-            evaluator.add(table, row, test=False)
-        chosen.append(min(rows, key=lambda row: evaluator.dev_errors(row.system)).system.adaptation)
-    evaluator.experiment.write()
-    return chosen
+def train_baseline(study: Study, seed: int) -> asr.System:
+    """Twelve MFCCs and energy with deltas, and a prior from the training speakers' transforms."""
+    system = train_triphone_baseline(study.train, study.lexicon, seed, frames_a_gaussian=250, deltas=1)
+    return asr.train_prior(study.train, system)
 
 
-def heard(evaluator: Evaluator, utterances: int) -> dict[str, float]:
-    """The average amount of speech in a fold's adaptation data. Some speakers have less than was asked."""
-    sets = [
-        one for own in speakers(evaluator, evaluator.test, "reference") for one, _ in folds(own, utterances)
-    ]
-    frames = np.mean([sum(len(one.features) for one in own) for own in sets])
-    seconds = frames * evaluator.system.pipeline.options.frame_shift
-    return {"utterances": round(float(np.mean([len(own) for own in sets])), 1), "seconds": round(seconds)}
+def adapt_to_task(study: Study, system: asr.System, decoded: asr.Dataset) -> asr.System:
+    dev = study.experiment.data["dev"]
+    others = spread([item for item in dev if item.speaker not in decoded.speakers], TASK_UTTERANCES)
+    return asr.adapt(study.experiment.recognizer(system), subset(dev, others), "map").system
 
 
-def table_1(
-    evaluator: Evaluator, seed: CrossValidated, settings: list[Adaptation], amounts: list[int], out: Path
-) -> None:
-    experiment = evaluator.experiment
-    note = f"{NOTE} Task adaptation is MAP on {TASK} utterances of the other speakers."
-    table = experiment.table("Table 1: errors by the amount of speech", note)
-    unadapted = evaluator.add(table, Row("unadapted", evaluator.system), dev=False)
-    task = evaluator.add(table, Row("MAP to the task", seed), unadapted, paper_gain(53.3, 41.6), dev=False)
-    evaluator.claim("Claim: task adaptation helps", unadapted, task)
-    oracle = asr.oracle_wer(
-        evaluator.lattices[evaluator.test], experiment.corpora[evaluator.test].transcripts()
-    )
-    experiment.report.record("Oracle WER of the lattices, below which no row can go", oracle)
-    lines: dict[str, list[tuple[float, float]]] = {}
+def amounts_for(test: asr.Dataset) -> list[int]:
+    """The paper's numbers of utterances, up to the first that no speaker has outside a fold."""
+    most = max(len(speech) for speaker in test.by_speaker() for speech, _ in folds(speaker, len(speaker)))
+    return [count for count, before in zip(TABLE_1, (0, *TABLE_1), strict=False) if before < max(most, 1)]
+
+
+def table_1(study: Study, systems: Replicates, task_row: Row, amounts: list[int]) -> None:
+    (test,) = study.tests
+    procedures = each(CrossValidated, systems, 10, METHODS["MAPLR"])
+    weighting = study.decode("MAPLR, 10 utterances, for the weights", procedures, on=DEV).weighting
+    in_paper, lines = [count for count in amounts if count in TABLE_2], []
     for count in amounts:
-        rows, wers = [task], (41.6, *PAPER[count])
-        for i, one in enumerate(settings):
-            name = one.method.upper()
-            row = Row(f"{name}, {count} utterances", replace(seed, adaptation=one, utterances=count))
-            gain, amount = paper_gain(wers[i], wers[i + 1]), heard(evaluator, count)
-            rows.append(evaluator.add(table, row, rows[-1], gain, dev=False, details=amount))
-            lines.setdefault(name, []).append(
-                (amount["seconds"], evaluator.score(row.system, evaluator.test).wer)
+        rows, amount = {}, speech_adapted_to(study.experiment.data[test], count)
+        for (name, settings), wer in zip(METHODS.items(), TABLE_1[count], strict=True):
+            procedures = each(CrossValidated, systems, count, settings)
+            rows[name] = study.decode(
+                f"{name} on {count}", procedures, (wer,), over=task_row, weighting=weighting
             )
-        if count in (amounts[0], amounts[-1]):
-            for worse, better in ((1, 2), (2, 3), (3, 4), (2, 4), (0, 2), (0, 4)):
-                text = f"Claim: {rows[better].name}, beats {rows[worse].name.partition(',')[0]}"
-                evaluator.claim(text, rows[worse], rows[better])
-        experiment.write()
-    title = f"Supervised adaptation on {evaluator.test}"
-    plot_lines(out / "errors.png", lines, title, "seconds of speech", "WER (%)", log_x=True)
-
-
-def table_2(
-    evaluator: Evaluator, seed: CrossValidated, settings: list[Adaptation], amounts: list[int]
-) -> None:
-    def seconds(adaptation: Adaptation, utterances: int) -> float:
-        adapter, spent = Adapter(seed.system, adaptation), []
-        for own in speakers(evaluator, evaluator.test, "reference"):
-            gmm, (examples, _) = (
-                seed.start(evaluator, evaluator.test, own[0].speaker),
-                next(folds(own, utterances)),
+            study.report.add_point("errors", name, amount["seconds"], rows[name].wer(test))
+        for better, worse in CLAIMS:
+            judged = count in in_paper[:1] + in_paper[-1:]
+            study.compare(
+                rows[better], rows[worse], f"{better} beats {worse} on {count} utterances" if judged else None
             )
-            begun = time.thread_time()
-            adapter(examples, gmm)
-            spent.append(time.thread_time() - begun)
-        return round(float(np.mean(spent)), 3)
-
-    def measure() -> list[dict[str, float]]:
-        with quietly():
-            return [
-                {"utterances": n} | {one.method.upper(): seconds(one, n) for one in settings} for n in amounts
-            ]
-
-    evaluator.experiment.report.grid(
-        "Table 2: CPU seconds for a speaker's four transforms",
-        evaluator.experiment.workspace.cached_json(
-            "timing", (evaluator.key, seed, settings, amounts), measure
-        ),
-        note="The mean over the speakers' first folds, without decoding and alignment.",
-    )
-
-
-def for_users(experiment: Experiment, amounts: tuple[int, ...]) -> None:
-    """The defaults of `asr adapt`, on the system that `asr train --until sat` makes."""
-    data = experiment.without_dev
-    *_, (_, sat) = asr.train_stages(data, experiment.lexicon)
-    evaluator, system = Evaluator.of(experiment, sat), asr.train_prior(data, sat)
-    evaluator = evaluator.with_weighting_of(sat)
+        lines.append({"utterances": count, **amount} | {name: row.cell(test) for name, row in rows.items()})
     note = (
-        f"{NOTE} Every row also has the fMLLR transform that decoding finds for all of the speaker's speech."
+        f"On {test}. Each fifth of a speaker's utterances is decoded after adapting to others of theirs. "
+        "So rows use test transcripts, though never of the speech that is scored. Some speakers have fewer "
+        "utterances than a line asks for: the second and third columns give the means."
     )
-    table = experiment.table("Beyond the paper: the methods of `asr adapt` on a speaker-adaptive model", note)
-    baseline = evaluator.add(table, Row("SAT", CrossValidated(system)), dev=False)
+    study.table("Table 1: errors by the amount of speech", lines, note)
+    study.report.draw(
+        "errors", f"Supervised adaptation on {test}", "seconds of speech", "WER (%)", log_x=True
+    )
+
+
+def speech_adapted_to(test: asr.Dataset, utterances: int) -> dict[str, float]:
+    sets = [speech for speaker in test.by_speaker() for speech, _ in folds(speaker, utterances)]
+    seconds = fmean(speech.frames for speech in sets) * test.options.frame_shift
+    return {"mean": round(fmean(map(len, sets)), 1), "seconds": round(seconds, 1)}
+
+
+def table_2(study: Study, systems: Replicates, amounts: list[int]) -> None:
+    (test,), experiment = study.tests, study.experiment
+    speech = all_speech_of(shares(study.scored[test], len(SEEDS))[0], experiment.data[test])
+    recognizer = experiment.recognizer(systems[0])
+
+    def measure(procedure: CrossValidated) -> float:
+        arguments, begun = procedure.arguments(recognizer, speech), time.process_time()
+        for speaker in speech.by_speaker():
+            try_adapting(recognizer, next(folds(speaker, procedure.utterances))[0], arguments)
+        return (time.process_time() - begun) / len(speech.speakers)
+
+    lines = []
     for count in amounts:
-        for method in ("map", *METHODS, "dlt"):
-            row = Row(f"{method}, {count} utterances", CrossValidated(system, Adaptation(method), count))
-            evaluator.add(table, row, baseline, dev=False, details=heard(evaluator, count))
-        experiment.write()
+        line: dict[str, Any] = {"utterances": count}
+        for (name, settings), paper in zip(METHODS.items(), TABLE_2.get(count, (None,) * 4), strict=True):
+            procedure = CrossValidated(systems[0], count, settings)
+            seconds = experiment.workspace.cached_json(
+                "timing", (procedure, speech), partial(measure, procedure)
+            )
+            line[name] = {"ours": f"{seconds:.3f}", "paper": paper}
+        lines.append(line)
+    note = (
+        "Not WER, but CPU seconds for a speaker's four transforms, with alignment and without the search "
+        "for competitors: the mean over the first replicate's first folds. The paper times one class."
+    )
+    study.table("Table 2: time by the amount of speech", lines, note)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 import asr
-from asr.cli.options import Jobs, Quiet, Scheduler, start
-from egs.common import corpora as _corpora
-from egs.common.command import Cache, Corpora, Out, run
+from egs.common.command import Options, recipe, run
 from egs.common.experiment import TITLES, Experiment
 
 NOTE = (
@@ -15,18 +13,10 @@ NOTE = (
 )
 
 
-def an4(
-    out: Out,
-    corpora: Corpora = None,
-    corpus: Literal["an4"] = "an4",
-    cache: Cache = None,
-    scheduler: Scheduler = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-) -> None:
+@recipe
+def an4(options: Options, corpus: Literal["an4"] = "an4") -> None:
     """Train monophones, triphones, LDA+MLLT, SAT and an SGMM on AN4, and decode with an4.dic and an4.lm."""
-    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
-    experiment = Experiment("AN4", _corpora.an4(corpora), out, workspace)
+    experiment = Experiment("AN4", options.named_task(corpus), options.out, options.workspace)
     table = experiment.table("Systems", NOTE)
     previous = None
     for (stage, system), (_, held_out) in zip(
@@ -35,7 +25,9 @@ def an4(
         strict=True,
     ):
         result = experiment.evaluate(system, dev_system=held_out)
-        result.add_to(table, TITLES[stage], previous, states=system.hmms.size, Gaussians=system.gmm.size)
+        result.add_to(
+            table, TITLES[stage], previous, states=system.sizes.states, Gaussians=system.sizes.gaussians
+        )
         previous = TITLES[stage]
 
     result.with_mbr().add_to(table, "SAT, MBR", "SAT")
@@ -51,10 +43,9 @@ def an4(
     )
     experiment.evaluate(sgmm, dev_system=sgmm_held_out).add_to(table, "SGMM", "SAT")
 
-    replace(experiment.recognizer(system), weighting=experiment.confidences("SAT", result.with_mbr())).save(
-        out / "model"
-    )
-    print(experiment.write())
+    weighting = experiment.confidences("SAT", result.with_mbr())
+    replace(experiment.recognizer(system), weighting=weighting).save(options.out / "model")
+    experiment.finish()
 
 
 if __name__ == "__main__":

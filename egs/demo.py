@@ -1,10 +1,10 @@
 """Train and test a recogniser on synthetic speech, with no corpus and no download."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import asr
-from asr.cli.options import Jobs, Quiet, start
-from egs.common.command import Corpora, Out, run
+from egs.common.command import Options, Out, recipe, run
 from egs.common.experiment import TITLES
 from egs.common.synthesis import demo_lexicon, synthesise
 from egs.common.tables import Report
@@ -15,18 +15,24 @@ NOTE = (
 )
 
 
-def demo(
-    out: Out = Path("build/demo"), corpora: Corpora = None, jobs: Jobs = None, quiet: Quiet = False
-) -> None:
+@dataclass(frozen=True, kw_only=True)
+class DemoOptions(Options):
+    out: Out = Path("build/demo")
+
+
+@recipe
+def demo(options: DemoOptions) -> None:
     """Synthesise many voices, train on some, and recognise the others; then try the English model."""
+    out, workspace = options.out, options.workspace
     report = Report("Demo on synthetic speech", out, note=NOTE)
-    workspace = start(jobs, quiet, out / "cache")
     train, test = map(asr.load_corpus, synthesise(out / "speech"))
     lexicon = read_lexicon(demo_lexicon(out / "lexicon.txt"))
     unigram = train_ngram(map(tokenize, train.transcripts().values()), order=1, vocabulary=lexicon)
 
     table = report.table(
-        "Synthetic voices unheard in training", {"test": test}, note="A unigram LM, at the default weights."
+        "Synthetic voices that are not in the training set",
+        {"test": test},
+        note="A unigram LM, at the default weights.",
     )
     previous = None
     for stage, system in asr.train_stages(asr.prepare(train, workspace=workspace), lexicon):
@@ -37,18 +43,22 @@ def demo(
     recognizer.save(out / "model")
 
     for utterance in test.utterances[:: len(test) // len(test.speakers)]:
-        print(f"{utterance.id} (synthetic)\n  said:  {utterance.text}\n  heard: {hypotheses[utterance.id]}")
+        show(utterance, hypotheses[utterance.id])
     print(f"\n{report.write()}")
     show_english(test, workspace)
 
 
+def show(utterance: asr.Utterance, hypothesis: str) -> None:
+    print(f"{utterance.id} (synthetic)\n  reference:  {utterance.text}\n  hypothesis: {hypothesis}")
+
+
 def show_english(test: asr.Corpus, workspace: asr.Workspace) -> None:
-    """The model that comes with Latticework has heard only real voices, and none of these sentences."""
+    """Latticework's own model is trained only on real speech, and on none of these sentences."""
     english = asr.Recognizer.load(workspace=workspace)
     commands = english.with_grammar(list(test.transcripts().values()))
     print("The English model, on the same synthetic voices:")
     for utterance in test.utterances[:: len(test) // len(test.speakers)]:
-        print(f"{utterance.id}\n  said:  {utterance.text}\n  heard: {english.transcribe(utterance)}")
+        show(utterance, english.transcribe(utterance))
         print(f"  with the {len(test)} test sentences as a grammar: {commands.transcribe(utterance)}")
 
 

@@ -1,230 +1,170 @@
 """Tsakalidis, Doumpiotis and Byrne: discriminative transforms for features (DLLT) and speakers (DSAT)."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import asr
-from asr.cli.options import Jobs, Quiet, Scheduler, start
-from egs.common import corpora as _corpora
-from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.command import PaperOptions, recipe, run
 from egs.common.experiment import Experiment
-from egs.common.plots import plot_lines
-from egs.common.rescoring import NOTE, Evaluator, Row, iterate, paper_gain
+from egs.common.replicates import SEEDS, Replicates, each
+from egs.common.study import Row, Study, lines_of
+from egs.common.systems import train_triphone_baseline
 from frontend import FeatureOptions
-from lm import Lexicon
 
 PLP = FeatureOptions("plp", use_energy=False)
 MMI = asr.Criterion("mmi")
 SMOOTHING = asr.Smoothing(e=2, tau=100)
-FRAMES_A_GAUSSIAN = 130  # about six Gaussians a state on five hours, as the paper has
+PAPER_FRAMES = 6_100_000
+# Those of the systems that the paper compares. It does not say how long its MMI seed was trained.
+ITERATIONS = {
+    "MLLT": 6,
+    "DLLT": 2,
+    "MLLT+MMI": 2,
+    "DLLT+MMI": 1,
+    "MMI": 4,
+    "ML-SAT": 5,
+    "DSAT-1": 1,
+    "DSAT-2": 5,
+}
+TABLE_I = {  # by the paper's classes: its WERs on its two test sets, for MLLT and for DLLT
+    48: ((38.8, 50.2), (37.4, 48.8)),
+    223: ((37.8, 49.3), (37.0, 48.6)),
+    467: ((37.8, 49.0), (36.9, 48.8)),
+}
 
-train_mmi = partial(asr.train_mmi, criterion=MMI, smoothing=SMOOTHING, iterations=1)
+train_baseline = partial(train_triphone_baseline, frames_a_gaussian=250, normalise_variance=True)
+train_mmi = partial(asr.train_mmi, criterion=MMI, smoothing=SMOOTHING)
 train_dllt = partial(asr.train_dllt, criterion=MMI, smoothing=SMOOTHING)
 train_dsat = partial(asr.train_dsat, criterion=MMI, smoothing=SMOOTHING)
 
 
-class Study(NamedTuple):
-    experiment: Experiment
-    supervision: asr.Supervision
-    evaluator: Evaluator
-    baseline: Row
+class Start(NamedTuple):
+    """The baseline, whose alignments and lattices every later system is trained on."""
+
+    study: Study
+    supervision: Replicates
+    systems: Replicates
+    row: Row
+
+    def iterate(
+        self, name: str, stage: Callable[..., asr.System], systems: Replicates, iterations: int, **first: Any
+    ) -> Replicates:
+        """Train, and plot the first replicate by iteration. Only the first step gets the `first` options."""
+        for iteration in range(iterations + 1):
+            if iteration:
+                systems = each(
+                    stage, self.supervision, systems, iterations=1, **(first if iteration == 1 else {})
+                )
+            wer = self.study.rescored_wer(systems[0], self.systems[0])
+            self.study.report.add_point("iterations", name, iteration, wer)
+            if name.startswith(("DLLT", "DSAT", "MMI")):
+                self.study.report.add_point(
+                    "objective", name, iteration, self.supervision[0].objective(systems[0], MMI)
+                )
+        return systems
 
 
-def paper(before: tuple[float, float], after: tuple[float, float]) -> float:
-    """The paper's relative gain, from its WERs on its two test sets, which are nearly of one size."""
-    return paper_gain(sum(before), sum(after))
-
-
-def train_baseline(data: asr.Dataset, lexicon: Lexicon) -> asr.System:
-    system = asr.train_monophones(data, lexicon, normalise_variance=True)
-    system = asr.train_triphones(data.sample(700_000), system)
-    return asr.train_triphones(data, system, gaussians=data.frames // FRAMES_A_GAUSSIAN, iterations=20)
-
-
-def dllt_dsat(
-    out: Out,
-    corpora: Corpora = None,
-    corpus: CorpusName = "librispeech",
-    cache: Cache = None,
-    scheduler: Scheduler = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-) -> None:
-    """Rerun Tables I to IV and the transform-only experiment, and try the two methods together."""
-    task = getattr(_corpora, corpus)(corpora)
-    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
-    experiment = Experiment(f"DLLT and DSAT on {corpus}", task, out, workspace, features=PLP, tests=("test",))
-    data = experiment.without_dev
-    system = train_baseline(data, experiment.lexicon)
-    experiment.report.record("Baseline", {"states": system.hmms.size, "Gaussians": system.gmm.size})
-    study = Study(
-        experiment,
-        asr.Supervision(data, system),
-        Evaluator.of(experiment, system),
-        Row("ML baseline", system),
+@recipe
+def dllt_dsat(options: PaperOptions) -> None:
+    """Rerun Tables I to IV, the transform-only experiment, and the objective by iteration."""
+    task = options.task()
+    experiment = Experiment(
+        f"DLLT and DSAT on {task.name}", task, options.out, options.workspace, features=PLP, tests=2
     )
+    study = Study(experiment)
+    baseline = each(train_baseline, study.train, study.lexicon, SEEDS)
+    study.report.record("Baseline, first replicate", baseline[0].sizes._asdict())
+    row = study.decode("ML baseline", baseline, (41.1, 51.1))
+    start = Start(study, each(asr.Supervision, study.train, baseline), baseline, row)
 
-    # A class for each phone; the paper's most, scaled to the data and as they are.
-    counts = (len(system.hmms.phones), 146, 467) if corpus == "librispeech" else (len(system.hmms.phones), 72)
-    normalised = table_1(study, counts)
-    table_2(study, normalised)
-    table_3(study, normalised)
-    transforms_only(study, normalised.classes)
-    curves = table_4(study, normalised)
-    boosted(study, normalised)
+    classes, mllt, mllt_row, dllt_row = table_1(start)
+    table_2(start, classes, mllt_row, dllt_row)
+    table_3(start, mllt, mllt_row)
+    transforms_only(start, classes)
+    table_4(start)
 
-    curves["DLLT"] = [normalised.mllt.system, *normalised.dllt_iterations]
-    objectives = {
-        name: [study.supervision.objective(one, MMI) for one in chain] for name, chain in curves.items()
-    }
-    for name, values in objectives.items():
-        experiment.report.record(f"MMI objective for each frame, by iteration of {name}", values)
-    lines = {name: list(enumerate(values)) for name, values in objectives.items()}
-    plot_lines(
-        out / "objective.png",
-        lines,
-        "The MMI objective on the training set",
-        "iteration",
-        "log posterior for each frame",
+    study.report.draw("iterations", "Dev, rescored along the baseline's alignments", "iteration", "WER (%)")
+    study.report.draw(
+        "objective", "The MMI objective on the training set", "iteration", "log posterior a frame"
     )
-    print(experiment.write())
+    experiment.finish()
 
 
-class Normalised(NamedTuple):
-    """The systems with one number of classes."""
-
-    classes: int
-    mllt_iterations: list[asr.System]
-    mllt: Row
-    dllt_iterations: list[asr.System]
-    dllt: Row
-
-
-def table_1(study: Study, counts: tuple[int, ...]) -> Normalised:
-    """Returns the systems whose DLLT is best on dev."""
-    experiment, supervision, evaluator, baseline = study
-    table = experiment.table("Table I: MLLT and DLLT by the number of classes", NOTE)
-    evaluator.add(table, baseline)
-    evaluator.add(
-        table,
-        Row("MLLT, 1 class, iteration 1", asr.train_class_mllt(supervision, baseline.system, classes=1)),
-        baseline,
-    )
-    papers = [((38.7, 50.2), (37.4, 48.8)), ((37.8, 49.3), (37.0, 48.6)), ((37.8, 49.0), (36.9, 48.8))]
-    found = []
-    for classes, (paper_mllt, paper_dllt) in zip(counts, papers, strict=False):
-        first = asr.train_class_mllt(supervision, baseline.system, classes=classes)
-        mllts = [first, *iterate(partial(asr.train_class_mllt, supervision), first, 7)]
-        mllt = evaluator.column(
-            table, f"MLLT, {classes} classes", mllts, baseline, paper((41.1, 51.1), paper_mllt)
+def table_1(start: Start) -> tuple[int, Replicates, Row, Row]:
+    """Returns the largest number of classes, its MLLT systems, and its MLLT and DLLT rows."""
+    study, phones = start.study, len(start.systems[0].phones)
+    share = min(1, study.train.frames / PAPER_FRAMES)
+    # A class for each phone, and then as many frames in a class as the paper has.
+    counts = phones, max(round(223 * share), phones * 3 // 2), max(round(467 * share), phones * 2)
+    lines = [{"classes": "", "system": "baseline"} | start.row.cells()]
+    for classes, (paper_classes, (paper_mllt, paper_dllt)) in zip(counts, TABLE_I.items(), strict=True):
+        suffix, on = f", {classes} classes", study.tests if classes == counts[-1] else study.tests[:1]
+        mllt = start.iterate(
+            f"MLLT{suffix}", asr.train_class_mllt, start.systems, ITERATIONS["MLLT"], classes=classes
         )
-        dllts = iterate(partial(train_dllt, supervision), mllt.system, 2)
-        dllt = evaluator.column(table, f"DLLT, {classes} classes", dllts, mllt, paper(paper_mllt, paper_dllt))
-        evaluator.claim(f"MLLT beats the baseline, with {classes} classes", baseline, mllt)
-        evaluator.claim(f"Claim: DLLT beats MLLT, with {classes} classes", mllt, dllt)
-        found.append(Normalised(classes, mllts, mllt, dllts, dllt))
-    return min(found, key=lambda one: evaluator.dev_errors(one.dllt.system))
-
-
-def table_2(study: Study, normalised: Normalised) -> None:
-    experiment, supervision, evaluator, _ = study
-    table = experiment.table("Table II: DLLT from early and from late MLLT", NOTE)
-    mllt = evaluator.add(table, normalised.mllt)
-    early = iterate(partial(train_dllt, supervision), normalised.mllt_iterations[0], 3)
-    evaluator.column(table, "DLLT after one MLLT iteration", early, mllt, paper((37.8, 49.0), (37.3, 48.9)))
-    evaluator.column(
-        table, "DLLT after the best MLLT", normalised.dllt_iterations, mllt, paper((37.8, 49.0), (36.9, 48.8))
-    )
-    evaluator.claim("Claim: one MLLT and two DLLT iterations beat the best MLLT", mllt, Row("", early[1]))
-
-
-def table_3(study: Study, normalised: Normalised) -> None:
-    experiment, supervision, evaluator, _ = study
-    table = experiment.table("Table III: MMI on top of MLLT and of DLLT", NOTE)
-    mllt = evaluator.add(table, normalised.mllt)
-    mmi = partial(train_mmi, supervision)
-    on_mllt = evaluator.column(
-        table, "MLLT+MMI", iterate(mmi, mllt.system, 3), mllt, paper((37.8, 49.0), (37.0, 48.4))
-    )
-    on_dllt = iterate(mmi, normalised.dllt_iterations[0], 2)
-    evaluator.column(table, "DLLT+MMI", on_dllt, on_mllt, paper((37.0, 48.4), (36.7, 48.6)))
-
-
-def transforms_only(study: Study, classes: int) -> None:
-    experiment, supervision, evaluator, baseline = study
-    table = experiment.table(f"Section IV-B: {classes} transforms, with the Gaussians fixed", NOTE)
-    rows = [evaluator.add(table, baseline)]
-    # The paper gives these for its first test set only.
-    for name, train, gain in (
-        ("MLLT", asr.train_class_mllt, paper_gain(41.1, 39.1)),
-        ("DLLT", train_dllt, paper_gain(39.1, 38.3)),
-    ):
-        first = train(supervision, baseline.system, classes=classes, gaussians=False)
-        rows.append(
-            evaluator.column(table, name, [first, train(supervision, first, gaussians=False)], rows[-1], gain)
+        claim = f"MLLT beats the baseline{suffix}"
+        mllt_row = study.decode(f"MLLT{suffix}", mllt, paper_mllt, over=start.row, claim=claim, on=on)
+        dllt = start.iterate(f"DLLT{suffix}", train_dllt, mllt, ITERATIONS["DLLT"])
+        dllt_row = study.decode(
+            f"DLLT{suffix}", dllt, paper_dllt, over=mllt_row, claim=f"DLLT beats MLLT{suffix}", on=on
         )
-    evaluator.claim("Claim: DLLT beats MLLT with the Gaussians fixed", *rows[1:])
+        label = f"{classes} ({paper_classes})"
+        lines += [
+            {"classes": label, "system": "MLLT"} | mllt_row.cells(),
+            {"classes": label, "system": "DLLT"} | dllt_row.cells(),
+        ]
+    study.table("Table I: MLLT and DLLT by the number of classes", lines)
+    return classes, mllt, mllt_row, dllt_row
 
 
-def table_4(study: Study, normalised: Normalised) -> dict[str, list[asr.System]]:
-    """Returns the iterations of MMI and of DSAT, each after its seed."""
-    experiment, supervision, evaluator, baseline = study
-    note = (
-        f"{NOTE} From the first MLLR row on, each speaker's means are adapted without transcripts, "
-        "in a speech and a silence class."
-    )
-    table = experiment.table("Table IV: ML-SAT, MMI-SAT and DSAT", note)
-    evaluator.add(table, baseline)
-    mmis = iterate(partial(train_mmi, supervision), baseline.system, 4)
-    mmi = evaluator.column(table, "MMI", mmis, baseline)
-    adapted = evaluator.add(table, Row("ML baseline + MLLR", asr.with_mllr(baseline.system)), baseline)
-    evaluator.claim("Unsupervised MLLR beats no adaptation", baseline, adapted)
-
-    evaluator = evaluator.after(mmi.system)
-    ml_sat, dsat = partial(asr.train_ml_sat, supervision), partial(train_dsat, supervision)
-    seed = evaluator.add(table, Row("MMI + MLLR", asr.with_mllr(mmi.system)), mmi)
-    sat = evaluator.column(
-        table, "ML-SAT", iterate(ml_sat, seed.system, 8), seed, paper((35.9, 47.0), (34.5, 44.8))
-    )
-    unseeded = evaluator.column(
-        table, "DSAT-1, from MMI", iterate(dsat, seed.system, 3), seed, paper((35.9, 47.0), (36.1, 46.5))
-    )
-    fixed = iterate(partial(dsat, transforms=False), sat.system, 5)
-    mmi_sat = evaluator.column(table, "MMI-SAT", fixed, sat, paper((34.5, 44.8), (33.5, 44.4)))
-    dsats = iterate(dsat, sat.system, 5)
-    best = evaluator.column(table, "DSAT-2, from ML-SAT", dsats, sat, paper((34.5, 44.8), (33.4, 44.2)))
-    evaluator.claim("Claim: DSAT beats ML-SAT when seeded from it", sat, best)
-    evaluator.claim("Claim: DSAT is better seeded from ML-SAT than from MMI", unseeded, best)
-    evaluator.claim("Claim: DSAT beats MMI-SAT", mmi_sat, best)
-
-    table = experiment.table(
-        "Beyond the paper: DSAT's variances, and DLLT with DSAT",
-        f"{NOTE} All rows include unsupervised MLLR.",
-    )
-    evaluator.add(table, best)
-    evaluator.column(
-        table, "DSAT with variances", iterate(partial(dsat, variances=True), sat.system, 5), best
-    )
-    on_dllt = evaluator.add(table, Row("DLLT + MLLR", asr.with_mllr(normalised.dllt.system)), best)
-    both = evaluator.column(
-        table, "DLLT, ML-SAT, DSAT", iterate(dsat, ml_sat(on_dllt.system, iterations=3), 4), best
-    )
-    evaluator.claim("Hope: DLLT adds to DSAT", best, both)
-    evaluator.claim("Hope: DSAT adds to DLLT", on_dllt, both)
-    return {"MMI": [baseline.system, *mmis], "DSAT": [sat.system, *dsats]}
+def table_2(start: Start, classes: int, mllt_row: Row, dllt_row: Row) -> None:
+    early = each(asr.train_class_mllt, start.supervision, start.systems, classes=classes, iterations=1)
+    name, claim = "DLLT after one MLLT iteration", "DLLT needs fewer iterations than MLLT"
+    early = start.iterate(name, train_dllt, early, ITERATIONS["DLLT"])
+    row = start.study.decode(name, early, (37.3, 48.9), over=mllt_row, claim=claim)
+    start.study.table("Table II: DLLT from early and from late MLLT", lines_of(mllt_row, row, dllt_row))
 
 
-def boosted(study: Study, normalised: Normalised) -> None:
-    """Plain MMI soon overfits five hours; boosting and more smoothing are the usual remedy."""
-    experiment, supervision, evaluator, _ = study
-    table = experiment.table("Beyond the paper: DLLT with boosting", NOTE)
-    mllt = evaluator.add(table, normalised.mllt)
-    step = partial(asr.train_dllt, supervision, criterion=asr.Criterion("mmi", boost=0.3))
-    dllt = evaluator.column(table, "boosted DLLT", iterate(step, mllt.system, 5), mllt)
-    gaussians = iterate(partial(asr.train_mmi, supervision, iterations=1), mllt.system, 5)
-    control = evaluator.column(table, "MLLT + boosted MMI", gaussians, mllt)
-    evaluator.claim("Boosted DLLT beats MLLT", mllt, dllt)
-    evaluator.claim("Boosted DLLT beats boosted MMI on the Gaussians alone", control, dllt)
+def table_3(start: Start, mllt: Replicates, mllt_row: Row) -> None:
+    on_mllt = each(train_mmi, start.supervision, mllt, iterations=ITERATIONS["MLLT+MMI"])
+    first = start.study.decode("MLLT+MMI", on_mllt, (37.0, 48.4), over=mllt_row, claim="MMI adds to MLLT")
+    dllt = each(train_dllt, start.supervision, mllt, iterations=1)
+    on_dllt = each(train_mmi, start.supervision, dllt, iterations=ITERATIONS["DLLT+MMI"])
+    second = start.study.decode("DLLT+MMI", on_dllt, (36.7, 48.6), over=first)
+    note = "The paper finds the two about level."
+    start.study.table("Table III: MMI on top of MLLT and of DLLT", lines_of(mllt_row, first, second), note)
+
+
+def transforms_only(start: Start, classes: int) -> None:
+    """The paper gives these for its first test set alone."""
+    study, on, fixed = start.study, start.study.tests[:1], {"classes": classes, "gaussians": False}
+    mllt = each(asr.train_class_mllt, start.supervision, start.systems, iterations=1, **fixed)
+    first = study.decode("MLLT, Gaussians fixed", mllt, (39.1,), over=start.row, on=on)
+    dllt = each(train_dllt, start.supervision, start.systems, iterations=ITERATIONS["DLLT"], **fixed)
+    claim = "DLLT beats MLLT with the Gaussians fixed"
+    second = study.decode("DLLT, Gaussians fixed", dllt, (38.3,), over=first, claim=claim, on=on)
+    study.table(
+        f"Section IV-B: {classes} transforms, with the Gaussians fixed", lines_of(start.row, first, second)
+    )
+
+
+def table_4(start: Start) -> None:
+    study = start.study
+    seed = each(asr.with_mllr, start.iterate("MMI", train_mmi, start.systems, ITERATIONS["MMI"]))
+    mmi = study.decode("MMI with MLLR", seed, (35.9, 47.0))
+    adaptive = start.iterate("ML-SAT", asr.train_ml_sat, seed, ITERATIONS["ML-SAT"])
+    ml_sat = study.decode("ML-SAT", adaptive, (34.5, 44.8), over=mmi, claim="ML-SAT beats MMI with MLLR")
+    systems = start.iterate("DSAT-1", train_dsat, seed, ITERATIONS["DSAT-1"])
+    from_mmi = study.decode("DSAT-1, from MMI", systems, (36.1, 46.5), over=mmi)
+    systems = start.iterate("DSAT-2", train_dsat, adaptive, ITERATIONS["DSAT-2"])
+    dsat = study.decode("DSAT-2, from ML-SAT", systems, (33.4, 44.2), over=ml_sat, claim="DSAT beats ML-SAT")
+    systems = start.iterate("MMI-SAT", partial(train_dsat, transforms=False), adaptive, ITERATIONS["DSAT-2"])
+    mmi_sat = study.decode("MMI-SAT", systems, (33.6, 44.6), over=ml_sat)
+    study.compare(dsat, from_mmi, "DSAT is better seeded from ML-SAT than from MMI")
+    study.compare(dsat, mmi_sat, "DSAT beats MMI-SAT")
+    note = "Each speaker's means are adapted without transcripts, in a speech and a silence class."
+    study.table("Table IV: ML-SAT, DSAT and MMI-SAT", lines_of(mmi, ml_sat, from_mmi, dsat, mmi_sat), note)
 
 
 if __name__ == "__main__":

@@ -1,217 +1,194 @@
 """Raut, Yu and Gales: adaptive training with discriminative mapping transforms (DMT)."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import asr
-from asr.cli.options import Jobs, Quiet, Scheduler, start
-from egs.common import corpora as _corpora
-from egs.common.adapting import Adapted
-from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.adapting import SelfAdapted
+from egs.common.command import PaperOptions, recipe, run
 from egs.common.experiment import Experiment
-from egs.common.rescoring import Evaluator, Row, paper_gain
-from egs.dllt_dsat import PLP, train_baseline
+from egs.common.replicates import SEEDS, Replicates, each
+from egs.common.study import Row, Study, lines_of
+from egs.common.systems import train_triphone_baseline
+from frontend import FeatureOptions
 
+PLP = FeatureOptions("plp", use_energy=False)
 MPE = asr.Criterion("mpe", acoustic_scale=0.04)
 ITERATIONS = 4  # of MPE, of ML-SAT and of each kind of discriminative SAT, as in the paper
-CLASSES = (16, 64, 256)  # of the DMT: the paper's 1,000 are 18 by hours of speech, and 150 by Gaussians
-FEW_SECONDS = (3, 10)
-NOTE = "Rows rescore the lattices of SI, the unadapted MPE system, whose best paths are the hypothesis."
-LEAK = "*Reference* rows adapt to the transcripts of the speech that they are scored on."
+LAST_ITERATIONS = 3  # of a DMT on a finished model, as in the paper
+FRAMES_A_GAUSSIAN, GAUSSIANS_A_CLASS = 1100, 96  # the paper's
+GAUSSIANS_A_STATE = 4  # the paper's 16 would leave a few hours hardly more states than monophones have
+
+TABLE_1 = {  # by the transform of training: expected phone accuracy at each iteration
+    "MLLR": (0.783, 0.817, 0.836, 0.848),
+    "MLLR+DMT": (0.803, 0.840, 0.861, 0.874),
+    "DLT": (0.821, 0.863, 0.887, 0.902),
+}
+TABLE_2 = {  # WER when adapting to the reference, and to the hypothesis
+    ("SI", "MLLR"): (24.3, 27.0),
+    ("DSAT", "MLLR"): (23.6, 26.4),
+    ("DSAT", "DLT"): (18.4, 28.1),
+    ("DSAT", "MLLR+DMT"): (22.5, 25.3),
+}
+
+train_canonical = partial(
+    asr.train_dsat, criterion=MPE, smoothing=asr.Smoothing(tau=25), transforms=False, variances=True
+)
 
 
-class Study(NamedTuple):
-    experiment: Experiment
-    supervision: asr.Supervision
-    evaluator: Evaluator
+class Start(NamedTuple):
+    """The speaker-independent (SI) MPE system, whose hypotheses supervise every adaptation."""
+
+    study: Study
+    supervision: Replicates
+    systems: Replicates
+    row: Row
+    classes: int  # of a DMT
+
+    def adapted(self, systems: Replicates, **options: Any) -> Replicates:
+        return each(SelfAdapted, systems, self.systems, self.row.weighting, **options)
 
 
-def dmt(
-    out: Out,
-    corpora: Corpora = None,
-    corpus: CorpusName = "librispeech",
-    cache: Cache = None,
-    scheduler: Scheduler = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-) -> None:
-    """Rerun Tables 1 to 3, and try confidences, and a DMT on MAPLR for a few seconds of speech."""
-    task = getattr(_corpora, corpus)(corpora)
-    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
-    plain = Experiment(f"DMT on {corpus}", task, out, workspace, features=PLP, tests=("test",))
-    experiment = plain.variant(vtln=True)
-    data = experiment.without_dev
-    warped = train_baseline(data, experiment.lexicon)
-    hlda = asr.train_hlda(data, warped)
-    supervision = asr.Supervision(data, hlda)
+@recipe
+def dmt(options: PaperOptions) -> None:
+    """Rerun Tables 1 to 3, and write the first replicate's MLLR+DMT system to OUT/model."""
+    task = options.task()
+    experiment = Experiment(
+        f"DMT on {task.name}", task, options.out, options.workspace, features=PLP, vtln=True, tests=1
+    )
+    study = Study(experiment)
+    ml = each(train_baseline, study, SEEDS)
+    study.report.record("Baseline, first replicate", ml[0].sizes._asdict())
+    supervision = each(asr.Supervision, study.train, ml)
     smoothing = asr.Smoothing(tau=25, toward_ml=True)
-    si = asr.train_mmi(supervision, hlda, criterion=MPE, smoothing=smoothing, iterations=ITERATIONS)
-    study = Study(experiment, supervision, Evaluator.of(experiment, si))
-    front_end(study, plain, warped, hlda)
+    si = each(asr.train_mmi, supervision, ml, criterion=MPE, smoothing=smoothing, iterations=ITERATIONS)
+    classes = max(2, round(ml[0].sizes.gaussians / GAUSSIANS_A_CLASS))
+    study.report.record("Classes of a DMT", classes)
+    start = Start(study, supervision, si, study.decode("SI", si, (29.2,)), classes)
 
-    mapped = choose_classes(study, asr.with_mllr(si))
-    classes = len(mapped.mean_transforms().mapping.matrices)  # type: ignore[union-attr]
-    ml_sat = asr.train_ml_sat(supervision, asr.with_mllr(hlda), iterations=ITERATIONS)
-    schemes = table_1(study, ml_sat, classes)
-    table_2(study, ml_sat, schemes)
-    table_3(study, mapped, schemes, classes)
-    confidences(study, schemes)
-    few_seconds(study, mapped)
-    recognizer = replace(experiment.recognizer(schemes["MLLR+DMT"]), weighting=study.evaluator.weighting)
-    recognizer.save(out / "model")
-    print(experiment.write())
+    ml_sat = each(asr.train_ml_sat, supervision, each(asr.with_mllr, ml), iterations=ITERATIONS)
+    schemes = table_1(start, ml_sat)
+    rows = table_2(start, schemes)
+    table_3(start, schemes, rows)
+    confidences(start, schemes, rows)
+
+    recognizer = experiment.recognizer(schemes["MLLR+DMT"][0])
+    replace(recognizer, weighting=rows["DSAT", "MLLR+DMT"].weighting).save(options.out / "model")
+    experiment.finish()
 
 
-def front_end(study: Study, plain: Experiment, warped: asr.System, hlda: asr.System) -> None:
-    experiment, _, evaluator = study
-    table = experiment.table(
-        "The front end", "The first row is decoded; the others rescore the last one's lattices."
+def train_baseline(study: Study, seed: int) -> asr.System:
+    system = train_triphone_baseline(
+        study.train,
+        study.lexicon,
+        seed,
+        frames_a_gaussian=FRAMES_A_GAUSSIAN,
+        gaussians_a_state=GAUSSIANS_A_STATE,
+        normalise_variance=True,
     )
-    plain.evaluate(train_baseline(plain.without_dev, plain.lexicon)).add_to(table, "PLP, CMVN")
-    previous = Row("PLP, CMVN", None)
-    for name, system in (
-        ("+ VTLN", warped),
-        ("+ third derivatives, HLDA", hlda),
-        ("+ MPE (SI)", evaluator.system),
-    ):
-        previous = evaluator.add(table, Row(name, system), previous)
-    experiment.report.record("SI", {"states": hlda.hmms.size, "Gaussians": hlda.gmm.size})
-    experiment.report.record("Warps of the test speakers", dict(experiment.data["test"].warps))
+    return asr.train_hlda(study.train, system)
 
 
-def choose_classes(study: Study, si: asr.System) -> asr.System:
-    """The SI system with the DMT that is best on dev."""
-    experiment, supervision, evaluator = study
-    table = experiment.table(
-        "The number of DMT classes", f"{NOTE} Dev chooses; test shows what the choice costs."
-    )
-    baseline = evaluator.add(table, Row("SI, MLLR", Adapted(si)))
-    systems = [asr.train_dmt(supervision, si, classes=classes, iterations=3) for classes in CLASSES]
-    for classes, system in zip(CLASSES, systems, strict=True):
-        evaluator.add(table, Row(f"SI, MLLR+DMT, {classes} classes", Adapted(system)), baseline)
-    experiment.write()
-    return min(systems, key=lambda system: evaluator.dev_errors(Adapted(system)))
-
-
-def table_1(study: Study, ml_sat: asr.System, classes: int) -> dict[str, asr.System]:
+def table_1(start: Start, ml_sat: Replicates) -> dict[str, Replicates]:
     """Train the three schemes. Each iteration updates the transforms, and then the canonical model."""
-    experiment, supervision, _ = study
-    canonical = partial(
-        asr.train_dsat,
-        supervision,
-        criterion=MPE,
-        smoothing=asr.Smoothing(tau=25),
-        transforms=False,
-        variances=True,
-    )
-    transforms: dict[str, Callable[[asr.System, int], asr.System]] = {
-        "MLLR": lambda system, i: system,
-        "MLLR+DMT": lambda system, i: asr.train_dmt(supervision, system, classes=None if i else classes),
-        "DLT": lambda system, i: asr.train_dlt(supervision, system),
-    }
-    schemes, accuracies = {}, dict[str, list[float]]()
-    for name, update in transforms.items():
-        system, accuracies[name] = ml_sat, []
+    supervision, schemes = start.supervision, {}
+    lines: list[dict[str, Any]] = [{"iteration": i} for i in range(ITERATIONS)]
+    for name, paper in TABLE_1.items():
+        systems = ml_sat
         for i in range(ITERATIONS):
-            system = update(system, i)
-            accuracies[name].append(supervision.objective(system, MPE))
-            system = canonical(system)
-        schemes[name] = system
-    schemes["MLLR+DMT"] = asr.train_dmt(supervision, schemes["MLLR+DMT"], iterations=3)
-    papers = {
-        "MLLR": (0.783, 0.817, 0.836, 0.848),
-        "MLLR+DMT": (0.803, 0.840, 0.861, 0.874),
-        "DLT": (0.821, 0.863, 0.887, 0.902),
-    }
-    experiment.report.grid(
-        "Table 1: expected phone accuracy on the training set",
-        [
-            {"iteration": i}
-            | {name: round(own[i], 4) for name, own in accuracies.items()}
-            | {f"paper: {name}": own[i] for name, own in papers.items()}
-            for i in range(ITERATIONS)
-        ],
-        note="Measured after each iteration's transforms, before its model update.",
-    )
-    experiment.write()
+            if name == "MLLR+DMT":
+                systems = each(asr.train_dmt, supervision, systems, classes=None if i else start.classes)
+            elif name == "DLT":
+                systems = each(asr.train_dlt, supervision, systems)
+            accuracies = each(asr.Supervision.objective, supervision, systems, MPE)
+            lines[i][name] = {"ours": f"{sum(accuracies) / len(accuracies):.3f}", "paper": paper[i]}
+            systems = each(train_canonical, supervision, systems)
+        schemes[name] = systems
+    schemes["MLLR+DMT"] = each(asr.train_dmt, supervision, schemes["MLLR+DMT"], iterations=LAST_ITERATIONS)
+    note = "Not WER, but the replicates' mean, after each iteration's transforms and before its model update."
+    start.study.table("Table 1: expected phone accuracy on the training set", lines, note)
     return schemes
 
 
-def table_2(study: Study, ml_sat: asr.System, schemes: dict[str, asr.System]) -> None:
-    experiment, _, evaluator = study
-    table = experiment.table("Table 2: the DSAT schemes", f"{NOTE} {LEAK}")
-    si = evaluator.add(table, Row("SI", evaluator.system))
-    rows = {}
-    for source, wers in (("reference", (24.3, 23.6, 18.4, 22.5)), ("hypothesis", (27.0, 26.4, 28.1, 25.3))):
-        adapted = partial(Adapted, source=source)  # type: ignore[arg-type]
-        row = Row(f"SI, MLLR, {source}", adapted(asr.with_mllr(evaluator.system)))
-        mllr = evaluator.add(table, row, si, paper_gain(29.2, wers[0]))
-        evaluator.add(table, Row(f"ML-SAT, MLLR, {source}", adapted(ml_sat)), mllr)
-        row = Row(f"DSAT, MLLR, {source}", adapted(schemes["MLLR"]))
-        rows["MLLR", source] = evaluator.add(table, row, mllr, paper_gain(wers[0], wers[1]))
-        for name, wer in (("DLT", wers[2]), ("MLLR+DMT", wers[3])):
-            row = Row(f"DSAT, {name}, {source}", adapted(schemes[name], dlt=name == "DLT"))
-            rows[name, source] = evaluator.add(table, row, rows["MLLR", source], paper_gain(wers[1], wer))
-        experiment.write()
-    for name in ("MLLR", "MLLR+DMT"):
-        evaluator.claim(
-            f"Claim: with the reference, DLT beats {name}", rows[name, "reference"], rows["DLT", "reference"]
-        )
-        evaluator.claim(
-            f"Claim: with the hypothesis, {name} beats DLT",
-            rows["DLT", "hypothesis"],
-            rows[name, "hypothesis"],
-        )
-    evaluator.claim(
-        "Claim: with the hypothesis, MLLR+DMT beats MLLR",
-        rows["MLLR", "hypothesis"],
-        rows["MLLR+DMT", "hypothesis"],
-    )
-
-
-def table_3(study: Study, mapped: asr.System, schemes: dict[str, asr.System], classes: int) -> None:
-    experiment, supervision, evaluator = study
-    table = experiment.table("Table 3: MLLR+DMT as the test transform of every model", NOTE)
-    plain = evaluator.add(table, Row("SI, MLLR", Adapted(asr.with_mllr(evaluator.system))))
-    si = evaluator.add(table, Row("SI, MLLR+DMT", Adapted(mapped)), plain, paper_gain(27.0, 26.2))
-    evaluator.claim("Claim: a DMT helps the SI model", plain, si)
-    matched = Row("DSAT with MLLR+DMT", Adapted(schemes["MLLR+DMT"]))
-    for name in ("MLLR", "DLT"):
-        system = asr.train_dmt(supervision, schemes[name], classes=classes, iterations=3)
-        row = evaluator.add(table, Row(f"DSAT with {name}", Adapted(system)), si, paper_gain(26.2, 25.6))
-        evaluator.claim(f"Claim: training with the DMT beats adding one to DSAT with {name}", row, matched)
-    evaluator.add(table, matched, si, paper_gain(26.2, 25.3))
-    experiment.write()
-
-
-def confidences(study: Study, schemes: dict[str, asr.System]) -> None:
-    experiment, _, evaluator = study
-    table = experiment.table("Beyond the paper: each word weighted by its confidence", NOTE)
-    for name in ("MLLR", "DLT"):
-        plain = evaluator.add(table, Row(f"DSAT, {name}", Adapted(schemes[name], dlt=name == "DLT")))
-        row = Row(f"DSAT, {name}, confidences", replace(plain.system, source="confidences"))
-        evaluator.claim(f"Confidences help {name}", plain, evaluator.add(table, row, plain))
-    experiment.write()
-
-
-def few_seconds(study: Study, mapped: asr.System) -> None:
-    experiment, supervision, evaluator = study
-    note = f"{NOTE} Only each speaker's first seconds are adapted to; CMVN and VTLN still see all."
-    table = experiment.table("Beyond the paper: a DMT on MAPLR, for a few seconds of speech", note)
-    si = evaluator.add(table, Row("SI", evaluator.system))
-    mllr = asr.with_mllr(evaluator.system)
-    maplr = asr.train_prior(supervision.data, mllr)
-    both = replace(mapped, speakers=replace(mapped.mean_transforms(), prior=maplr.mean_transforms().prior))
-    for seconds in FEW_SECONDS:
-        rows = [si]
-        for name, system in (("MLLR", mllr), ("MAPLR", maplr), ("MAPLR+DMT", both)):
-            rows.append(
-                evaluator.add(table, Row(f"{name}, {seconds} s", Adapted(system, seconds=seconds)), rows[-1])
+def table_2(start: Start, schemes: dict[str, Replicates]) -> dict[tuple[str, str], Row]:
+    """Returns the rows that adapt to the hypothesis."""
+    study, (test,) = start.study, start.study.tests
+    rows: dict[str, dict[tuple[str, str], Row]] = {"reference": {}, "hypothesis": {}}
+    for (training, transform), paper in TABLE_2.items():
+        systems = schemes[transform] if training == "DSAT" else each(asr.with_mllr, start.systems)
+        for (source, column), wer in zip(rows.items(), paper, strict=True):
+            procedures = start.adapted(
+                systems, supervision=source, method="dlt" if transform == "DLT" else None
             )
-        evaluator.claim(f"MAPLR beats MLLR on {seconds} seconds", rows[1], rows[2])
-        evaluator.claim(f"A DMT helps MAPLR on {seconds} seconds", rows[2], rows[3])
+            over = column.get(("DSAT", "MLLR")) or column.get(("SI", "MLLR")) or start.row
+            column[training, transform] = study.decode(
+                f"{training}, {transform}, {source}", procedures, (wer,), over=over
+            )
+
+    for source, better, worse in (
+        ("reference", "DLT", "MLLR"),
+        ("reference", "DLT", "MLLR+DMT"),
+        ("hypothesis", "MLLR", "DLT"),
+        ("hypothesis", "MLLR+DMT", "MLLR"),
+    ):
+        study.compare(
+            rows[source]["DSAT", better],
+            rows[source]["DSAT", worse],
+            f"With the {source}, {better} beats {worse}",
+        )
+    unsupervised = rows["hypothesis"]
+    study.compare(
+        unsupervised["DSAT", "MLLR"],
+        unsupervised["SI", "MLLR"],
+        "With the hypothesis, DSAT beats SI with MLLR",
+    )
+    lines: list[dict[str, Any]] = [
+        {"training": "SI", "transform": "none", "reference": "", "hypothesis": start.row.cell(test)}
+    ]
+    for key in TABLE_2:
+        lines.append(
+            {"training": key[0], "transform": key[1]}
+            | {source: rows[source][key].cell(test) for source in rows}
+        )
+    note = f"On {test}. The *reference* column adapts to the transcripts of the speech that it is scored on."
+    study.table("Table 2: the DSAT schemes", lines, note)
+    return rows["hypothesis"]
+
+
+def table_3(start: Start, schemes: dict[str, Replicates], rows: dict[tuple[str, str], Row]) -> None:
+    study, matched = start.study, rows["DSAT", "MLLR+DMT"]
+
+    def with_dmt(systems: Replicates) -> Replicates:
+        return start.adapted(
+            each(asr.train_dmt, start.supervision, systems, classes=start.classes, iterations=LAST_ITERATIONS)
+        )
+
+    procedures = with_dmt(each(asr.with_mllr, start.systems))
+    shown = [
+        study.decode(
+            "SI, then a DMT", procedures, (26.2,), over=rows["SI", "MLLR"], claim="A DMT helps the SI model"
+        )
+    ]
+    for name in ("MLLR", "DLT"):
+        shown.append(
+            study.decode(f"DSAT with {name}, then a DMT", with_dmt(schemes[name]), (25.6,), over=shown[0])
+        )
+        study.compare(matched, shown[-1], f"Training with the DMT beats adding one after {name}")
+    study.table("Table 3: MLLR+DMT as the test transform of every model", lines_of(*shown, matched))
+
+
+def confidences(start: Start, schemes: dict[str, Replicates], rows: dict[tuple[str, str], Row]) -> None:
+    shown = []
+    for name, method in ("MLLR", None), ("DLT", "dlt"):
+        procedures, plain = (
+            start.adapted(schemes[name], supervision="confidences", method=method),
+            rows["DSAT", name],
+        )
+        shown += [plain, start.study.decode(f"DSAT, {name}, confidences", procedures, over=plain)]
+    start.study.table(
+        "Beyond the paper: each word of the hypothesis weighted by its confidence", lines_of(*shown)
+    )
 
 
 if __name__ == "__main__":

@@ -5,58 +5,64 @@ import logging
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
-from itertools import chain
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-import numpy as np
 import typer
 
 import asr
 import lm
-from asr.auto.recipe import BLEND
-from asr.cli.options import Jobs, Quiet, Scheduler, start
-from asr.recognition.formats import hypothesis_lines
-from asr.runtime.files import read_arrays, write_arrays, write_text
-from egs.common import corpora as _corpora
-from egs.common.best import SPEEDS, sat_and_network
-from egs.common.command import Cache, Corpora, Out, run
+from egs.common.best import BLEND, SPEEDS, sat_and_network
+from egs.common.command import Options, recipe, run
 from egs.common.experiment import TITLES, Experiment, Result
-from egs.common.rescoring import NOTE, Evaluator, Row, iterate
+from egs.common.files import write_file
+from egs.common.language import four_gram
+from egs.common.systems import train_until
 from egs.common.tables import Table
 
 log = logging.getLogger("egs.librispeech")
 
-PRUNING = 1e-8  # of the 4-gram, so that rescoring needs little memory
 SHARES = (0.3, 0.45)
+CRITERIA: dict[str, tuple[int, dict[str, Any]]] = {  # iterations, and arguments of `train_mmi`
+    "MMI": (4, {"criterion": asr.Criterion("mmi")}),
+    "MPE": (
+        3,
+        {
+            "criterion": asr.Criterion("mpe", acoustic_scale=0.04),
+            "smoothing": asr.Smoothing(tau=25, toward_ml=True),
+        },
+    ),
+    "boosted MMI": (6, {}),
+}
 BEST = (
-    "Features are PLP with VTLN and normalised variances. The network and MMI hear three speeds. "
+    "Features are PLP with VTLN and normalised variances. The network and MMI are trained on three speeds. "
     f"The network and the SGMM each leave {BLEND:.0%} of their scores to boosted MMI Gaussians. "
     "The network searches with the small trigram, and the SGMM rescores its lattices."
 )
 
 
+@recipe
 def librispeech(
-    out: Out,
-    corpora: Corpora = None,
+    options: Options,
     corpus: Literal["librispeech"] = "librispeech",
     part: Annotated[Literal["mixtures", "other", "best", "all"], typer.Option("--part", "--half")] = "all",
-    cache: Cache = None,
-    scheduler: Scheduler = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
 ) -> None:
     """Train every stage of `asr train`, and last the best system; rescore with a 4-gram and by MBR.
 
     The parts are the Gaussian mixtures up to boosted MMI; f-bMMI, the SGMM and the network; and the best.
     """
-    task, title = _corpora.librispeech(corpora), "LibriSpeech, five hours"
-    workspace, tests = start(jobs, quiet, cache or out / "cache", scheduler), ("test",)
+    task, title = options.named_task(corpus), "LibriSpeech, five hours"
+    out, workspace = options.out, options.workspace
     if part == "best":
-        experiment = Experiment(title, task, out, workspace, features="plp", vtln=True, tests=tests)
+        experiment = Experiment(title, task, out, workspace, features="plp", vtln=True, tests=1)
     else:
-        experiment = Experiment(title, task, out, workspace, tests=tests if part == "other" else None)
-    large = four_gram(experiment, task.lm_text) if task.lm_text else None
+        experiment = Experiment(title, task, out, workspace, tests=1 if part == "other" else None)
+    large = None
+    if task.lm_text:
+        large = four_gram(
+            task.lm_text, [item.text or "" for item in experiment.train], experiment.lexicon, workspace
+        )
+        experiment.report.record("n-grams of the 4-gram", large.counts)
     if part in ("mixtures", "all"):
         mixtures(experiment, large, out)
     if part in ("other", "all"):
@@ -64,7 +70,7 @@ def librispeech(
     if part in ("best", "all"):
         warped = experiment if part == "best" else experiment.variant(features="plp", vtln=True)
         best(warped.only("dev", "test"), large, out)
-    print(experiment.write())
+    experiment.finish()
 
 
 def mixtures(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None:
@@ -74,15 +80,18 @@ def mixtures(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> 
     previous = None
     for stage, system in asr.train_stages(experiment.train, experiment.lexicon):
         result = experiment.evaluate(system)
-        result.add_to(table, TITLES[stage], previous, states=system.hmms.size, Gaussians=system.gmm.size)
+        result.add_to(
+            table, TITLES[stage], previous, states=system.sizes.states, Gaussians=system.sizes.gaussians
+        )
         previous = TITLES[stage]
         experiment.write()
 
     for split, texts in result.hypotheses.items():
-        write_text(out / f"sat-{split}.txt", hypothesis_lines(texts))
+        lines = (f"{name} {text}".rstrip() + "\n" for name, text in texts.items())
+        write_file(out / f"sat-{split}.txt", "".join(lines))
     oracle = {
-        split: asr.oracle_wer(own, experiment.corpora[split].transcripts())
-        for split, own in result.lattices.items()
+        split: asr.oracle_wer(lattices, experiment.corpora[split].transcripts())
+        for split, lattices in result.lattices.items()
     }
     experiment.report.record("SAT: oracle WER of the lattices", oracle)
     experiment.confidences("SAT", result)
@@ -107,7 +116,7 @@ def refinements(
     result.with_mbr().add_to(table, f"{name}, MBR", name)
     if large:
         result = experiment.rescored(
-            result, lambda own: asr.rescore_language(own, experiment.language_model, large)
+            result, lambda lattices: asr.rescore_language(lattices, experiment.language_model, large)
         )
         result.add_to(table, f"{name}, 4-gram", name)
         result.with_mbr().add_to(table, f"{name}, 4-gram, MBR", f"{name}, 4-gram")
@@ -116,26 +125,46 @@ def refinements(
 
 def discriminative(experiment: Experiment, sat: asr.System) -> asr.System:
     """A table of the three criteria by iteration. Returns the best iteration of boosted MMI."""
-    table = experiment.table(
-        "Discriminative training of SAT", f"{NOTE} Speakers' transforms are estimated anew for each."
+    note = (
+        "Rows rescore SAT's lattices, and speakers' transforms are estimated anew for each. "
+        "A star marks the iteration that is best on dev; only that one is run on test."
     )
-    supervision, evaluator = asr.Supervision(experiment.train, sat), Evaluator.of(experiment, sat)
-    baseline, step = evaluator.add(table, Row("SAT", sat)), partial(asr.train_mmi, supervision, iterations=1)
-    evaluator.column(table, "MMI", iterate(partial(step, criterion=asr.Criterion("mmi")), sat, 4), baseline)
-    mpe = partial(
-        step,
-        criterion=asr.Criterion("mpe", acoustic_scale=0.04),
-        smoothing=asr.Smoothing(tau=25, toward_ml=True),
+    table = experiment.table("Discriminative training of SAT", note)
+    on_dev, on_both = experiment.only("dev"), experiment.only("dev", "test")
+    supervision, dev_baseline, baseline = (
+        asr.Supervision(experiment.train, sat),
+        on_dev.evaluate(sat),
+        on_both.evaluate(sat),
     )
-    evaluator.column(table, "MPE", iterate(mpe, sat, 3), baseline)
-    return evaluator.column(table, "boosted MMI", iterate(step, sat, 6), baseline).system
+    baseline.add_to(table, "SAT")
+
+    def dev_hypotheses(system: asr.System) -> dict[str, dict[str, str]]:
+        inputs = system, sat, experiment.language_model, experiment.data["dev"]
+        return experiment.workspace.cached_json(
+            "rescored", inputs, lambda: on_dev.under(system, dev_baseline).hypotheses
+        )
+
+    for name, (iterations, settings) in CRITERIA.items():
+        systems, system = [], sat
+        for _ in range(iterations):
+            systems.append(system := asr.train_mmi(supervision, system, iterations=1, **settings))
+        texts = [dev_hypotheses(system) for system in systems]
+        errors = [asr.score(experiment.corpora["dev"], hypotheses["dev"]).errors for hypotheses in texts]
+        chosen = systems[errors.index(min(errors))]
+        for iteration, (system, hypotheses) in enumerate(zip(systems, texts, strict=True), 1):
+            if system is chosen:
+                on_both.under(system, baseline).add_to(table, f"{name}, iteration {iteration} *", "SAT")
+            else:
+                table.add(f"{name}, iteration {iteration}", hypotheses, baseline="SAT")
+        experiment.write()
+    return chosen
 
 
 def other_models(experiment: Experiment, large: lm.NgramModel | None) -> None:
     """The other last stages of `asr train`, with their defaults. The network's rows need torch."""
     note = "Each is decoded through every pass. The cross-entropy network rescores the next row's lattices."
     table, data = experiment.table("Other models on SAT's features", note), experiment.train
-    sat = dict(asr.train_stages(data, experiment.lexicon))["sat"]
+    sat = train_until(data, experiment.lexicon, "sat")
     experiment.evaluate(sat).add_to(table, "SAT")
     supervision = asr.Supervision(data, sat)
     experiment.evaluate(asr.train_fmmi(supervision, sat)).add_to(table, "f-bMMI", "SAT")
@@ -172,7 +201,7 @@ def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None
     combinations(experiment, table, "", searched, rescored)
     if large:
         rescore = partial(asr.rescore_language, old=experiment.language_model, new=large)
-        searched, rescored = (experiment.rescored(one, rescore) for one in (searched, rescored))
+        searched, rescored = (experiment.rescored(result, rescore) for result in (searched, rescored))
         searched.add_to(table, "network, 4-gram", "network")
         combinations(experiment, table, ", 4-gram", searched, rescored)
     weighting = replace(searched.weighting, mbr=True)
@@ -180,7 +209,7 @@ def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None
 
 
 def combinations(experiment: Experiment, table: Table, suffix: str, first: Result, second: Result) -> None:
-    """Rows for MBR on the network's lattices, and on those and the SGMM's with the shares that dev likes."""
+    """Rows for MBR on the network's lattices, and on those and the SGMM's in the shares chosen on dev."""
     first.with_mbr().add_to(table, f"network{suffix}, MBR", f"network{suffix}")
 
     @functools.cache
@@ -199,26 +228,6 @@ def combinations(experiment: Experiment, table: Table, suffix: str, first: Resul
         details={"the SGMM's share": share},
     )
     experiment.write()
-
-
-def four_gram(experiment: Experiment, text: Path) -> lm.NgramModel:
-    """Kneser-Ney on the novels and the training transcripts."""
-    lexicon = experiment.lexicon
-
-    def train() -> lm.NgramModel:
-        spoken = (lm.tokenize(item.text or "", lexicon.vocabulary) for item in experiment.train)
-        sentences = chain(lm.read_sentences([text], lexicon.vocabulary), spoken)
-        return lm.train_ngram(sentences, order=4, vocabulary=lexicon).prune(PRUNING)
-
-    model = experiment.workspace.cached(
-        "4-gram",
-        (np.fromfile(text, np.uint8), [item.text for item in experiment.train], list(lexicon), PRUNING),
-        train,
-        lambda model, folder: write_arrays(folder / "lm.npz", model.to_arrays()),
-        lambda folder: lm.NgramModel.from_arrays(read_arrays(folder / "lm.npz")),
-    )
-    experiment.report.record(f"n-grams of the 4-gram, pruned at {PRUNING:g}", model.counts)
-    return model
 
 
 if __name__ == "__main__":

@@ -4,283 +4,223 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 import asr
-from asr.cli.options import Jobs, Quiet, Scheduler, start
-from asr.models.subspace.model import Parameters, Subspace
-from decoder.phones import INSIDE
-from egs.common import corpora as _corpora
-from egs.common.adapting import Adapted
-from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.adapting import SelfAdapted
+from egs.common.command import PaperOptions, recipe, run
 from egs.common.experiment import Experiment
-from egs.common.plots import plot_bars, plot_lines
-from egs.common.rescoring import Evaluator, Row, paper_gain
+from egs.common.plots import plot_bars
+from egs.common.replicates import SEEDS, Replicates, each
+from egs.common.study import DEV, Row, Study, lines_of
+from egs.common.systems import train_triphone_baseline
 
-HOURS = (0.5, 1, 2)
-SECONDS = 45  # of each dev and test speaker, for the systems trained on less speech
-FEW_SECONDS = (2, 10)
-TRIPHONES = (
-    ("D", "AA", "R"),
-    ("IY", "AH", "SIL"),
-    ("IH", "S", "P"),
-)  # the nearest to those of figures 4.1 to 4.3
+SMALL_CORPUS = 1_400_000  # frames, below which the table is that of Resource Management
+FEW_UTTERANCES = (1, 3)
+TRIPHONES = ("D", "AA", "R"), ("IY", "AH", "SIL"), ("IH", "S", "P")  # the nearest to figures 4.1 to 4.3
 
 
 class Line(NamedTuple):
-    """A line of the thesis's tables: its accuracy, its Gaussians, and the options that differ from E's."""
+    """A line of the thesis's tables: accuracy, Gaussians, thousands of parameters, and our options."""
 
-    label: str
     accuracy: float | None
     gaussians: int
+    parameters: int | None
     options: dict[str, Any]
 
 
-PHONES, TIED = {"clusters": "phone"}, {"weights": "tied"}
-TABLE_4_1 = [
-    Line("A1", 96.07, 400, PHONES | {"weights": "direct", "canonical": False}),
-    Line("A2", 96.38, 400, PHONES | {"weights": "direct"}),
-    Line("B1", 95.62, 400, PHONES | TIED),
-    Line("C1", 96.36, 400, TIED),
-    Line("D1", 96.42, 400, TIED),
-    *(
-        Line(f"E{i + 1}", accuracy, 400 << i, PHONES)
-        for i, accuracy in enumerate((96.65, 96.84, 96.9, 96.88))
-    ),
-    Line("E5", 96.77, 400, {}),
-    Line("E6", 96.78, 800, {}),
-    Line("F1", 96.92, 1600, PHONES | {"classes": 2}),
-    Line("G2", 97.02, 400, PHONES | {"full": True}),
-    Line("M", None, 400, PHONES | {"classes": None}),
-    Line("S1", 96.3, 400, {"full": False}),
-    Line("S2", 97.5, 400, {"full": True}),
-]
-TABLE_4_2 = [
-    *(
-        Line(f"B{i + 1}", accuracy, 400 << i, PHONES | TIED)
-        for i, accuracy in enumerate((81.86, 82.74, 83.04))
-    ),
-    *(Line(f"C{i + 1}", accuracy, 400 << i, TIED) for i, accuracy in enumerate((84.23, 85.3, 85.67))),
-    Line("D1", 84.12, 800, PHONES | TIED),
-    Line("D2", 85.69, 800, TIED),
-    Line("E1", 88.0, 1600, {}),
-    Line("E2", None, 800, PHONES),
-    Line("M", None, 400, PHONES | {"classes": None}),
-    Line("S1", 85.3, 400, {"full": False}),
-    Line("S2", 90.1, 400, {"full": True}),
-]
-
-
 class Setting(NamedTuple):
-    """A table, its GMM's accuracy, what its Gaussians are divided by, and the tree of its D lines."""
+    """One of the thesis's two tables. `claims` gives each claim's better and worse line."""
 
     title: str
-    lines: list[Line]
-    accuracy: float
-    scale: int
-    more_states: float
+    gmm: Line
+    frames_a_gaussian: int
+    more_states: float  # in the D lines, as a multiple of the GMM's
+    lines: dict[str, Line]
+    claims: dict[str, tuple[str, str]]
 
 
-SETTINGS = {
-    "an4": Setting("Table 4.1", TABLE_4_1, 96.53, 8, 3 / 2),
-    "librispeech": Setting("Table 4.2", TABLE_4_2, 86.34, 3, 4 / 3),
+PHONES, TIED, DIRECT = {"clusters": "phone"}, {"weights": "tied"}, {"weights": "direct"}
+CLAIMS = {
+    "Phone CAT with weight projection beats the GMM": ("E1", "GMM"),
+    "Phone CAT beats the diagonal SGMM": ("E1", "S1"),
+    "The full SGMM beats Phone CAT": ("S2", "E1"),
+    "State clusters beat phone clusters": ("C1", "B1"),
 }
+TABLE_4_1 = Setting(
+    "Table 4.1",
+    Line(96.53, 9000, 711, {}),
+    frames_a_gaussian=150,
+    more_states=3 / 2,
+    lines={
+        "A1": Line(96.07, 400, 819, PHONES | DIRECT | {"canonical": False}),
+        "A2": Line(96.38, 400, 819, PHONES | DIRECT),
+        "B1": Line(95.62, 400, 202, PHONES | TIED),
+        "C1": Line(96.36, 400, 550, TIED),
+        "D1": Line(96.42, 400, 666, TIED),
+        "E1": Line(96.65, 400, 202, PHONES),
+        "E2": Line(96.84, 800, 252, PHONES),
+        "E3": Line(96.9, 1600, 353, PHONES),
+        "E4": Line(96.88, 3200, 554, PHONES),
+        "E5": Line(96.77, 400, 550, {}),
+        "E6": Line(96.78, 800, 639, {}),
+        "F1": Line(96.92, 1600, 428, PHONES | {"classes": 2}),
+        "G2": Line(97.02, 400, 482, PHONES | {"full": True}),
+        "M": Line(None, 400, None, PHONES | {"classes": None}),
+        "S1": Line(96.3, 400, 719, {"full": False}),
+        "S2": Line(97.5, 400, 1016, {"full": True}),
+    },
+    claims=CLAIMS
+    | {"Projected weights beat tied ones": ("E1", "B1"), "The GMM beats tied weights": ("GMM", "C1")},
+)
+TABLE_4_2 = Setting(
+    "Table 4.2",
+    Line(86.34, 24000, 1900, {}),
+    frames_a_gaussian=225,
+    more_states=4 / 3,
+    lines={
+        "B1": Line(81.86, 400, 283, PHONES | TIED),
+        "B2": Line(82.74, 800, 331, PHONES | TIED),
+        "B3": Line(83.04, 1600, 428, PHONES | TIED),
+        "C1": Line(84.23, 400, 823, TIED),
+        "C2": Line(85.3, 800, 907, TIED),
+        "C3": Line(85.67, 1600, 1075, TIED),
+        "D1": Line(84.12, 800, 390, PHONES | TIED),
+        "D2": Line(85.69, 800, 1090, TIED),
+        "E1": Line(88.0, 1600, 1075, {}),
+        "M": Line(None, 400, None, PHONES | {"classes": None}),
+        "S1": Line(85.3, 400, 817, {"full": False}),
+        "S2": Line(90.1, 400, 1410, {"full": True}),
+    },
+    claims=CLAIMS
+    | {"Projected weights beat tied ones": ("E1", "C3"), "The GMM beats tied weights": ("GMM", "C3")},
+)
 
 
-def phone_cat(
-    out: Out,
-    corpora: Corpora = None,
-    corpus: CorpusName = "librispeech",
-    cache: Cache = None,
-    scheduler: Scheduler = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-) -> None:
-    """Rerun Table 4.1 on AN4 or Table 4.2 on LibriSpeech, and try speaker CAT and the future work."""
-    task, setting = getattr(_corpora, corpus)(corpora), SETTINGS[corpus]
-    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
-    experiment = Experiment(f"Phone CAT on {corpus}", task, out, workspace, tests=("test",))
-    data = experiment.without_dev
-    early = dict(asr.train_stages(data, experiment.lexicon))
-    base = asr.train_triphones(data, early["tri"], iterations=20)
-    larger = asr.train_triphones(
-        data, early["tri"], leaves=round(setting.more_states * base.hmms.size), iterations=20
+@recipe
+def phone_cat(options: PaperOptions) -> None:
+    """Rerun Table 4.1 on under four hours of speech, such as AN4, or else Table 4.2; and try speaker CAT."""
+    task = options.task()
+    experiment = Experiment(f"Phone CAT on {task.name}", task, options.out, options.workspace, tests=1)
+    study = Study(experiment)
+    setting = TABLE_4_1 if study.train.frames < SMALL_CORPUS else TABLE_4_2
+    train_gmm = partial(
+        train_triphone_baseline, study.train, study.lexicon, frames_a_gaussian=setting.frames_a_gaussian
     )
-    evaluator = Evaluator.of(experiment, larger)
-    rows = main_table(evaluator, setting, base, out)
-    plot_vectors(rows["E2"].system, out / "vectors.png")
-    speaker_cat(evaluator.after(base))
-    future_work(Evaluator.of(experiment, early["sat"]))
-    if corpus == "librispeech":
-        less_speech(experiment.variant(experiment.part(SECONDS)), out)
-    print(experiment.write())
+    gmm, more_states = (
+        each(train_gmm, SEEDS),
+        each(train_gmm, SEEDS.first, gaussians_a_state=6 / setting.more_states),
+    )
+    row = study.decode("GMM", gmm, [error_rate(setting.gmm)] * 2, on=("dev", *study.tests))
+    main_table(study, setting, gmm, more_states, row, options.out)
+    speaker_cat(study, gmm, row)
+    experiment.finish()
 
 
-def parameters(system: asr.System) -> Parameters:
-    model, gmm = system.acoustics, system.gmm
-    return model.parameters if isinstance(model, Subspace) else Parameters(gmm.size * (2 * gmm.dim + 1), 0)
+def error_rate(line: Line) -> float | None:
+    return line.accuracy and round(100 - line.accuracy, 2)
 
 
-def sizes(system: asr.System) -> dict[str, Any]:
-    own, shared = parameters(system)
-    counts = {"state parameters": own, "global": shared, "total": own + shared}
-    return {"states": system.hmms.size} | {name: f"{round(count / 1000)}k" for name, count in counts.items()}
+def main_table(
+    study: Study, setting: Setting, gmm: Replicates, more_states: Replicates, gmm_row: Row, out: Path
+) -> None:
+    scale = min(1, gmm[0].sizes.gaussians / setting.gmm.gaussians)
+    claimed = {label for pair in setting.claims.values() for label in pair}
+    rows, lines = {"GMM": gmm_row}, [describe("GMM", setting.gmm, gmm[0]) | gmm_row.cells()]
+    for label, line in setting.lines.items():
+        start = more_states if label[0] == "D" else gmm if label in claimed else gmm.first
+        train: Any = partial(asr.train_sgmm, substates=0) if label[0] == "S" else asr.train_phone_cat
+        systems = each(
+            train, study.train, start, gaussians=max(2, round(scale * line.gaussians)), **line.options
+        )
+        on = ("dev", *study.tests) if label in claimed else DEV
+        rows[label] = study.decode(label, systems, [error_rate(line)] * 2, over=gmm_row, on=on)
+        lines.append(describe(label, line, systems[0]) | rows[label].cells())
+        if label == "M":
+            plot_vectors(systems[0], out / "vectors.png")
+    for claim, (better, worse) in setting.claims.items():
+        study.compare(rows[better], rows[worse], claim)
+
+    note = (
+        "The thesis's accuracies are shown as error rates. Sizes are the first replicate's, and parameters "
+        "are in thousands. Lines without a claim have one replicate, on dev. Line M is not in the thesis."
+    )
+    study.table(f"{setting.title}: Phone CAT and the SGMM", lines, note)
+    for shown, (label, row) in zip(lines, rows.items(), strict=True):
+        study.report.add_point(
+            "parameters", label.rstrip("0123456789"), shown["state"] + shown["global"], row.wer("dev")
+        )
+    study.report.draw(
+        "parameters", f"The groups of {setting.title}", "parameters (thousands)", "dev WER (%)", log_x=True
+    )
 
 
-def describe(line: Line, gaussians: int) -> str:
-    options = line.options
-    if line.label[0] == "S":
-        parts = ["SGMM"]
-    else:
-        parts = [
-            f"{options.get('clusters', 'state')} clusters",
-            f"{options.get('weights', 'projected')} weights",
-        ]
+def describe(label: str, line: Line, system: asr.System) -> dict[str, Any]:
+    options, sizes = line.options, system.sizes
+    kind = f"{options.get('clusters', 'state')} clusters, {options.get('weights', 'projected')} weights"
     extras = {
-        "model-based": line.label == "M",
-        "more states": line.label[0] == "D",
+        "model-based": label == "M",
+        "more states": label[0] == "D",
         "canonical model fixed": "canonical" in options,
         "2 classes": options.get("classes") == 2,
         "full": options.get("full"),
     }
-    parts += [str(gaussians), *(name for name, holds in extras.items() if holds)]
-    return f"{line.label}: {', '.join(parts)}"
-
-
-def main_table(evaluator: Evaluator, setting: Setting, base: asr.System, out: Path) -> dict[str, Row]:
-    experiment, data = evaluator.experiment, evaluator.experiment.without_dev
-    note = (
-        "Rows rescore the lattices of the GMM with more states. Each name has the number of Gaussians: "
-        f"the thesis's over {setting.scale}. Rows without a gain from the thesis are not in it."
-    )
-    table = experiment.table(f"{setting.title}: Phone CAT and the SGMM, on deltas and accelerations", note)
-    gmm = evaluator.add(table, Row("GMM", base), details=sizes(base))
-    evaluator.add(table, Row("GMM, more states", evaluator.system), gmm, details=sizes(evaluator.system))
-    rows = {"GMM": gmm}
-    for line in setting.lines:
-        train: Any = partial(asr.train_sgmm, substates=0) if line.label[0] == "S" else asr.train_phone_cat
-        gaussians = line.gaussians // setting.scale
-        system = train(
-            data, evaluator.system if line.label[0] == "D" else base, gaussians=gaussians, **line.options
-        )
-        gain = paper_gain(100 - setting.accuracy, 100 - line.accuracy) if line.accuracy else None
-        rows[line.label] = evaluator.add(
-            table, Row(describe(line, gaussians), system), gmm, gain, details=sizes(system)
-        )
-        experiment.write()
-
-    small = [
-        row
-        for label, row in rows.items()
-        if label[0] == "E" and sum(parameters(row.system)) <= sum(parameters(base)) / 2
-    ]
-    projected = min(small or [rows["E1"]], key=lambda row: evaluator.dev_errors(row.system))
-    label = projected.name.partition(":")[0]
-    evaluator.claim(f"Claim: Phone CAT with weight projection ({label}) beats the GMM", gmm, projected)
-    evaluator.claim(f"Claim: the full SGMM beats Phone CAT ({label})", projected, rows["S2"])
-    evaluator.claim(f"Claim: Phone CAT ({label}) beats the diagonal SGMM", rows["S1"], projected)
-    pairs = {
-        "state clusters beat phone clusters": ("B1", "C1"),
-        "projected weights beat tied ones": ("C3", "E1") if "C3" in rows else ("B1", "E1"),
-        "more states help": ("C2", "D2") if "D2" in rows else ("C1", "D1"),
-        "the canonical update helps": ("A1", "A2"),
-        "two classes of transforms help": ("E3", "F1"),
-        "full covariances help Phone CAT": ("E1", "G2"),
+    parts = [{"GMM": "GMM", "S1": "SGMM", "S2": "SGMM"}.get(label, kind), *filter(extras.get, extras)]
+    state, shared = sizes.state_parameters / 1000, sizes.shared_parameters / 1000
+    return {
+        "#": label,
+        "system": ", ".join(parts),
+        "states": sizes.states,
+        "Gaussians": {"ours": str(sizes.gaussians), "paper": line.gaussians},
+        "state": round(state, 1),
+        "global": round(shared, 1),
+        "total": {"ours": f"{state + shared:.0f}", "paper": line.parameters},
     }
-    for text, (worse, better) in pairs.items():
-        if better in rows:
-            evaluator.claim(f"Claim: {text} ({worse}, {better})", rows[worse], rows[better])
-
-    lines: dict[str, list[tuple[float, float]]] = {}
-    for label, row in rows.items():
-        point = sum(parameters(row.system)) / 1000, evaluator.score(row.system, "test").wer
-        lines.setdefault(label.rstrip("0123456789"), []).append(point)
-    lines = {name: sorted(points) for name, points in lines.items()}
-    plot_lines(
-        out / "parameters.png",
-        lines,
-        f"The groups of {setting.title}",
-        "parameters (thousands)",
-        "test WER (%)",
-        log_x=True,
-    )
-    return rows
 
 
 def plot_vectors(system: asr.System, path: Path) -> None:
-    hmms, model = system.hmms, system.acoustics
-    assert isinstance(model, Subspace)
-    panels = []
-    for names in TRIPHONES:
-        if set(names) <= set(hmms.phones):
-            left, phone, right = map(hmms.phones.index, names)
-            pdfs = hmms.pdfs(np.array([(left, phone, INSIDE, right)]))[0, :3]
-            panels.append(
-                {"{}-{}+{}, state {}".format(*names, i): model.vectors[j] for i, j in enumerate(pdfs)}
-            )
+    """Of a model with phone clusters, if its phones are CMUdict's."""
+    panels = [
+        {
+            "{}-{}+{}, state {}".format(*triphone, state): vector
+            for state, vector in enumerate(system.state_vectors(*triphone))
+        }
+        for triphone in TRIPHONES
+        if set(triphone) <= set(system.phones)
+    ]
     if panels:
-        plot_bars(path, panels, hmms.phones)
+        plot_bars(path, panels, system.phones)
 
 
-def speaker_cat(evaluator: Evaluator) -> None:
-    experiment, data, base = evaluator.experiment, evaluator.experiment.without_dev, evaluator.system
-    note = "Each speaker's first seconds are adapted to, without transcripts. CMN sees all speech."
-    table = experiment.table("Section 2.5: speaker CAT beside MLLR", note)
-    unadapted = evaluator.add(table, Row("GMM", base))
+def speaker_cat(study: Study, gmm: Replicates, gmm_row: Row) -> None:
+    if (clusters := min(8, len(study.train.speakers))) < 2:
+        study.report.record("Speaker CAT", "left out, as the training speech has one speaker")
+        return
     kinds = {
-        "model-based CAT": asr.train_speaker_cat(data, base, model_based=True),
-        "transform-based CAT": asr.train_speaker_cat(data, base),
+        "MLLR": each(asr.with_mllr, gmm),
+        "model-based CAT": each(asr.train_speaker_cat, study.train, gmm, clusters=clusters, model_based=True),
+        "transform-based CAT": each(asr.train_speaker_cat, study.train, gmm, clusters=clusters),
     }
-    for seconds in FEW_SECONDS:
-        mllr = evaluator.add(
-            table, Row(f"MLLR, {seconds} s", Adapted(asr.with_mllr(base), seconds=seconds)), unadapted
+    shown = []
+    for count in FEW_UTTERANCES:
+        rows: list[Row] = []
+        for name, systems in kinds.items():
+            procedures = each(SelfAdapted, systems, gmm, gmm_row.weighting, utterances=count)
+            rows.append(
+                study.decode(
+                    f"{name} on {count}",
+                    procedures,
+                    over=rows[0] if rows else gmm_row,
+                    weighting=gmm_row.weighting,
+                )
+            )
+        shown += rows
+        speakers = study.scored[study.tests[0]].by_speaker()
+        frames = sum(item.frames for speaker in speakers for item in speaker.items[:count]) / len(speakers)
+        study.report.record(
+            f"Mean seconds in a test speaker's first {count}",
+            round(frames * study.train.options.frame_shift, 1),
         )
-        for name, system in kinds.items():
-            row = evaluator.add(table, Row(f"{name}, {seconds} s", Adapted(system, seconds=seconds)), mllr)
-            evaluator.claim(f"On {seconds} seconds, {name} beats MLLR", mllr, row)
-    experiment.write()
-
-
-def future_work(evaluator: Evaluator) -> None:
-    experiment, data, sat = evaluator.experiment, evaluator.experiment.without_dev, evaluator.system
-    note = "Rows rescore SAT's lattices. The sizes are the defaults of `asr train`."
-    table = experiment.table("Beyond the thesis: fMLLR features and substates", note)
-    baseline = evaluator.add(table, Row("SAT", sat), details=sizes(sat))
-    plain, split = asr.train_phone_cat(data, sat), asr.train_phone_cat(data, sat, substates=2 * sat.hmms.size)
-    sgmm = asr.train_sgmm(data, sat)
-    first = evaluator.add(table, Row("Phone CAT", plain), baseline, details=sizes(plain))
-    second = evaluator.add(table, Row("Phone CAT, two substates a state", split), first, details=sizes(split))
-    evaluator.add(table, Row("SGMM, full, with substates", sgmm), baseline, details=sizes(sgmm))
-    evaluator.claim("Hope: Phone CAT beats the GMM on fMLLR features", baseline, first)
-    evaluator.claim("Hope: substates help Phone CAT", first, second)
-    experiment.write()
-
-
-def less_speech(experiment: Experiment, out: Path) -> None:
-    note = (
-        f"Dev and test are {SECONDS} seconds of each speaker. Every training speaker stays in each part. "
-        "SAT is decoded, and the others rescore its lattices. The sizes are the defaults of `asr train`."
-    )
-    table, lines = (
-        experiment.table("Beyond the thesis: less speech", note),
-        dict[str, list[tuple[float, float]]](),
-    )
-    everything, hour = experiment.train, 3600 / experiment.train.options.frame_shift
-    for data in (*(everything.sample(round(hours * hour)) for hours in HOURS), everything):
-        *_, (_, sat) = asr.train_stages(data, experiment.lexicon)
-        evaluator, hours, baseline = Evaluator.of(experiment, sat), round(data.frames / hour, 1), None
-        for name, system in (
-            ("SAT", sat),
-            ("Phone CAT", asr.train_phone_cat(data, sat)),
-            ("SGMM", asr.train_sgmm(data, sat)),
-        ):
-            row = evaluator.add(table, Row(f"{name}, {hours} h", system), baseline, details=sizes(system))
-            baseline = baseline or row
-            lines.setdefault(name, []).append((hours, evaluator.score(system, "test").wer))
-        experiment.write()
-    plot_lines(
-        out / "hours.png", lines, "On fMLLR features", "hours of training speech", "test WER (%)", log_x=True
-    )
+    note = "Each speaker's first utterances are adapted to, without transcripts. The thesis gives no figures."
+    study.table("Section 2.5: speaker CAT beside MLLR", lines_of(*shown), note)
 
 
 if __name__ == "__main__":

@@ -2,165 +2,114 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
-
-import numpy as np
-import typer
+from typing import Annotated, Any, Literal
 
 import asr
-from asr.cli.options import Jobs, Quiet, Scheduler, start
-from asr.neural.stages import require_torch
 from decoder import SearchOptions
-from egs.common import corpora as _corpora
-from egs.common.command import Cache, Corpora, CorpusName, Out, run
+from egs.common.command import PaperOptions, option, recipe, run
+from egs.common.corpora import Task
 from egs.common.experiment import Experiment
-from egs.common.plots import plot_lines
-from egs.common.rescoring import Evaluator, Mbr, Row, paper_gain, record_claim
+from egs.common.replicates import SEEDS, Replicates, each
+from egs.common.slda_figures import CLEAN, NOISY_ALPHAS, PAPER_SNRS, TABLE_3, TABLE_4, TABLE_5
+from egs.common.sources import NOISE, obtain
+from egs.common.study import DEV, Row, Study, lines_of
+from egs.common.systems import require_torch, train_until
 
-ALPHAS = (0.1, 0.3, 0.5, 0.7, 1.0)
-SNRS = (-6, -3, 0, 3, 6, 9)
+CLEAN_ALPHA = {"": 1.0, "+MLLT": 0.3}  # the paper's best, without and with MLLT
+NOISY_ALPHA = 0.3  # the paper's best
+ITERATIONS = {"sLDA": 10, "SAT": 14, "bMMI": 4, "f-bMMI": 4, "DNN": 2, "DNN bMMI": 1}
+SNRS = (9, 12, 15, 18, 21, 24)  # our noises hide more than the paper's, which it also suppresses
 REVERB_TIME = 0.3
-SECONDS = 20  # of each dev and test speaker, at each SNR
 TRAINING_SEARCH = SearchOptions(beam=9.0, max_active=1200, lattice_beam=4.0, acoustic_scale=0.09)
+FULL_NETWORK_FRAMES = 2_000_000  # from which the network has the paper's million parameters
 
-# The paper's average WERs: by b, for LDA and each alpha; and in noise, for LDA and sLDA.
-TABLE_1 = {
-    "": {0: (19.20, 19.23, 19.23, 19.13, 19.09, 18.99), -0.1: (19.20, 19.20, 19.08, 19.11, 19.06, 19.05)},
-    "+MLLT": {
-        0: (17.54, 17.44, 17.35, 17.47, 17.41, 17.36),
-        -0.1: (17.54, 17.58, 17.46, 17.38, 17.38, 17.44),
-    },
-}
-TABLE_2 = (44.14, 44.24, 43.61, 43.94, 43.91, 43.84)
-TABLE_3 = {"ML": (44.14, 43.61), "bMMI": (42.53, 42.14), "f-bMMI": (40.36, 39.56)}
-TABLE_4 = {
-    "SAT": (38.70, 38.31),
-    "SAT bMMI": (36.42, 35.88),
-    "SAT f-bMMI": (33.71, 33.50),
-    "SAT f-bMMI, MBR": (33.19, 32.84),
-    "DNN": (33.44, 33.17),
-    "DNN bMMI": (28.85, 28.67),
-    "DNN bMMI, MBR": (28.39, 28.12),
-}
-STEPS = {
-    "bMMI": "ML",
-    "f-bMMI": "bMMI",
-    "SAT bMMI": "SAT",
-    "SAT f-bMMI": "SAT bMMI",
-    "DNN": "SAT",
-    "DNN bMMI": "DNN",
-}
-STEPS |= {f"{name}, MBR": name for name in ("SAT f-bMMI", "DNN bMMI")}
+Rows = dict[str, dict[str, Row]]  # by projection and by stage
 
 
-class Evaluated(NamedTuple):
-    evaluator: Evaluator
-    system: asr.System | Mbr
-
-
+@recipe
 def slda(
-    out: Out,
-    corpora: Corpora = None,
-    corpus: CorpusName = "librispeech",
+    options: PaperOptions,
     half: Literal["clean", "noisy", "both"] = "both",
-    every: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Train on every Nth utterance in noise.")
-    ] = 1,
-    cache: Cache = None,
-    scheduler: Scheduler = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
+    every: Annotated[int, option("N", "Train on every Nth utterance in noise.", True, min=1)] = 1,
+    noise: Annotated[
+        Path | None, option("DIR", "Recordings of noise.", "four household ones", exists=True)
+    ] = None,
 ) -> None:
     """Rerun Table 1 on clean speech, and Tables 2 to 5 on reverberated, noisy speech."""
     if half != "clean":
         require_torch()
-        noise = _corpora.noise(corpora)
-    task = getattr(_corpora, corpus)(corpora)
-    workspace = start(jobs, quiet, cache or out / "cache", scheduler)
-    experiment = Experiment(f"Sequential LDA on {corpus}", task, out, workspace, tests=("test",))
+    task = options.task(*([] if half == "clean" or noise else [NOISE]))
+    experiment = Experiment(f"Sequential LDA on {task.name}", task, options.out, options.workspace, tests=2)
+    # Its tree and its alignments serve every system, and the replicates grow their own Gaussians on them.
+    baseline = train_until(experiment.without_dev, experiment.lexicon, "lda-mllt", normalise_variance=True)
     if half != "noisy":
-        clean(experiment)
+        clean(Study(experiment), asr.Supervision(experiment.without_dev, baseline))
     if half != "clean":
-        seconds = SECONDS if corpus == "librispeech" else 15
-        part = replace(experiment.part(seconds), train=asr.Corpus(task.train.utterances[::every]))
-        noisy(experiment.variant(in_noise(part, noise), search=noisy_search), experiment, out)
-    print(experiment.write())
+        rooms = in_noise(task, noise or obtain([NOISE], options.corpora)[0], every)
+        study = Study(experiment.variant(rooms, search=noisy_search), mbr=True)
+        noisy(study, noisy_supervision(study, experiment.without_dev, baseline))
+    experiment.finish()
 
 
-def baseline(experiment: Experiment) -> asr.System:
-    """LDA+MLLT, whose tree, alignments and lattices all later systems share."""
-    return dict(asr.train_stages(experiment.without_dev, experiment.lexicon, "lda-mllt"))["lda-mllt"]
-
-
-def clean(experiment: Experiment) -> None:
-    base = baseline(experiment)
-    supervision, evaluator = asr.Supervision(experiment.without_dev, base), Evaluator.of(experiment, base)
-    note = "Rows rescore the lattices of an earlier LDA+MLLT system. No setting is chosen by its test figure."
-    wers = {}
-    for suffix, papers in TABLE_1.items():
-        table = experiment.table(f"Table 1: LDA{suffix} and sLDA{suffix} on clean speech", note)
-
-        def train(alpha: float, boost: float, mllt: bool = bool(suffix)) -> asr.System:
-            system = asr.train_slda(supervision, alpha=alpha, boost=boost)
-            return asr.train_mllt(supervision, system) if mllt else system
-
-        lda, rows = evaluator.add(table, Row(f"LDA{suffix}", train(0, 0))), []
-        for boost, paper in papers.items():
-            for i, alpha in enumerate(ALPHAS, 1):
-                gain = paper_gain(paper[0], paper[i])
-                rows.append(
-                    evaluator.add(
-                        table, Row(f"sLDA{suffix}, alpha {alpha}, b {boost}", train(alpha, boost)), lda, gain
-                    )
-                )
-            experiment.write()
-        best = min(rows, key=lambda row: evaluator.dev_errors(row.system))
-        evaluator.claim(f"Claim: {best.name}, the best on dev, beats {lda.name}", lda, best)
-        wers[f"sLDA{suffix}, all settings"] = [row.system for row in rows]
-
-    table = experiment.table("How far plain LDA moves by chance", note)
-    lda = evaluator.add(table, Row("LDA", asr.train_slda(supervision, alpha=0)))
-    others = {f"seed {seed}": asr.train_slda(supervision, alpha=0, seed=seed) for seed in (1, 2, 3)}
-    for leaves in (round(share * base.hmms.size) for share in (0.95, 0.85)):
-        others[f"{leaves} of {base.hmms.size} leaves"] = asr.train_slda(supervision, alpha=0, leaves=leaves)
-    for name, system in others.items():
-        evaluator.add(table, Row(f"LDA, {name}", system), lda)
-    wers = {"LDA, other seeds and trees too": [lda.system, *others.values()]} | wers
-    experiment.report.grid(
-        "The spread of WER on clean speech", [spread(evaluator, *pair) for pair in wers.items()]
+def train(
+    supervision: asr.Supervision, seed: int, alpha: float, boost: float = 0.0, *, mllt: bool = True
+) -> asr.System:
+    system = asr.train_slda(
+        supervision, alpha=float(alpha), boost=float(boost), iterations=ITERATIONS["sLDA"], seed=seed
     )
-    experiment.write()
+    return asr.train_mllt(supervision, system) if mllt else system
 
 
-def spread(evaluator: Evaluator, name: str, systems: list[asr.System]) -> dict[str, object]:
-    line: dict[str, object] = {"system": name, "runs": len(systems)}
-    for split in ("dev", "test"):
-        wers = np.array([evaluator.score(system, split).wer for system in systems])
-        line |= {
-            f"{split} mean": f"{wers.mean():.2f}",
-            f"{split} deviation": f"{wers.std(ddof=1):.2f}",
-            f"{split} range": f"{wers.min():.2f} to {wers.max():.2f}",
-        }
-    return line
+def clean(study: Study, supervision: asr.Supervision) -> None:
+    lines, claimed = [], []
+    for suffix, paper in CLEAN.items():
+        rows: list[Row] = []
+        for (alpha, boost), wer in paper.items():
+            systems = each(train, supervision, SEEDS.first, alpha, boost, mllt=bool(suffix))
+            name = f"sLDA{suffix}, alpha {alpha}, b {boost}"
+            rows.append(study.decode(name, systems, (wer,), over=rows[0] if rows else None, on=DEV))
+            lines.append({"system": f"LDA{suffix}", "alpha": alpha, "b": boost} | rows[-1].cells())
+    note = "One replicate, on dev, beside the paper's averages. An alpha of 0 is LDA. It chooses nothing."
+    study.table("Table 1: clean speech, by alpha and boosting", lines, note)
+
+    for suffix, alpha in CLEAN_ALPHA.items():
+        plain, sequential = (
+            each(train, supervision, SEEDS, value, mllt=bool(suffix)) for value in (0, alpha)
+        )
+        lda = study.decode(f"LDA{suffix}", plain, [CLEAN[suffix][0, 0]] * 2)
+        claim = f"On clean speech, sLDA{suffix} beats LDA{suffix}"
+        claimed += [
+            lda,
+            study.decode(
+                f"sLDA{suffix}, alpha {alpha}",
+                sequential,
+                [CLEAN[suffix][alpha, 0]] * 2,
+                over=lda,
+                claim=claim,
+            ),
+        ]
+    study.table("Table 1, on test: the paper's best settings", lines_of(*claimed))
 
 
-def in_noise(task: _corpora.Task, noise: Path) -> _corpora.Task:
-    """Each training utterance at one SNR, and dev and test at every one. No two share a stretch of noise."""
+def in_noise(task: Task, noise: Path, every: int) -> Task:
+    """Each utterance at one of the SNRs. Training, dev and test share no stretch of noise."""
 
-    def heard(corpus: asr.Corpus, part: tuple[float, float], *, dealt: bool = False) -> asr.Corpus:
+    def dealt(utterances: tuple[asr.Utterance, ...], part: tuple[float, float]) -> asr.Corpus:
         copies: list[asr.Utterance] = []
         for i, snr in enumerate(SNRS):
-            own = asr.Corpus(corpus.utterances[i :: len(SNRS)]) if dealt else corpus
+            share = asr.Corpus(utterances[i :: len(SNRS)])
             copies += asr.augment(
-                own, noise=noise, snrs=(snr,), reverb_times=(REVERB_TIME,), noise_part=part, name=f"{snr}dB"
+                share, noise=noise, snrs=(snr,), reverb_times=(REVERB_TIME,), noise_part=part, name=f"{snr}dB"
             )
         return asr.Corpus(copies)
 
+    name, test = next(iter(task.tests.items()))
     return replace(
         task,
-        train=heard(task.train, (0, 0.6), dealt=True),
-        dev=heard(task.dev, (0.6, 0.8)),
-        tests={"test": heard(task.tests["test"], (0.8, 1))},
+        name=f"{task.name} in noise",
+        train=dealt(task.train.utterances[::every], (0, 0.6)),
+        dev=dealt(task.dev.utterances, (0.6, 0.8)),
+        tests={name: dealt(test.utterances, (0.8, 1))},
     )
 
 
@@ -169,105 +118,107 @@ def noisy_search(usual: SearchOptions) -> SearchOptions:
     return SearchOptions(11.0, 2000, 5.0, 1.5 * usual.acoustic_scale)
 
 
-def noisy_baseline(experiment: Experiment, original: Experiment) -> tuple[asr.Dataset, asr.System]:
-    """The training data, with the clean speech's alignments, and LDA+MLLT on it with the clean tree."""
-    seed = baseline(original)
-    data = asr.with_alignments(experiment.without_dev, original.without_dev, seed)
-    seed = replace(seed, pipeline=replace(seed.pipeline, normalise_variance=True))
-    return data, asr.train_lda_mllt(data, seed, leaves="keep", iterations=10)
+def noisy_supervision(study: Study, original: asr.Dataset, baseline: asr.System) -> asr.Supervision:
+    """The noisy training speech with the alignments of its clean original, and LDA+MLLT's lattices on it."""
+    aligned = {item.id for item in original}
+    data = study.train.filter(lambda item: item.id.rpartition("@")[0] in aligned)
+    data = asr.with_alignments(data, original, baseline)
+    return asr.Supervision(
+        data, asr.train_lda_mllt(data, baseline, leaves="keep", iterations=10), TRAINING_SEARCH
+    )
 
 
-def noisy(experiment: Experiment, original: Experiment, out: Path) -> None:
-    data, base = noisy_baseline(experiment, original)
-    supervision = asr.Supervision(data, base, TRAINING_SEARCH)
-    evaluator = Evaluator.of(experiment, base)
-    note = "Dev and test are fixed parts of those sets, each at all six SNRs. The rooms are synthetic."
-    rescored = f"{note} Rows rescore the lattices of an earlier LDA+MLLT system."
-
-    table = experiment.table("Table 2: sLDA+MLLT in noise, by alpha", rescored)
-    systems = [
-        asr.train_mllt(supervision, asr.train_slda(supervision, alpha=alpha)) for alpha in (0, *ALPHAS)
+def noisy(study: Study, supervision: asr.Supervision) -> None:
+    by_alpha: dict[str, Row] = {}
+    for alpha, wers in NOISY_ALPHAS.items():
+        systems = each(train, supervision, SEEDS.first, alpha)
+        by_alpha[str(alpha)] = study.decode(
+            f"noise, alpha {alpha}", systems, wers[-1:], over=by_alpha.get("0"), on=DEV
+        )
+    note = f"The rooms are synthetic. Our SNRs stand for the paper's {PAPER_SNRS[0]} to {PAPER_SNRS[-1]} dB."
+    lines = [
+        {"alpha": alpha} | by_snr(by_alpha[str(alpha)], "dev", wers) for alpha, wers in NOISY_ALPHAS.items()
     ]
-    rows = [evaluator.add(table, Row("alpha 0", systems[0]))]
-    for alpha, system, wer in zip(ALPHAS, systems[1:], TABLE_2[1:], strict=True):
-        rows.append(evaluator.add(table, Row(f"alpha {alpha}", system), rows[0], paper_gain(TABLE_2[0], wer)))
-    by_snr(experiment, "Table 2 by SNR", {row.name: Evaluated(evaluator, row.system) for row in rows}, "dev")
-    best = min(rows[1:], key=lambda row: evaluator.dev_errors(row.system))
-    experiment.report.record("In noise, the best sLDA on dev", best.name)
-    experiment.write()
-
-    pair = {"LDA": systems[0], "sLDA": best.system}
-    stages = {name: discriminative(supervision, evaluator, system) for name, system in pair.items()}
-    by_snr(
-        experiment,
-        "Table 3 by SNR",
-        compare(experiment, "Table 3: discriminative training", rescored, stages, TABLE_3),
-        "dev",
+    study.table(
+        "Table 2: sLDA+MLLT in noise by alpha, on dev", lines, f"{note} One replicate; it chooses nothing."
     )
 
-    stages = {name: adaptive(experiment, supervision, system) for name, system in pair.items()}
-    note += " SAT and DNN rows are decoded, and the rows after each rescore its lattices."
-    both = compare(
-        experiment, "Tables 4 (dev) and 5 (test): speaker adaptation and the network", note, stages, TABLE_4
-    )
-    by_snr(experiment, "Table 4 by SNR", both, "dev")
-    lines = by_snr(experiment, "Table 5 by SNR", both, "test")
-    shown = {name: line for name, line in lines.items() if name.endswith(("SAT", "MBR"))}
-    plot_lines(out / "snr.png", shown, "Reverberated test speech in household noise", "SNR (dB)", "WER (%)")
+    rows: Rows = {"LDA": {}, "sLDA": {}}
+    for projection, alpha in ("LDA", 0), ("sLDA", NOISY_ALPHA):
+        later_stages(study, supervision, each(train, supervision, SEEDS, alpha), projection, rows)
 
-
-def discriminative(shared: asr.Supervision, evaluator: Evaluator, system: asr.System) -> dict[str, Evaluated]:
-    supervision = asr.Supervision(shared.data, system, lattices_of=shared)
-    systems = system, asr.train_mmi(supervision, system, iterations=4), asr.train_fmmi(supervision, system)
-    return {name: Evaluated(evaluator, one) for name, one in zip(TABLE_3, systems, strict=True)}
-
-
-def adaptive(experiment: Experiment, shared: asr.Supervision, system: asr.System) -> dict[str, Evaluated]:
-    sat = asr.train_sat(shared.data, system, leaves="keep", iterations=14)
-    ml, boosted, moved = discriminative(shared, Evaluator.of(experiment, sat), sat).values()
-    network = asr.train_network(shared.data, sat, epochs=4)
-    evaluator = Evaluator.of(experiment, network)
-    sequence = asr.train_network_mmi(asr.Supervision(shared.data, sat, lattices_of=shared), network, epochs=1)
-    systems = [ml, boosted, moved, Evaluated(moved.evaluator, Mbr(moved.system))]  # type: ignore[arg-type]
-    systems += [Evaluated(evaluator, one) for one in (network, sequence, Mbr(sequence))]
-    return dict(zip(TABLE_4, systems, strict=True))
-
-
-def compare(
-    experiment: Experiment, title: str, note: str, stages: dict[str, dict[str, Evaluated]], papers: dict
-) -> dict[str, Evaluated]:
-    """LDA's rows are tested against the stage before, and sLDA's against LDA's at the same stage."""
-    table = experiment.table(title, note)
-    for stage, (evaluator, system) in stages["LDA"].items():
-        before = STEPS.get(stage)
-        gain = paper_gain(papers[before][0], papers[stage][0]) if before else None
-        evaluator.add(
-            table, Row(f"LDA, {stage}", system), Row(f"LDA, {before}", None) if before else None, gain
-        )
-    for stage, (evaluator, system) in stages["sLDA"].items():
-        evaluator.add(
-            table, Row(f"sLDA, {stage}", system), Row(f"LDA, {stage}", None), paper_gain(*papers[stage])
-        )
-        pair = (own[stage].evaluator.hypotheses(own[stage].system, "test") for own in stages.values())
-        record_claim(experiment, f"Claim: in noise, sLDA beats LDA under {stage}", "test", *pair)
-    experiment.write()
-    return {f"{name}, {stage}": one for name, own in stages.items() for stage, one in own.items()}
-
-
-def by_snr(
-    experiment: Experiment, title: str, systems: dict[str, Evaluated], split: str
-) -> dict[str, list[tuple[float, float]]]:
-    references, lines = experiment.corpora[split].transcripts(), dict[str, list[tuple[float, float]]]()
-    for name, (evaluator, system) in systems.items():
-        heard = evaluator.hypotheses(system, split)
+    (test,) = study.tests
+    for title, split, paper in (
+        ("Table 3: discriminative training in noise, on dev", "dev", TABLE_3),
+        ("Table 4: speaker adaptation and the network in noise, on dev", "dev", TABLE_4),
+        (f"Table 5: the same on {test}", test, TABLE_5),
+    ):
+        lines = [
+            {"system": f"{projection}, {stage}"} | by_snr(rows[projection][stage], split, wers)
+            for projection, stages in paper.items()
+            for stage, wers in stages.items()
+        ]
+        study.table(title, lines, note)
+    for row in (stages[stage] for stages in rows.values() for stage in ("ML", "SAT", "DNN bMMI, MBR")):
         for snr in SNRS:
-            own = {key: text for key, text in references.items() if key.endswith(f"@{snr}dB")}
-            lines.setdefault(name, []).append((snr, asr.score(own, {key: heard[key] for key in own}).wer))
-    rows = [
-        {"system": name} | {f"{snr} dB": f"{wer:.2f}" for snr, wer in line} for name, line in lines.items()
-    ]
-    experiment.report.grid(title, rows, note=f"WER on {split}.")
-    return lines
+            study.report.add_point("snr", row.name, snr, row.wer(test, f"@{snr}dB"))
+    study.report.draw("snr", "Test speech in synthetic rooms and household noise", "SNR (dB)", "WER (%)")
+
+
+def later_stages(study: Study, shared: asr.Supervision, ml: Replicates, projection: str, rows: Rows) -> None:
+    """Decode each stage on top of one projection. sLDA's rows are set against LDA's at the same stage."""
+    on_dev, on_test = TABLE_3[projection] | TABLE_4[projection], TABLE_5[projection]
+    on_test = {
+        stage: on_dev[stage] for stage in ("ML", "f-bMMI")
+    } | on_test  # the paper has these on dev alone
+
+    def decode(stage: str, systems: Replicates, before: str = "") -> None:
+        on = ("dev", *study.tests) if stage in on_test else DEV
+        paper = on_dev[stage][-1], on_test.get(stage, (None,))[-1]
+        over = rows["LDA"][stage] if projection == "sLDA" else rows["LDA"].get(before)
+        claim = f"In noise, sLDA beats LDA under {stage}" if projection == "sLDA" else None
+        name, mbr = f"noise, {projection}, {stage}", stage.endswith("MBR")
+        rows[projection][stage] = study.decode(name, systems, paper, over=over, claim=claim, on=on, mbr=mbr)
+
+    def discriminative(prefix: str, systems: Replicates) -> tuple[Replicates, Replicates]:
+        supervision = each(asr.Supervision, shared.data, systems, lattices_of=shared)
+        boosted = each(asr.train_mmi, supervision, systems, iterations=ITERATIONS["bMMI"])
+        decode(f"{prefix}bMMI", boosted, prefix.strip() or "ML")
+        moved = each(asr.train_fmmi, supervision, systems, iterations=ITERATIONS["f-bMMI"])
+        decode(f"{prefix}f-bMMI", moved, prefix.strip() or "ML")
+        return supervision, moved
+
+    decode("ML", ml)
+    discriminative("", ml)
+    sat = each(asr.train_sat, shared.data, ml, leaves="keep", iterations=ITERATIONS["SAT"], seed=SEEDS)
+    decode("SAT", sat, "ML")
+    supervision, moved = discriminative("SAT ", sat)
+    decode("SAT f-bMMI, MBR", moved, "SAT f-bMMI")
+
+    scale = min(1, shared.data.frames / FULL_NETWORK_FRAMES) ** 0.5
+    hidden = tuple(max(16, round(scale * width)) for width in (512, 512, 192))
+    network = each(
+        asr.train_network,
+        shared.data,
+        sat,
+        hidden=hidden,
+        epochs=ITERATIONS["DNN"],
+        dropout=0.05,
+        variation=0.75,
+        seed=SEEDS,
+    )
+    decode("DNN", network, "SAT")
+    network = each(asr.train_network_mmi, supervision, network, epochs=ITERATIONS["DNN bMMI"], seed=SEEDS)
+    decode("DNN bMMI", network, "DNN")
+    decode("DNN bMMI, MBR", network, "DNN bMMI")
+
+
+def by_snr(row: Row, split: str, paper: tuple[float, ...]) -> dict[str, Any]:
+    conditions = {f"{snr} dB": f"@{snr}dB" for snr in SNRS} | {"all": ""}
+    return {
+        heading: {"ours": row.wer(split, condition), "paper": wer}
+        for (heading, condition), wer in zip(conditions.items(), paper, strict=True)
+    }
 
 
 if __name__ == "__main__":

@@ -1,135 +1,130 @@
-"""Procedures for a `Evaluator` that adapt to each speaker before they rescore."""
+"""Procedures for a `Study` that adapt to each speaker, and then decode with the adapted model."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import groupby
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import asr
-from asr.adaptation.examples import beginning, recognised, with_competitors
-from asr.adaptation.methods import Adaptation, Adapter, fit_speaker
-from asr.discriminative.examples import Example, SpeakerFrames
-from asr.models.gmm.model import Gmm
-from asr.models.gmm.updates import map_means
-from egs.common.rescoring import Evaluator
+from egs.common.experiment import Experiment
 
-Source = Literal["reference", "hypothesis", "confidences"]
-Tested = Iterable[tuple[Gmm, Sequence[Example]]]  # adapted Gaussians, and the utterances that they score
+log = logging.getLogger(__name__)
 
 FOLDS = 5
-
-
-def speakers(evaluator: Evaluator, split: str, source: Source) -> list[list[Example]]:
-    """Each speaker's utterances, with the evaluator's lattices as competitors."""
-    if (split, source) not in evaluator.kept:
-        inputs = evaluator.experiment.data[split], evaluator.system, evaluator.lattices[split]
-        if source == "reference":
-            examples = with_competitors(*inputs, evaluator.experiment.language_model)
-        else:
-            examples = recognised(*inputs, evaluator.weighting, confidences=source == "confidences")
-        evaluator.kept[split, source] = [list(own) for _, own in groupby(examples, lambda one: one.speaker)]
-    return evaluator.kept[split, source]
+NEEDS_COMPETITORS = ("mcelr", "aaplr", "dlt")
 
 
 @dataclass(frozen=True)
-class Adapted:
-    """A system that adapts its means to the speech that it is tested on, or to its first `seconds`."""
+class SelfAdapted:
+    """A system that adapts its means to the speech that it is tested on, or to its first `utterances`.
+
+    The `supervisor`'s lattices give the hypothesis, under its `weighting`, and any competitors.
+    """
 
     system: asr.System
-    source: Source = "hypothesis"
-    dlt: bool = False
-    seconds: float | None = None
+    supervisor: asr.System
+    weighting: asr.Weighting
+    supervision: Literal["reference", "hypothesis", "confidences"] = "hypothesis"
+    method: Literal["dlt"] | None = None
+    utterances: int | None = None
 
-    def __call__(self, evaluator: Evaluator, split: str) -> list[asr.Decoded]:
-        def tested(own: list[Example]) -> Tested:
-            shift = self.system.pipeline.options.frame_shift
-            heard = beginning(own, round(self.seconds / shift)) if self.seconds else own
-            return [(fit_speaker(self.system, heard, dlt=self.dlt), own)]
-
-        return _rescore(evaluator, split, self.source, tested)
+    def lattices(self, experiment: Experiment, split: str, part: asr.Dataset) -> Iterator[asr.Decoded]:
+        options = {
+            "method": self.method,
+            "unsupervised": self.supervision != "reference",
+            "confidences": self.supervision == "confidences",
+            "lattices": list(experiment.recognizer(self.supervisor).lattices(part, cached=True)),
+        }
+        pairs = ((subset(speech, speech.items[: self.utterances]), speech) for speech in part.by_speaker())
+        recognizer = replace(experiment.recognizer(self.system), weighting=self.weighting)
+        return _adapt_and_decode(recognizer, pairs, options)
 
 
 @dataclass(frozen=True)
 class CrossValidated:
-    """Supervised adaptation. Each fifth of a speaker's utterances is tested after `utterances` of the rest.
+    """Supervised adaptation: each fifth of a speaker's speech is decoded after `utterances` of the rest.
 
-    With `task`, the means are first MAP-adapted to that many utterances of the other speakers.
+    `settings` are arguments of `asr.adapt`. The competitors are the system's own lattices.
     """
 
     system: asr.System
-    adaptation: Adaptation | None = None
-    utterances: int = 0
-    task: int = 0
+    utterances: int
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
-    def __call__(self, evaluator: Evaluator, split: str) -> list[asr.Decoded]:
-        adapter = Adapter(self.system, self.adaptation) if self.adaptation else None
+    def lattices(self, experiment: Experiment, split: str, part: asr.Dataset) -> Iterator[asr.Decoded]:
+        speech, scored = all_speech_of(part, experiment.data[split]), {item.id for item in part}
+        pairs = (
+            (adaptation, fold.filter(lambda item: item.id in scored))
+            for speaker in speech.by_speaker()
+            for adaptation, fold in folds(speaker, self.utterances)
+        )
+        recognizer = experiment.recognizer(self.system)
+        return _adapt_and_decode(recognizer, pairs, self.arguments(recognizer, speech))
 
-        def tested(own: list[Example]) -> Tested:
-            gmm = self.start(evaluator, split, own[0].speaker)
-            for heard, held_out in folds(own, self.utterances):
-                yield adapter(heard, gmm) if adapter and heard else gmm, held_out
-
-        with quietly():
-            return _rescore(evaluator, split, "reference", tested)
-
-    def start(self, evaluator: Evaluator, split: str, speaker: str) -> Gmm:
-        """The Gaussians before this speaker is heard."""
-        gmm, key = self.system.gmm, (split, speaker, self.system, self.task)
-        if self.task and key not in evaluator.kept:
-            others = [
-                one
-                for own in speakers(evaluator, split, "reference")
-                for one in own
-                if one.speaker != speaker
-            ]
-            stats = SpeakerFrames.of(gmm, _spread(others, self.task)).reference_stats()
-            evaluator.kept[key] = map_means(gmm, stats, Adaptation("map").prior)
-        return evaluator.kept.get(key, gmm)
+    def arguments(self, recognizer: asr.Recognizer, speech: asr.Dataset) -> dict[str, Any]:
+        """For `asr.adapt` on any of this speech."""
+        if self.settings["method"] not in NEEDS_COMPETITORS:
+            return dict(self.settings)
+        return {**self.settings, "lattices": list(recognizer.lattices(speech, cached=True))}
 
 
-def folds(own: Sequence[Example], utterances: int) -> Iterator[tuple[list[Example], Sequence[Example]]]:
-    """For each fold: up to this many of the other utterances, evenly spread, and the fold."""
+def all_speech_of(part: asr.Dataset, data: asr.Dataset) -> asr.Dataset:
+    """All that the speakers of `part` say in `data`."""
+    speakers = set(part.speakers)
+    return data.filter(lambda item: item.speaker in speakers)
+
+
+def folds(speaker: asr.Dataset, utterances: int) -> Iterator[tuple[asr.Dataset, asr.Dataset]]:
+    """For each fold: up to this many of the speaker's other utterances, evenly spread, and the fold."""
+    items = speaker.items
     for fold in range(FOLDS):
-        begin, end = fold * len(own) // FOLDS, (fold + 1) * len(own) // FOLDS
+        begin, end = fold * len(items) // FOLDS, (fold + 1) * len(items) // FOLDS
         if end > begin:
-            yield _spread([*own[end:], *own[:begin]], utterances), own[begin:end]
+            others = spread([*items[end:], *items[:begin]], utterances)
+            yield subset(speaker, others), subset(speaker, items[begin:end])
+
+
+def spread(items: Sequence[Any], count: int) -> list[Any]:
+    count = min(count, len(items))
+    return [items[i * len(items) // count] for i in range(count)]
+
+
+def subset(data: asr.Dataset, items: Iterable[Any]) -> asr.Dataset:
+    names = {item.id for item in items}
+    return data.filter(lambda item: item.id in names)
+
+
+def try_adapting(
+    recognizer: asr.Recognizer, speech: asr.Dataset, options: Mapping[str, Any]
+) -> asr.Recognizer:
+    """As it is, with a warning, if the speech holds nothing to adapt to. Nothing is cached."""
+    try:
+        with _quietly():
+            workspace = asr.Workspace(jobs=speech.workspace.jobs, quiet=True)
+            return asr.adapt(recognizer, replace(speech, workspace=workspace), **options)
+    except asr.InputError as error:
+        log.warning("Decoding without adaptation to %s: %s", ", ".join(speech.speakers) or "a speaker", error)
+        return recognizer
+
+
+def _adapt_and_decode(
+    recognizer: asr.Recognizer, pairs: Iterable[tuple[asr.Dataset, asr.Dataset]], options: Mapping[str, Any]
+) -> Iterator[asr.Decoded]:
+    for adaptation, test in pairs:
+        if len(test):
+            adapted = try_adapting(recognizer, adaptation, options)
+            yield from adapted.lattices(test)
+            recognizer = replace(adapted, system=recognizer.system)  # keeps the loaded graph
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Without the line that each of hundreds of estimates would log."""
-    logger = logging.getLogger("asr.transforms.mllr")
+def _quietly() -> Iterator[None]:
+    """Without the lines that each of thousands of estimates would log."""
+    logger = logging.getLogger("asr")
+    level = logger.level
     logger.setLevel(logging.WARNING)
     try:
         yield
     finally:
-        logger.setLevel(logging.NOTSET)
-
-
-def _spread(examples: list[Example], count: int) -> list[Example]:
-    count = min(count, len(examples))
-    return [examples[i * len(examples) // count] for i in range(count)]
-
-
-def _rescore(
-    evaluator: Evaluator, split: str, source: Source, tested: Callable[[list[Example]], Tested]
-) -> list[asr.Decoded]:
-    decoded = {one.id: one for one in evaluator.lattices[split]}
-
-    def rescore(own: list[Example]) -> list[asr.Decoded]:
-        return [
-            replace(
-                one,
-                lattice=one.lattice
-                and one.lattice.rescore_acoustics(partial(gmm.score_cells, example.features)),
-            )
-            for gmm, examples in tested(own)
-            for example in examples
-            for one in [decoded[example.id]]
-        ]
-
-    parts = evaluator.experiment.workspace.local.map(rescore, speakers(evaluator, split, source), "Adapting")
-    return [one for part in parts for one in part]
+        logger.setLevel(level)

@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import asr
-from asr.auto.recipe import BLEND
-from asr.training.data import usable
 from egs.common.experiment import Experiment
+from egs.common.systems import train_until
 
+BLEND = 0.3  # the share of a network's or an SGMM's scores that is left to the Gaussians
 SPEEDS = (0.9, 1, 1.1)
 TELEPHONE = (250.0, 3900.0)
 SETTINGS = (  # the band in Hz, the reverberation time, and the SNRs that utterances draw from
@@ -23,7 +23,7 @@ TRAINING_NOISE, TEST_NOISE = (0.0, 0.7), (0.7, 1.0)  # parts of each recording
 
 def sat_and_network(experiment: Experiment) -> tuple[asr.System, asr.System]:
     """SAT with normalised variances, and a network trained by cross entropy on its features at `SPEEDS`."""
-    sat = dict(asr.train_stages(experiment.train, experiment.lexicon, normalise_variance=True))["sat"]
+    sat = train_until(experiment.train, experiment.lexicon, "sat", normalise_variance=True)
     return sat, asr.train_network(experiment.at_speeds(*SPEEDS), sat, epochs=2, dropout=0.05, variation=0.75)
 
 
@@ -34,8 +34,8 @@ def hardened(experiment: Experiment, train: asr.Corpus, noise: Path) -> asr.Syst
     """
     (sat, network), clean = sat_and_network(experiment), experiment.train
     both = asr.Corpus([*train, *distorted(train, noise)])
-    data = asr.prepare(both, clean.options, vtln=clean.vtln, workspace=clean.workspace)
-    data = asr.with_alignments(usable(data, experiment.lexicon)[0], clean, sat)
+    data = asr.prepare(both, clean.options, vtln=experiment.vtln, workspace=clean.workspace)
+    data = asr.with_alignments(asr.trainable(data, experiment.lexicon), clean, sat)
 
     sat = asr.train_sat(data, sat, leaves="keep", gaussians=14_000, iterations=10)
     network = replace(sat, acoustics=network.acoustics)

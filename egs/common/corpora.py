@@ -1,33 +1,20 @@
 """The recipes' corpora, each with its splits, lexicon and language model."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from asr import Corpus, Utterance, load_corpus
-from asr.runtime.errors import InputError
-from egs.common.download import Archive, cache_folder, download
-from lm import read_lines
+import asr
+import lm
+from egs.common.language import build_language, require_cmudict
+from egs.common.sources import NOVELS, OFFICIAL_LEXICON, OFFICIAL_LM, SOURCES, corpora_folder, obtain
 
-# AN4 has no published checksum, so its commit is pinned instead.
-_AN4_COMMIT = "b567d132f43304e70a2b2eca6077f22255311812"
-_OPENSLR = "https://www.openslr.org/resources"
-_ARCHIVES = {
-    "an4": Archive(f"https://github.com/cmusphinx/an4/archive/{_AN4_COMMIT}.tar.gz", f"an4-{_AN4_COMMIT}"),
-    **{
-        f"LibriSpeech/{part}": Archive(f"{_OPENSLR}/{resource}/{part}.tar.gz", f"LibriSpeech/{part}", md5)
-        for part, resource, md5 in [
-            ("train-clean-5", 31, "5df7d4e78065366204ca6845bb08f490"),
-            ("dev-clean", 12, "42e2234ba48799c1f50f24a7926300a1"),
-            ("dev-other", 12, "c8d0bcc9cca99d4f8b62fcc847357931"),
-        ]
-    },
-}
-
-_DEV_SPEAKERS = "251 2078 2412 3081 3170 5694 5895 6313"
-_TEST_SPEAKERS = "1272 1462 1988 2035 2428 2803 3000 3536 3853 5536 6295 6319 6345 7850 7976 8297"
-_TEST_OTHER_SPEAKERS = "1255 1650 3663 3915 5543 5849 6841 7697"
+# LibriSpeech's speakers: two groups from dev-clean, and one from dev-other.
+_CLEAN_8 = "251 2078 2412 3081 3170 5694 5895 6313"
+_CLEAN_16 = "1272 1462 1988 2035 2428 2803 3000 3536 3853 5536 6295 6319 6345 7850 7976 8297"
+_OTHER_8 = "1255 1650 3663 3915 5543 5849 6841 7697"
 
 _SPHINX_TRANSCRIPT = re.compile(r"(?:<s>)?\s*(?P<text>.*?)\s*(?:</s>)?\s*\((?P<id>\S+)\)")
 
@@ -37,31 +24,37 @@ class Task:
     """Speech to train on, to choose weights on and to test on, and the words to recognise in it.
 
     Attributes:
-        dev: for choosing weights. Where its speakers are in `train` too, train without them to do so.
+        dev: for choosing weights. Where its utterances are in `train` too, train without them to do so.
         lm_text: text from which to estimate other language models, if there is any.
         note: the caveat to print beside figures.
     """
 
     name: str
-    train: Corpus
-    dev: Corpus
-    tests: dict[str, Corpus]
+    train: asr.Corpus
+    dev: asr.Corpus
+    tests: dict[str, asr.Corpus]
     lexicon: Path
     lm: Path
     lm_text: Path | None
     note: str
 
 
-def an4(corpora: Path | None) -> Task:
+def stretch(utterance: asr.Utterance) -> tuple[Any, ...]:
+    """Equal for the same speech, whatever its id and its room."""
+    audio = utterance.audio.resolve() if isinstance(utterance.audio, Path) else utterance.audio
+    return audio, utterance.start, utterance.end, utterance.channel
+
+
+def an4(corpora: Path | None, workspace: asr.Workspace | None = None) -> Task:
     """CMU's AN4, from the folder `corpora` or else downloaded. `dev` is every fifth speaker of `train`."""
-    root = _obtain("an4", corpora)
-    train = Corpus(_an4_utterances(root, "train"))
+    (root,) = obtain(["an4"], corpora)
+    train = asr.Corpus(_an4_utterances(root, "train"))
     held_out = train.speakers[2::5]  # names begin with f or m, so this keeps the balance of the sexes
     return Task(
         name="an4",
         train=train,
         dev=train.filter(lambda utterance: utterance.speaker in held_out),
-        tests={"test": Corpus(_an4_utterances(root, "test"))},
+        tests={"test": asr.Corpus(_an4_utterances(root, "test"))},
         lexicon=_an4_file(root, "an4.dic"),
         lm=_an4_file(root, "an4.lm"),
         lm_text=None,
@@ -69,87 +62,108 @@ def an4(corpora: Path | None) -> Task:
     )
 
 
-def librispeech(corpora: Path | None) -> Task:
-    """Five hours of LibriSpeech and parts of its dev sets, from the folder `corpora` or else downloaded."""
-    english = (corpora or cache_folder()) / "english-lm"
-    lexicon, lm, novels = (
-        english / "lexicon.txt",
-        english / "trigram-small.arpa.gz",
-        english / "novels.txt.xz",
+def librispeech(corpora: Path | None, workspace: asr.Workspace | None = None) -> Task:
+    """Five hours and parts of the dev sets. The language is that of a folder english-lm, or else built."""
+    five_hours, clean, other, *novels = obtain(sources_of("librispeech", corpora), corpora)
+    train, dev = asr.load_corpus(five_hours), _of_speakers(clean, _CLEAN_8)
+    tests = {"test": _of_speakers(clean, _CLEAN_16), "test-other": _of_speakers(other, _OTHER_8)}
+    lexicon, trigram, text = _given_language(corpora) or build_language(
+        novels[0], train, [dev, *tests.values()], workspace or asr.Workspace(asr.user_cache())
     )
-    if not (lexicon.is_file() and lm.is_file()):
-        raise InputError(
-            "LibriSpeech needs a lexicon and a language model, which have no official download. "
-            f"Put lines of `word phone phone ...`, such as CMUdict's, in {lexicon}, and an ARPA model, "
-            f"such as `asr lm train` makes, in {lm}; or give --corpora a folder that holds english-lm."
-        )
-    train, clean, other = (
-        _obtain(f"LibriSpeech/{part}", corpora) for part in ("train-clean-5", "dev-clean", "dev-other")
+    note = (
+        "These test sets are parts of LibriSpeech's dev sets and the language model is small, "
+        "so the figures are not comparable with published ones."
     )
-    return Task(
-        name="librispeech",
-        train=load_corpus(train),
-        dev=_of_speakers(clean, _DEV_SPEAKERS),
-        tests={
-            "test": _of_speakers(clean, _TEST_SPEAKERS),
-            "test-other": _of_speakers(other, _TEST_OTHER_SPEAKERS),
-        },
-        lexicon=lexicon,
-        lm=lm,
-        lm_text=novels if novels.is_file() else None,
-        note="These test sets are parts of LibriSpeech's dev sets and the language model is small, "
-        "so the figures are not comparable with published ones.",
+    return Task("librispeech", train, dev, tests, lexicon, trigram, text if text.is_file() else None, note)
+
+
+def librispeech_11h(corpora: Path | None, workspace: asr.Workspace | None = None) -> Task:
+    """Those five hours and 41 speakers of the dev sets; the official test sets; a language that is built."""
+    five_hours, clean, other, *official, novels = obtain(sources_of("librispeech-11h", corpora), corpora)
+    dev = asr.Corpus([*_of_speakers(clean, _CLEAN_8), *_of_speakers(other, _OTHER_8)])
+    rest = asr.load_corpus(other).filter(lambda utterance: utterance.speaker not in _OTHER_8.split())
+    train = asr.Corpus([*asr.load_corpus(five_hours), *_of_speakers(clean, _CLEAN_16), *rest])
+    tests = {folder.name: asr.load_corpus(folder) for folder in official}
+    language = build_language(
+        novels, train, [dev, *tests.values()], workspace or asr.Workspace(asr.user_cache())
     )
+    note = (
+        "The test sets are LibriSpeech's official ones, but training has 11 hours and the language model "
+        "is small, so the figures are not comparable with published ones."
+    )
+    return Task("librispeech-11h", train, dev, tests, *language, note)
 
 
-def _obtain(name: str, corpora: Path | None) -> Path:
-    """The folder `name` in `corpora`, or in the cache, where it is downloaded on first use."""
-    folder, archive = (corpora or cache_folder()) / name, _ARCHIVES[name]
-    if not folder.is_dir():
-        if corpora is not None:
-            raise InputError(
-                f"{corpora} has no folder {name}. {archive.instructions(folder)} "
-                "Or leave out --corpora to have it downloaded."
-            )
-        download(archive, folder)
-    return folder.absolute()
+def librispeech_100h(corpora: Path | None, workspace: asr.Workspace | None = None) -> Task:
+    """The standard set-up: train-clean-100, with the official lexicon and pruned trigram."""
+    *folders, lexicon, trigram = obtain(sources_of("librispeech-100h", corpora), corpora)
+    train, clean, other, test_clean, test_other = map(asr.load_corpus, folders)
+    dev, tests = asr.Corpus([*clean, *other]), {"test-clean": test_clean, "test-other": test_other}
+    note = "The lexicon and the pruned trigram are LibriSpeech's official ones."
+    return Task("librispeech-100h", train, dev, tests, lexicon, trigram, None, note)
 
 
-def _of_speakers(folder: Path, names: str) -> Corpus:
+TASKS: dict[str, Callable[[Path | None, asr.Workspace], Task]] = {
+    "an4": an4,
+    "librispeech": librispeech,
+    "librispeech-11h": librispeech_11h,
+    "librispeech-100h": librispeech_100h,
+}
+
+
+def sources_of(name: str, corpora: Path | None) -> list[str]:
+    """What a named task is made from. A missing package is reported now, and not after the downloads."""
+    if name == "an4":
+        return [name]
+    parts = ["train-clean-100" if name == "librispeech-100h" else "train-clean-5", "dev-clean", "dev-other"]
+    parts += [] if name == "librispeech" else ["test-clean", "test-other"]
+    speech = [f"LibriSpeech/{part}" for part in parts]
+    if name == "librispeech-100h":
+        return [*speech, OFFICIAL_LEXICON, OFFICIAL_LM]
+    if name == "librispeech" and _given_language(corpora):
+        return speech
+    require_cmudict()
+    return [*speech, NOVELS]
+
+
+def with_language(task: Task, lexicon: Path | None, model: Path | None) -> Task:
+    """A named task with the user's lexicon, language model or both in place of its own."""
+    if not (lexicon or model):
+        return task
+    note = f"{task.note} This run replaces the corpus's lexicon or language model: see its command."
+    return replace(task, lexicon=lexicon or task.lexicon, lm=model or task.lm, note=note)
+
+
+def _given_language(corpora: Path | None) -> tuple[Path, Path, Path] | None:
+    folder = corpora_folder(corpora) / "english-lm"
+    lexicon, trigram = folder / "lexicon.txt", folder / "trigram-small.arpa.gz"
+    return (lexicon, trigram, folder / "novels.txt.xz") if lexicon.is_file() and trigram.is_file() else None
+
+
+def _of_speakers(folder: Path, names: str) -> asr.Corpus:
     speakers = set(names.split())
-    corpus = load_corpus(folder).filter(lambda utterance: utterance.speaker in speakers)
+    corpus = asr.load_corpus(folder).filter(lambda utterance: utterance.speaker in speakers)
     if missing := sorted(speakers.difference(corpus.speakers)):
-        raise InputError(f"{folder} lacks the speakers {', '.join(missing)}. Unpack all of it again.")
+        raise asr.InputError(f"{folder} lacks the speakers {', '.join(missing)}. Unpack all of it again.")
     return corpus
 
 
 def _an4_file(root: Path, name: str) -> Path:
     path = root / "etc" / name
     if not path.is_file():
-        raise InputError(f"{path} is missing. {_ARCHIVES['an4'].instructions(root)}")
+        raise asr.InputError(f"{path} is missing. {SOURCES['an4'].instructions(root)}")
     return path
 
 
-def _an4_utterances(root: Path, split: str) -> Iterator[Utterance]:
+def _an4_utterances(root: Path, split: str) -> Iterator[asr.Utterance]:
     recordings = {path.stem: path for suffix in ("flac", "wav") for path in root.glob(f"wav/*/*/*.{suffix}")}
     transcripts = _an4_file(root, f"an4_{split}.transcription")
-    for number, line in read_lines(transcripts):
+    for number, line in lm.read_lines(transcripts):
         match = _SPHINX_TRANSCRIPT.fullmatch(line.strip())
         if not match or match["id"] not in recordings:
-            raise InputError(
+            raise asr.InputError(
                 f"{transcripts}:{number}: the line does not end with the (name) of a recording in "
                 f"{root / 'wav'}. Unpack all of AN4 again."
             )
         audio = recordings[match["id"]]
-        yield Utterance(match["id"], audio.parent.name, audio, match["text"])
-
-
-def noise(corpora: Path | None) -> Path:
-    """The folder of household noises."""
-    folder = (corpora or cache_folder()) / "noise"
-    if not folder.is_dir():
-        raise InputError(
-            f"Put recordings of noise in {folder}. The tables use doing_the_dishes, dude_miaowing, "
-            "exercise_bike and running_tap, from the _background_noise_ folder of Speech Commands."
-        )
-    return folder
+        yield asr.Utterance(match["id"], audio.parent.name, audio, match["text"])

@@ -1,82 +1,138 @@
-"""Fetching a corpus from its publisher."""
+"""Fetching a file or an archive from its publisher: resumed if it was stopped, checked, and unpacked."""
 
 import hashlib
 import http.client
+import re
 import shutil
 import tarfile
 import tempfile
+import urllib.error
 import urllib.request
+import zlib
 from dataclasses import dataclass
+from http import HTTPStatus
 from pathlib import Path, PurePosixPath
 
 from rich.console import Console
 from rich.progress import DownloadColumn, Progress
 
-from asr.runtime.errors import InputError
-from asr.runtime.user_cache import user_cache
+import asr
 
 _TIMEOUT = 60  # seconds without a byte
 _CHUNK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
-class Archive:
-    """A compressed tar file, the folder in it that is wanted, and its publisher's checksum, if any."""
+class Source:
+    """Something that a publisher offers.
+
+    Attributes:
+        megabytes: roughly, to tell the user.
+        folder: the folder that is wanted from a compressed tar file. None for a plain file.
+        checksum: of the download, as `md5:...` or `sha256:...`.
+        files: a pattern for the paths in `folder` that are wanted.
+        text_checksum: that of the unpacked folder, for an archive that its publisher packs anew each time.
+    """
 
     url: str
-    folder: str
-    md5: str | None = None
+    megabytes: int
+    folder: str | None = None
+    checksum: str | None = None
+    files: str = ".*"
+    text_checksum: str | None = None
 
     def instructions(self, target: Path) -> str:
         """How to do by hand what `download` does."""
+        if self.folder is None:
+            return f"Save {self.url} as {target}."
         return f"Unpack {self.url} and move its folder {self.folder} to {target}."
 
 
-def cache_folder() -> Path:
-    """Where downloaded corpora are kept."""
-    return user_cache() / "corpora"
+def text_checksum(folder: Path) -> str:
+    """The SHA-256 of the names and contents of a folder's .txt files, whatever their line ends."""
+    digest = hashlib.sha256()
+    for name in sorted(path.name for path in folder.glob("*.txt")):
+        digest.update(b"\0".join([name.encode(), (folder / name).read_bytes().replace(b"\r", b""), b""]))
+    return digest.hexdigest()
 
 
-def download(archive: Archive, target: Path) -> None:
-    """Make `target` a copy of the archive's folder. It appears whole or not at all."""
+def download(source: Source, target: Path) -> None:
+    """Make `target` a copy of the source. It appears whole or not at all."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".download-", dir=target.parent) as scratch:
-        packed, unpacked = Path(scratch, "packed"), Path(scratch, "unpacked")
-        try:
-            md5 = _fetch(archive.url, packed, f"Downloading {target.name}")
-            if archive.md5 not in (None, md5):
-                raise ValueError(f"its MD5 is {md5}, but the publisher's is {archive.md5}")
-            _unpack(packed, archive.folder, unpacked)
-        except (OSError, EOFError, ValueError, http.client.HTTPException, tarfile.TarError) as error:
-            raise InputError(
-                f"{target.name} could not be downloaded: {error}. {archive.instructions(target)}"
-            ) from error
+    partial = target.with_name(f".{target.name}.download")
+    try:
+        _fetch(source.url, partial, f"Downloading {target.name}")
+    except (OSError, http.client.HTTPException) as error:
+        raise asr.InputError(
+            f"{target.name} could not be downloaded: {error}. Run the command again to resume. "
+            f"Or do it yourself: {source.instructions(target)}"
+        ) from error
+    try:
+        _install(source, partial, target)
+    except (EOFError, ValueError, tarfile.TarError, zlib.error) as error:
+        partial.unlink()
+        raise asr.InputError(
+            f"The download of {target.name} is damaged: {error}. Run the command again to start it afresh. "
+            f"Or do it yourself: {source.instructions(target)}"
+        ) from error
+    partial.unlink(missing_ok=True)
+
+
+def _fetch(url: str, path: Path, description: str) -> None:
+    """Append to `path` what it lacks of `url`. A server that cannot skip sends it all again."""
+    done = path.stat().st_size if path.exists() else 0
+    request = urllib.request.Request(url, headers={"Range": f"bytes={done}-"} if done else {})
+    try:
+        response = urllib.request.urlopen(request, timeout=_TIMEOUT)
+    except urllib.error.HTTPError as error:
+        error.close()
+        if done and error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:  # nothing is left to send
+            return
+        raise
+    if response.status != HTTPStatus.PARTIAL_CONTENT:
+        done = 0
+    length = response.headers.get("Content-Length")
+    total = done + int(length) if length else None
+    with (
+        response,
+        path.open("ab" if done else "wb") as file,
+        Progress(*Progress.get_default_columns(), DownloadColumn(), console=Console(stderr=True)) as progress,
+    ):
+        bar = progress.add_task(description, total=total, completed=done)
+        while chunk := response.read(_CHUNK_BYTES):
+            file.write(chunk)
+            progress.advance(bar, len(chunk))
+        if total and file.tell() < total:
+            raise ConnectionError(f"the connection closed after {file.tell()} of {total} bytes")
+
+
+def _install(source: Source, packed: Path, target: Path) -> None:
+    if source.checksum:
+        kind, _, expected = source.checksum.partition(":")
+        with packed.open("rb") as file:
+            actual = hashlib.file_digest(file, lambda: hashlib.new(kind, usedforsecurity=False)).hexdigest()
+        if actual != expected:
+            raise ValueError(f"its {kind.upper()} is {actual}, but the publisher's is {expected}")
+    if source.folder is None:
+        packed.replace(target)
+        return
+    with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=target.parent) as scratch:
+        unpacked = Path(scratch, "unpacked")
+        _unpack(packed, source.folder, source.files, unpacked)
+        if source.text_checksum and source.text_checksum != text_checksum(unpacked):
+            raise ValueError("its texts are not those of the pinned commit")
         if not target.exists():  # another recipe may have been quicker
             unpacked.rename(target)
 
 
-def _fetch(url: str, path: Path, description: str) -> str:
-    """Copy `url` to `path`, and return its MD5."""
-    digest = hashlib.md5(usedforsecurity=False)
-    with (
-        urllib.request.urlopen(url, timeout=_TIMEOUT) as response,
-        path.open("wb") as file,
-        Progress(*Progress.get_default_columns(), DownloadColumn(), console=Console(stderr=True)) as progress,
-    ):
-        bar = progress.add_task(description, total=int(response.headers.get("Content-Length", 0)) or None)
-        while chunk := response.read(_CHUNK_BYTES):
-            file.write(chunk)
-            digest.update(chunk)
-            progress.advance(bar, len(chunk))
-    return digest.hexdigest()
-
-
-def _unpack(packed: Path, folder: str, target: Path) -> None:
-    """Write the plain files under `folder` into `target`: no links, no devices, nothing outside it."""
+def _unpack(packed: Path, folder: str, files: str, target: Path) -> None:
+    """Write the wanted plain files under `folder` into `target`: no links, no devices, nothing outside it."""
     with tarfile.open(packed) as tar:
         for member in tar:
             name = PurePosixPath(member.name)
             if not (member.isfile() and name.is_relative_to(folder)):
+                continue
+            if not re.fullmatch(files, str(name.relative_to(folder))):
                 continue
             path = target / name.relative_to(folder)
             if not path.resolve().is_relative_to(target.resolve()):

@@ -1,6 +1,9 @@
 """What the recipes on real speech share: a task's data, cached decoding, and rows chosen on dev."""
 
+import logging
+import statistics
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,13 +12,12 @@ from typing import Any
 
 import asr
 import lm
-from asr.recognition.archive import cached_lattices
-from asr.runtime.errors import report_failures
-from asr.training.data import usable
 from decoder import SearchOptions
-from egs.common.corpora import Task
+from egs.common.corpora import Task, stretch
 from egs.common.tables import Report, Table
-from frontend import FeatureKind, FeatureOptions
+from frontend import AudioError, FeatureKind, FeatureOptions
+
+log = logging.getLogger(__name__)
 
 Search = Callable[[SearchOptions], SearchOptions]
 
@@ -32,7 +34,8 @@ class Result:
     @cached_property
     def hypotheses(self) -> dict[str, dict[str, str]]:
         return {
-            split: {one.id: one.text(self.weighting) for one in own} for split, own in self.lattices.items()
+            split: {decoded.id: decoded.text(self.weighting) for decoded in lattices}
+            for split, lattices in self.lattices.items()
         }
 
     def with_mbr(self) -> "Result":
@@ -51,7 +54,7 @@ class Result:
 
 
 class Experiment:
-    """A run of a recipe on a task."""
+    """A run of a recipe on a task, with all of its test sets or only the first `tests`."""
 
     def __init__(
         self,
@@ -62,12 +65,12 @@ class Experiment:
         *,
         features: FeatureOptions | FeatureKind = "mfcc",
         vtln: bool = False,
-        tests: tuple[str, ...] | None = None,
+        tests: int | None = None,
     ) -> None:
         self.report = Report(title, out, note=task.note)
         self.workspace = workspace
         self.lexicon, self.language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
-        self._task, self._tests = task, tests
+        self.task, self._tests = task, tests
         self._search: Search = replace
         self._prepare(features, vtln)
 
@@ -81,7 +84,7 @@ class Experiment:
     ) -> "Experiment":
         """A part of the same run and report: with other speech, other features or changed search options."""
         other = copy(self)
-        other._task, other._search = task or self._task, search
+        other.task, other._search = task or self.task, search
         if task or features or vtln:
             other._prepare(features or self.train.options, vtln)
         return other
@@ -94,46 +97,65 @@ class Experiment:
     def at_speeds(self, *speeds: float) -> asr.Dataset:
         """The training speech, played at each of these speeds."""
         data = asr.prepare(
-            self._task.train,
-            self.train.options,
-            speeds=speeds,
-            vtln=self.train.vtln,
-            workspace=self.workspace,
+            self.task.train, self.train.options, speeds=speeds, vtln=self.vtln, workspace=self.workspace
         )
-        return usable(data, self.lexicon)[0]
-
-    def part(self, seconds: float) -> Task:
-        """The task with about this much of each dev and test speaker, in evenly spread utterances."""
-        frames = round(seconds / self.train.options.frame_shift)
-        kept = {
-            item.id for data in self.data.values() for own in data.by_speaker() for item in own.sample(frames)
-        }
-        parts = {
-            split: corpus.filter(lambda utterance: utterance.id in kept)
-            for split, corpus in self.corpora.items()
-        }
-        return replace(self._task, dev=parts.pop("dev"), tests=parts)
+        return asr.trainable(data, self.lexicon)
 
     def _prepare(self, features: FeatureOptions | FeatureKind, vtln: bool) -> None:
-        task, workspace = self._task, self.workspace
-        warper = asr.train_vtln(task.train, features, workspace=workspace) if vtln else None
-        self.corpora = {"dev": task.dev} | {name: task.tests[name] for name in self._tests or task.tests}
-        self.train, left_out = usable(
-            asr.prepare(task.train, features, vtln=warper, workspace=workspace), self.lexicon
-        )
-        report_failures(left_out, "used for training")
+        task, workspace = self.task, self.workspace
+        if isinstance(features, FeatureOptions):  # telephone speech has nothing in the upper filters
+            features = replace(features, sample_rate=min(features.sample_rate, _usual_rate(task.train)))
+        self.vtln = asr.train_vtln(task.train, features, workspace=workspace) if vtln else None
+        self.corpora = {"dev": task.dev} | dict(list(task.tests.items())[: self._tests])
+        data = asr.prepare(task.train, features, vtln=self.vtln, workspace=workspace)
+        self.train = asr.trainable(data, self.lexicon)
         self.data = {
-            name: asr.prepare(corpus, self.train.options, vtln=warper, workspace=workspace)
-            for name, corpus in self.corpora.items()
+            split: asr.prepare(corpus, data.options, vtln=self.vtln, workspace=workspace)
+            for split, corpus in self.corpora.items()
         }
-        held_out = {speaker.partition("@")[0] for speaker in task.dev.speakers}
-        self.without_dev = self.train.filter(lambda item: item.speaker.partition("@")[0] not in held_out)
+        for split, prepared in self.data.items():
+            for name, reason in prepared.failures.items():
+                log.warning("%s of %s cannot be decoded: %s", name, split, reason)
+            if not len(prepared):
+                raise asr.InputError(
+                    f"None of the audio of {split} could be read. Check it with `asr validate`."
+                )
+        in_dev = set(map(stretch, task.dev))
+        held_out = {utterance.id for utterance in task.train if stretch(utterance) in in_dev}
+        self.without_dev = self.train.filter(lambda item: item.id not in held_out)
+
+    def describe(self, speech: Mapping[str, asr.Dataset]) -> None:
+        """Record the sizes of this speech, of the lexicon and of the language model."""
+        for split, data in speech.items():
+            sizes = {
+                "utterances": len(data),
+                "hours": round(data.frames * data.options.frame_shift / 3600, 2),
+            }
+            self.report.record(f"{self.task.name}, {split}", sizes | {"speakers": len(data.speakers)})
+        model = self.language_model
+        dev = model.perplexity(
+            lm.tokenize(text, model.vocabulary) for text in self.task.dev.transcripts().values()
+        )
+        self.report.record(
+            "Language",
+            {
+                "words": len(self.lexicon),
+                "n-grams": model.counts,
+                "dev perplexity": round(dev.perplexity, 1),
+                "dev OOV %": round(100 * dev.oov / max(dev.words, 1), 2),
+            },
+        )
 
     def table(self, title: str, note: str = "") -> Table:
         return self.report.table(title, self.corpora, note=note)
 
-    def write(self) -> str:
-        return self.report.write(self.workspace.seconds_saved)
+    def write(self) -> None:
+        """Write the results so far."""
+        self.report.write(self.workspace.seconds_saved, complete=False)
+
+    def finish(self) -> None:
+        """Write and print the results."""
+        print(self.report.write(self.workspace.seconds_saved))
 
     def recognizer(self, system: asr.System) -> asr.Recognizer:
         recognizer = asr.Recognizer(system, self.language_model, workspace=self.workspace)
@@ -141,15 +163,7 @@ class Experiment:
 
     def decode(self, recognizer: asr.Recognizer, split: str) -> list[asr.Decoded]:
         """A split's lattices, from the cache if they are there."""
-        system, data = recognizer.system, self.data[split]
-        inputs = system, recognizer.language_model, recognizer.search, data
-        return cached_lattices(
-            self.workspace,
-            inputs,
-            lambda: recognizer.lattices(data),
-            system,
-            lambda: recognizer.language_model,
-        )
+        return list(recognizer.lattices(self.data[split], cached=True))
 
     def evaluate(self, system: asr.System, *, dev_system: asr.System | None = None) -> Result:
         """Decode every split. `dev_system` stands in on dev for a system that was trained on it."""
@@ -164,8 +178,8 @@ class Experiment:
         weight = result.weighting.lm_weight
         return self.choose(
             {
-                split: asr.rescore_acoustics(own, self.data[split], system, lm_weight=weight)
-                for split, own in result.lattices.items()
+                split: asr.rescore_acoustics(lattices, self.data[split], system, lm_weight=weight)
+                for split, lattices in result.lattices.items()
             }
         )
 
@@ -173,7 +187,7 @@ class Experiment:
         return Result(lattices, asr.choose_weighting(lattices["dev"], self.corpora["dev"]))
 
     def rescored(self, result: Result, rescore: Callable[[list[asr.Decoded]], Any]) -> Result:
-        return self.choose({split: list(rescore(own)) for split, own in result.lattices.items()})
+        return self.choose({split: list(rescore(lattices)) for split, lattices in result.lattices.items()})
 
     def confidences(self, name: str, result: Result) -> asr.Weighting:
         """Calibrate confidences on dev, and record their normalised cross entropy before and after."""
@@ -187,11 +201,19 @@ class Experiment:
                 split: asr.normalised_cross_entropy(
                     self.corpora[split],
                     {
-                        one.id: [(w.text, w.confidence) for w in one.transcript(weighting).words]
-                        for one in own
+                        decoded.id: [(w.text, w.confidence) for w in decoded.transcript(weighting).words]
+                        for decoded in lattices
                     },
                 )
-                for split, own in result.lattices.items()
+                for split, lattices in result.lattices.items()
             }
             self.report.record(f"{name}: normalised cross entropy of {label}", entropy)
         return calibrated
+
+
+def _usual_rate(corpus: asr.Corpus) -> int:
+    rates = []
+    for utterance in corpus.utterances[:: len(corpus) // 9 + 1]:
+        with suppress(AudioError):
+            rates.append(utterance.read()[1])
+    return statistics.mode(rates or [16000])

@@ -14,25 +14,21 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from asr.corpus import Corpus
-from asr.runtime.files import read_json, write_json, write_text
-from asr.runtime.threads import cores
-from asr.scoring import Comparison, Score, score
-
-FORMAT_VERSION = 1
+import asr
+from egs.common.files import write_file
+from egs.common.pages import FORMAT_VERSION, Json, markdown
+from egs.common.plots import plot_lines
 
 _CODE = Path(__file__).resolve().parents[2]
-_LONGEST_FIGURE = 200
-
-Json = dict[str, Any]
+_PATH_OPTIONS = ("cache", "corpora", "dev", "lexicon", "lm", "noise", "out", "test", "train")
 
 
 class Table:
     """Systems scored on the same splits, a row for each."""
 
-    def __init__(self, title: str, corpora: Mapping[str, Corpus], note: str) -> None:
+    def __init__(self, title: str, corpora: Mapping[str, asr.Corpus], note: str) -> None:
         self._corpora = corpora
-        self._scores: dict[str, dict[str, Score]] = {}
+        self._hypotheses: dict[str, Mapping[str, Mapping[str, str]]] = {}
         sizes = {
             split: {"utterances": len(corpus), "speakers": len(corpus.speakers)}
             for split, corpus in corpora.items()
@@ -53,27 +49,29 @@ class Table:
         `baseline` names an earlier row to test it against, `paper_gain` is the relative gain in per cent
         that a paper reports over that baseline, and `details` holds choices such as the LM weight.
         """
-        if name in self._scores:
+        if name in self._hypotheses:
             raise ValueError(f"the table already has a row {name!r}")
-        if baseline is not None and baseline not in self._scores:
-            raise ValueError(f"the baseline {baseline!r} is not among the rows {list(self._scores)}")
+        if baseline is not None and baseline not in self._hypotheses:
+            raise ValueError(f"the baseline {baseline!r} is not among the rows {list(self._hypotheses)}")
         if unknown := hypotheses.keys() - self._corpora.keys():
             raise ValueError(f"{sorted(unknown)} are not among the splits {list(self._corpora)}")
-        scores = {split: score(self._corpora[split], texts) for split, texts in hypotheses.items()}
-        against = {} if baseline is None else self._scores[baseline]
+        against = {} if baseline is None else self._hypotheses[baseline]
         row = {
             "name": name,
             "baseline": baseline,
             "paper_gain": paper_gain,
             "details": dict(details or {}),
-            "splits": {split: _measure(result, against.get(split)) for split, result in scores.items()},
+            "splits": {
+                split: _measure(self._corpora[split], texts, against.get(split))
+                for split, texts in hypotheses.items()
+            },
         }
         self.content["rows"].append(_plain(row))
-        self._scores[name] = scores
+        self._hypotheses[name] = hypotheses
 
 
 class Report:
-    """What one run of a recipe found. Create it first: the run time counts from here."""
+    """The results of one run of a recipe. Create it first: the run time counts from here."""
 
     def __init__(self, title: str, out_dir: str | Path, *, note: str = "") -> None:
         self._started = time.monotonic()
@@ -81,6 +79,9 @@ class Report:
         self._tables: list[Table] = []
         self._grids: list[Json] = []
         self._figures: Json = {}
+        self._systems: list[Json] = []
+        self._gains: list[Json] = []
+        self._curves: dict[str, dict[str, list[tuple[float, float]]]] = {}
         self._heading = {
             "format_version": FORMAT_VERSION,
             "title": title,
@@ -90,39 +91,65 @@ class Report:
             "hardware": _hardware(),
         }
 
-    def table(self, title: str, corpora: Mapping[str, Corpus], *, note: str = "") -> Table:
+    def table(self, title: str, corpora: Mapping[str, asr.Corpus], *, note: str = "") -> Table:
         """Start a table whose rows are scored against `corpora`, given by split."""
         self._tables.append(Table(title, corpora, note))
         return self._tables[-1]
 
     def grid(self, title: str, rows: Sequence[Mapping[str, Any]], *, note: str = "") -> None:
-        """Keep a table of figures that are not WERs, as a mapping from headings to values for each row."""
+        """Keep a table of any shape, as a mapping from headings to values for each row."""
         self._grids.append({"title": title, "note": note, "rows": _plain(rows)})
 
     def record(self, name: str, value: Any) -> None:
         """Keep a figure that is not a WER: anything that JSON can hold, or numpy values."""
         self._figures[name] = _plain(value)
 
-    def write(self, cached_seconds: float = 0.0) -> str:
+    def add_system(self, system: Json) -> None:
+        """Keep a decoded row of a `Study`."""
+        if any(other["name"] == system["name"] for other in self._systems):
+            raise ValueError(f"the report already has a row {system['name']!r}")
+        self._systems.append(_plain(system))
+
+    def add_gain(self, gain: Json) -> None:
+        """Keep a comparison of two such rows."""
+        self._gains.append(_plain(gain))
+
+    def add_point(self, plot: str, line: str, x: float, y: float | None) -> None:
+        if y is not None:
+            self._curves.setdefault(plot, {}).setdefault(line, []).append((x, y))
+
+    def draw(self, plot: str, title: str, x: str, y: str, *, log_x: bool = False) -> None:
+        """Draw the points of `plot`, in a PNG of that name."""
+        lines = {name: sorted(points) for name, points in self._curves.get(plot, {}).items()}
+        plot_lines(self._out_dir / f"{plot}.png", lines, title, x, y, log_x=log_x)
+
+    def write(self, cached_seconds: float = 0.0, *, complete: bool = True) -> str:
         """Write both files with the results so far, and return the Markdown.
 
         `cached_seconds` is what earlier runs spent on the stages that this one reused.
         """
         results = self._heading | {
             "seconds": round(time.monotonic() - self._started, 1),
+            "complete": complete,
+            "cpu_seconds": round(time.process_time(), 1),
             "cached_seconds": round(cached_seconds, 1),
             "tables": [table.content for table in self._tables],
             "grids": self._grids,
+            "systems": self._systems,
+            "gains": self._gains,
+            "curves": _plain(self._curves),
             "figures": self._figures,
         }
-        write_json(self._out_dir / "results.json", results, indent=2)
-        page = markdown(read_json(self._out_dir / "results.json"))
-        write_text(self._out_dir / "results.md", page)
+        text = json.dumps(results, ensure_ascii=False, indent=2)
+        text = re.sub(r"\[\n\s+([-+.\de]+,)\n\s+([-+.\de]+)\n\s+\]", r"[\1 \2]", text)  # a pair on one line
+        write_file(self._out_dir / "results.json", text + "\n")
+        write_file(self._out_dir / "results.md", page := markdown(json.loads(text)))
         return page
 
 
-def _measure(result: Score, baseline: Score | None) -> Json:
-    comparison = Comparison(baseline, result) if baseline else None
+def _measure(corpus: asr.Corpus, texts: Mapping[str, str], baseline: Mapping[str, str] | None) -> Json:
+    comparison = None if baseline is None else asr.compare(corpus, baseline, texts)
+    result = comparison.b if comparison else asr.score(corpus, texts)
     return {
         "errors": result.errors,
         "words": result.words,
@@ -145,7 +172,7 @@ def _command() -> str:
     for argument in sys.argv[1:]:
         for word in argument.split("=", 1) if argument.startswith("--") else [argument]:
             option = words[-1][2:] if words[-1].startswith("--") else "path"
-            is_path = option in ("corpora", "out") or "/" in word or os.sep in word
+            is_path = option in _PATH_OPTIONS or "/" in word or os.sep in word
             words.append(option.upper().replace("-", "_") if is_path else word)
     return shlex.join(words)
 
@@ -170,108 +197,7 @@ def _git(*arguments: str) -> str:
 def _hardware() -> Json:
     cpu = platform.processor() or platform.machine()
     with suppress(OSError):
-        if found := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
-            cpu = found[1]
-    return {"cpu": cpu, "cores": cores()}
-
-
-def markdown(results: Json) -> str:
-    """Render the content of a `results.json`. Titles and notes are Markdown already; all else is text."""
-    blocks = [f"# {results['title']}", results["note"]]
-    for table in results["tables"]:
-        blocks += [f"## {table['title']}", table["note"]]
-        blocks += [_split_grid(table, split) for split in table["splits"]]
-        blocks.append(_details_grid(table["rows"]))
-    if any(row["baseline"] for table in results["tables"] for row in table["rows"]):
-        blocks.append(
-            "Gain is the share of errors saved against the row numbered under *vs*, and p is from NIST's\n"
-            "matched-pairs sentence-segment test against that row."
-        )
-    for grid in results.get("grids", []):
-        lines = [{name: _shown(value) for name, value in row.items()} for row in grid["rows"]]
-        blocks += [f"## {grid['title']}", grid["note"], _grid(lines)]
-    if figures := results["figures"]:
-        blocks += ["## Other figures", "\n".join(_figure(name, value) for name, value in figures.items())]
-    blocks += [
-        "## Run",
-        f"- Command: `{results['command']}`\n"
-        f"- Commit: {results['commit'] or 'unknown'}\n"
-        f"- Hardware: {results['hardware']['cpu']}; cores: {results['hardware']['cores']}\n"
-        f"- Run time: {results['seconds']:.0f} s"
-        + (
-            f", and {cached:.0f} s earlier for cached stages" if (cached := results["cached_seconds"]) else ""
-        ),
-    ]
-    return "\n\n".join(filter(None, blocks)) + "\n"
-
-
-def _split_grid(table: Json, split: str) -> str:
-    numbers = {row["name"]: str(number) for number, row in enumerate(table["rows"], 1)}
-    lines = [
-        {
-            "#": numbers[row["name"]],
-            "system": row["name"],
-            "errors / words": f"{result['errors']} / {result['words']}",
-            "WER %": f"{result['wer']:.2f}",
-            "95% interval": "{:.2f} to {:.2f}".format(*result["interval"]),
-            "vs": "" if result["p_value"] is None else numbers[row["baseline"]],
-            "p": _p_value(result["p_value"]),
-            "gain %": _gain(result["relative_gain"]),
-            "paper %": _gain(row["paper_gain"]),
-        }
-        for row in table["rows"]
-        if (result := row["splits"].get(split))
-    ]
-    caption = "**{}** (utterances: {utterances}, speakers: {speakers})".format(
-        split, **table["splits"][split]
-    )
-    return f"{caption}\n\n{_grid(lines)}" if lines else ""
-
-
-def _details_grid(rows: list[Json]) -> str:
-    lines = [
-        {"system": row["name"]} | {name: _shown(value) for name, value in row["details"].items()}
-        for row in rows
-        if row["details"]
-    ]
-    return f"**Details**\n\n{_grid(lines)}" if lines else ""
-
-
-def _grid(lines: list[dict[str, str]]) -> str:
-    """A Markdown table that also lines up as plain text, without the columns that are empty."""
-    columns = []
-    for heading in dict.fromkeys(heading for line in lines for heading in line):
-        cells = [_escaped(cell) for cell in (heading, *(line.get(heading, "") for line in lines))]
-        if any(cells[1:]):
-            width = max(2, *map(len, cells))
-            pad, rule = (str.ljust, "-") if heading == "system" else (str.rjust, ":")
-            cells.insert(1, rule.rjust(width, "-"))
-            columns.append([pad(cell, width) for cell in cells])
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in zip(*columns, strict=True))
-
-
-def _p_value(p: float | None) -> str:
-    return "" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
-
-
-def _gain(gain: float | None) -> str:
-    return "" if gain is None else f"{gain:+.1f}"
-
-
-def _figure(name: str, value: Any) -> str:
-    shown = _shown(value)
-    return "- " + _escaped(f"{name}: {shown if len(shown) <= _LONGEST_FIGURE else 'see results.json'}")
-
-
-def _shown(value: Any, nested: bool = False) -> str:
-    if isinstance(value, dict):
-        parts = [f"{name} {_shown(item, nested=True)}" for name, item in value.items()]
-    elif isinstance(value, list):
-        parts = [_shown(item, nested=True) for item in value]
-    else:
-        return "n/a" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
-    return f"({', '.join(parts)})" if nested else ", ".join(parts)
-
-
-def _escaped(text: str) -> str:
-    return re.sub(r"[\\|`*\[\]]|<(?! )|\b_|_\b", r"\\\g<0>", " ".join(text.split()))
+        if model := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+            cpu = model[1]
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    return {"cpu": cpu, "cores": len(usable)}

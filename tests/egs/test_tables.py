@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asr.corpus import Corpus, Utterance
-from asr.scoring import compare
-from egs.common.tables import Report, markdown
+from asr import Corpus, Utterance, compare
+from egs.common.pages import markdown
+from egs.common.tables import Report
 
+RESULTS = Path(__file__).parents[2] / "docs" / "results"
 CORPUS = Corpus(Utterance(f"u{n}", f"s{n % 2}", Path("unused.wav"), "a b c d e") for n in range(20))
 
 
@@ -42,7 +43,7 @@ def test_rows_hold_the_scores_and_the_test_against_their_baseline(tmp_path):
     }
     assert row["splits"]["dev"]["p_value"] is None
     assert row["details"] == {"LM weight": 15}
-    assert results["format_version"] == 1
+    assert results["format_version"] == 2
     assert page == markdown(results) == (tmp_path / "new/results.md").read_text()
     low, high = expected.b.interval()
     assert f"|2|tri|4/100|4.00|{low:.2f}to{high:.2f}|1|<0.001|+60.0|+3.0|" in page.replace(" ", "")
@@ -88,3 +89,9 @@ def test_a_slip_in_a_recipe_is_refused(tmp_path, name, split, baseline, message)
     table.add("mono", {"test": with_errors(1)})
     with pytest.raises(ValueError, match=message):
         table.add(name, {split: with_errors(1)}, baseline=baseline)
+
+
+@pytest.mark.parametrize("path", sorted(RESULTS.glob("*.json")), ids=lambda path: path.stem)
+def test_each_committed_page_is_made_from_its_json_of_whatever_version(path):
+    page = markdown(json.loads(path.read_text(encoding="utf-8")))
+    assert page == path.with_suffix(".md").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ import asr
 import lm
 from asr.recognition import recognizer as recognizer_module
 from asr.runtime.user_cache import kept
-from egs.common import corpora as _corpora
+from egs.common.corpora import librispeech
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def english():
 
 @pytest.fixture(scope="module")
 def dev(shared):
-    return _corpora.librispeech(shared / "corpora").dev
+    return librispeech(shared / "corpora").dev
 
 
 def test_it_is_small():

@@ -1,0 +1,31 @@
+"""Do the established methods that the papers stand on gain what the field knows them to gain?"""
+
+import asr
+from egs.common.command import PaperOptions, recipe, run
+from egs.common.experiment import Experiment
+from egs.common.replicates import SEEDS, each
+from egs.common.study import Study, lines_of
+from egs.common.systems import train_until
+
+
+@recipe
+def baselines(options: PaperOptions) -> None:
+    """Decode SAT, boosted MMI and the SGMM, with the defaults of `asr train`, under the papers' rules."""
+    task = options.task()
+    experiment = Experiment(
+        f"Established methods on {task.name}", task, options.out, options.workspace, tests=1
+    )
+    study = Study(experiment)
+    sat = each(train_until, study.train, study.lexicon, "sat", SEEDS)
+    sat_row = study.decode("SAT", sat)
+    boosted = study.decode("boosted MMI", each(asr.train_mmi, each(asr.Supervision, study.train, sat), sat))
+    study.compare(boosted, sat_row, "Boosted MMI beats SAT", expected=5.0)
+    sgmm = study.decode("SGMM", each(asr.train_sgmm, study.train, sat))
+    study.compare(sgmm, sat_row, "The SGMM beats SAT", expected=10.0)
+    note = "No paper gives these. In the claims, the least gain that we expect stands in place of a paper's."
+    study.table("Systems", lines_of(sat_row, boosted, sgmm), note)
+    experiment.finish()
+
+
+if __name__ == "__main__":
+    run(baselines)

@@ -1,0 +1,47 @@
+"""The baselines that the papers start from, with sizes that follow the data."""
+
+from importlib.util import find_spec
+
+import asr
+import lm
+
+_EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
+_FEW_GAUSSIANS = 1000  # a small corpus gets more than the paper's share, up to this many
+_MOST_STATES = 6000  # of any of the papers
+
+
+def train_triphone_baseline(
+    data: asr.Dataset,
+    lexicon: lm.Lexicon,
+    seed: int = 0,
+    *,
+    frames_a_gaussian: int,
+    gaussians_a_state: float = 6,
+    deltas: int = 2,
+    normalise_variance: bool = False,
+) -> asr.System:
+    """Cross-word triphones on cepstra and their derivatives, at a paper's operating point."""
+    gaussians = max(data.frames // frames_a_gaussian, min(_FEW_GAUSSIANS, data.frames // 100))
+    states = min(round(gaussians / gaussians_a_state), _MOST_STATES)
+    system = asr.train_monophones(
+        data, lexicon, deltas=deltas, normalise_variance=normalise_variance, seed=seed
+    )
+    system = asr.train_triphones(data.sample(_EARLY_FRAMES), system, seed=seed)
+    return asr.train_triphones(
+        data, system, leaves=max(states, 1), gaussians=gaussians, iterations=20, seed=seed
+    )
+
+
+def train_until(
+    data: asr.Dataset, lexicon: lm.Lexicon, stage: str, seed: int = 0, *, normalise_variance: bool = False
+) -> asr.System:
+    """The system that `asr train` makes at this stage."""
+    return dict(asr.train_stages(data, lexicon, stage, normalise_variance=normalise_variance, seed=seed))[
+        stage
+    ]
+
+
+def require_torch() -> None:
+    """To say so at the start, and not after hours of other training."""
+    if not find_spec("torch"):
+        raise asr.InputError("This recipe trains a network, which needs PyTorch: `pip install torch`.")

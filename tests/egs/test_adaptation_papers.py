@@ -1,0 +1,47 @@
+"""Three papers' recipes, end to end on a tiny synthetic corpus, with few iterations."""
+
+import pytest
+
+import asr
+from egs import aaplr, dllt_dsat, dmt
+from egs.common.command import run
+from egs.common.overview import overview
+
+
+def test_dllt_and_dsat(rerun, monkeypatch, tiny, tmp_path):
+    monkeypatch.setattr(dllt_dsat, "ITERATIONS", dict.fromkeys(dllt_dsat.ITERATIONS, 1))
+    monkeypatch.setitem(dllt_dsat.train_baseline.keywords, "deltas", 0)
+    results = rerun(dllt_dsat.dllt_dsat, "--test", tiny / "test" / "m3", "--test", tiny / "test" / "f3")
+    assert results["titles"] == ["Table I", "Table II", "Table III", "Section IV-B", "Table IV"]
+    dsat = [gain for gain in results["gains"] if gain["claim"] == "DSAT beats ML-SAT"]
+    assert [(gain["split"], round(gain["paper_gain"], 1)) for gain in dsat] == [
+        ("test1", 3.2),
+        ("test2", 1.3),
+    ]
+    assert len(dsat[0]["by_replicate"]) == 3 and dsat[0]["interval"] and not dsat[1]["interval"]
+    assert len(results["curves"]["objective"]["DSAT-2"]) == 2 and (tmp_path / "objective.png").exists()
+
+
+def test_dmt(rerun, monkeypatch, tmp_path):
+    monkeypatch.setattr(dmt, "ITERATIONS", 2)
+    monkeypatch.setattr(dmt, "LAST_ITERATIONS", 1)
+    results = rerun(dmt.dmt)
+    assert results["titles"][:3] == ["Table 1", "Table 2", "Table 3"]
+    assert results["wer"]["SI, MLLR, reference"] < results["wer"]["SI"]
+    assert round(results["claims"]["With the hypothesis, MLLR+DMT beats MLLR"]["paper_gain"], 1) == 4.2
+    assert asr.Recognizer.load(tmp_path / "model").system.mean_transforms().mapping
+
+
+def test_aaplr_resumes_without_a_search_and_enters_the_overview(rerun, monkeypatch, tmp_path):
+    monkeypatch.setattr(aaplr, "TABLE_1", {count: aaplr.TABLE_1[count] for count in (1, 5, 60)})
+    results = rerun(aaplr.aaplr)
+    assert [line["mean"] for line in results["grids"][1]["rows"]] == [1, 2]
+    assert results["wer"]["MAPLR on 5"] < results["wer"]["unadapted"]
+
+    monkeypatch.delattr(asr.Recognizer, "lattices")
+    assert rerun(aaplr.aaplr)["systems"] == results["systems"]
+
+    with pytest.raises(SystemExit, match="0"):
+        run(overview, [str(tmp_path / "results.json"), "--out", str(tmp_path)])
+    assert "AAPLR beats MAPLR on 5 utterances" in (tmp_path / "overview.md").read_text()
+    assert (tmp_path / "overview.png").exists()

@@ -1,0 +1,51 @@
+"""The other two papers' recipes, end to end on a tiny synthetic corpus, with few iterations and lines."""
+
+from functools import partial
+
+import pytest
+
+import asr
+from egs import phone_cat, slda
+
+
+def test_slda(rerun, monkeypatch, tiny, tmp_path):
+    pytest.importorskip("torch")
+    monkeypatch.setattr(slda, "ITERATIONS", dict.fromkeys(slda.ITERATIONS, 1))
+    monkeypatch.setattr(slda, "SNRS", (20, 22, 24, 26, 28, 30))
+    settings = (0, 0), (0.3, 0), (1.0, 0), (1.0, -0.1), (1.0, 0.1)
+    monkeypatch.setattr(
+        slda, "CLEAN", {name: {key: wers[key] for key in settings} for name, wers in slda.CLEAN.items()}
+    )
+    monkeypatch.setattr(slda, "NOISY_ALPHAS", {alpha: slda.NOISY_ALPHAS[alpha] for alpha in (0, 0.3)})
+    monkeypatch.setattr(asr, "train_mllt", partial(asr.train_mllt, iterations=2), raising=False)
+    results = rerun(slda.slda, "--noise", tiny / "noise.wav")
+    assert results["titles"] == ["Table 1", "Table 1, on test", "Table 2", "Table 3", "Table 4", "Table 5"]
+    assert round(results["claims"]["In noise, sLDA beats LDA under SAT f-bMMI"]["paper_gain"], 1) == 2.8
+    assert "In noise, sLDA beats LDA under DNN bMMI" not in results["claims"]  # the paper's is worse there
+    clean, noisy = (
+        next(row for row in results["systems"] if row["name"] == name) for name in ("LDA", "noise, LDA, ML")
+    )
+    assert noisy["splits"]["test"]["words"] == clean["splits"]["test"]["words"]
+    assert (tmp_path / "snr.png").exists()
+
+
+def test_phone_cat(rerun, monkeypatch):
+    table = phone_cat.TABLE_4_1
+    lines = {label: table.lines[label] for label in ("B1", "C1", "D1", "E1", "M", "S1", "S2")}
+    monkeypatch.setattr(phone_cat, "TABLE_4_1", table._replace(lines=lines))
+    monkeypatch.setattr(phone_cat, "FEW_UTTERANCES", (1,))
+    monkeypatch.setattr(phone_cat, "TRIPHONES", [("SIL", "s", "SIL")])
+    for name in ("train_phone_cat", "train_sgmm"):
+        monkeypatch.setattr(asr, name, partial(getattr(asr, name), iterations=2), raising=False)
+    results = rerun(phone_cat.phone_cat)
+    assert (
+        results["titles"] == ["Table 4.1", "Section 2.5"] and results["claims"].keys() == table.claims.keys()
+    )
+    states = {line["#"]: line["states"] for line in results["grids"][0]["rows"]}
+    assert states["D1"] >= states["C1"] == states["GMM"] and results["wer"]["D1"] is None
+
+
+@pytest.mark.parametrize("table", [phone_cat.TABLE_4_1, phone_cat.TABLE_4_2])
+def test_each_claim_on_phone_cat_is_one_that_the_thesis_bears_out(table):
+    lines = table.lines | {"GMM": table.gmm}
+    assert all(lines[better].accuracy > lines[worse].accuracy for better, worse in table.claims.values())
