@@ -1,11 +1,12 @@
 """From audio files to feature vectors: MFCC, PLP and filter banks, normalised and put in context."""
 
-from frontend._audio import AudioError, duration, read_audio, resample, sample_rate, stream_audio
+from frontend._audio import channel_count, duration, read_audio, resample, sample_rate, stream_audio
 from frontend._cmvn import Cmvn
 from frontend._context import add_deltas, delta_matrix, splice
 from frontend._distortion import limit_band, mix_noise, reverberate
 from frontend._features import compute_features
 from frontend._frames import dead_frames
+from frontend._opening import AudioError
 from frontend._options import FeatureKind, FeatureOptions
 from frontend._speech import find_speech, measure_levels
 
@@ -15,6 +16,7 @@ __all__ = [
     "FeatureKind",
     "FeatureOptions",
     "add_deltas",
+    "channel_count",
     "compute_features",
     "dead_frames",
     "delta_matrix",

@@ -1,34 +1,24 @@
 """Reading audio as one channel of floats, at the rate that is wanted."""
 
-import io
 import logging
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 import soundfile
 import soxr
 
-from frontend._ffmpeg import convert
+from frontend._channels import check_level, mix_down
 from frontend._frames import FULL_SCALE, as_signal
-from frontend._headers import mend_streamed_wav, sphere_sample_count, why_unreadable
+from frontend._opening import AudioError, Opened, Source, open_audio
 
 _logger = logging.getLogger(__name__)
-
-Source = str | Path | bytes
 
 _BLOCK_SAMPLES = 1 << 18
 _MAX_OVERSHOOT = 16.0  # codecs and mixers pass full scale a little; far beyond it, the unit is another
 # libsndfile opens a file that was cut short as if it were whole, and tells only its log.
 _CUT_SHORT = re.compile(r"(data|SSND) : \d+ \(should be|lacks an end-of-stream|ended unexpectedly")
-
-
-class AudioError(ValueError):
-    """Audio cannot be read. The message names the file, the cause and the remedy."""
 
 
 def read_audio(
@@ -41,20 +31,20 @@ def read_audio(
 ) -> tuple[np.ndarray, int]:
     """Read an audio file, recognised by its content. A truncated one gives what is there, with a warning.
 
-    Video and other containers that libsndfile cannot read go through ffmpeg, if that is on PATH.
+    Of a video it reads the first audio track, on the video's clock.
 
     Args:
         source: a path, or the bytes of a whole file.
         rate: resample to this many Hz. By default the file's own rate is kept.
-        channel: counted from 0. By default the channels are averaged.
+        channel: counted from 0. By default the channels are averaged, unless they would cancel.
         start, end: the part to read, in seconds. An `end` past the file's reads to the file's.
 
     Returns:
         float32 (samples,) in [-1, 1], and their rate in Hz.
     """
-    with _open(source) as opened:
-        rate = opened[0].samplerate if rate is None else rate
-        blocks = list(_blocks(*opened, _name(source), rate, channel, start, end))
+    with open_audio(source) as opened:
+        rate = opened.sound.samplerate if rate is None else rate
+        blocks = list(_blocks(opened, rate, channel, start, end))
     return blocks[0] if len(blocks) == 1 else np.concatenate([np.empty(0, np.float32), *blocks]), rate
 
 
@@ -62,20 +52,26 @@ def stream_audio(
     source: Source, rate: int, *, channel: int | None = None, start: float = 0.0, end: float | None = None
 ) -> Iterator[np.ndarray]:
     """The samples of `read_audio` a few seconds at a time, for recordings too long to hold."""
-    with _open(source) as opened:
-        yield from _blocks(*opened, _name(source), rate, channel, start, end)
+    with open_audio(source) as opened:
+        yield from _blocks(opened, rate, channel, start, end)
 
 
 def duration(source: Source) -> float:
-    """The length of an audio file in seconds, from its header."""
-    with _open(source) as (sound, _):
-        return sound.frames / sound.samplerate
+    """The length of an audio file in seconds, from its header if that can be trusted."""
+    with open_audio(source) as opened:
+        return opened.sound.frames / opened.sound.samplerate
 
 
 def sample_rate(source: Source) -> int:
     """The rate of an audio file in Hz, from its header."""
-    with _open(source) as (sound, _):
-        return sound.samplerate
+    with open_audio(source) as opened:
+        return opened.sound.samplerate
+
+
+def channel_count(source: Source) -> int:
+    """The number of channels in an audio file."""
+    with open_audio(source) as opened:
+        return opened.sound.channels
 
 
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
@@ -84,43 +80,6 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
         raise ValueError(f"sample rates must be positive, not {rate} and {new_rate}")
     signal = as_signal(samples)
     return signal if rate == new_rate else soxr.resample(signal, rate, new_rate)
-
-
-def _name(source: Source) -> str:
-    return "<audio in memory>" if isinstance(source, bytes) else str(source)
-
-
-def _open_bytes(source: Source) -> BinaryIO:
-    if isinstance(source, bytes):
-        return io.BytesIO(source)
-    path = Path(source)
-    try:
-        if not path.is_file():
-            return io.BytesIO(path.read_bytes())  # decoders seek, which a pipe cannot
-        file = io.FileIO(path)
-    except OSError as error:
-        raise AudioError(f"{path}: {error.strerror}; give the path of a readable audio file") from error
-    file.name = ""  # or soundfile would go by its extension
-    return io.BufferedReader(file)
-
-
-@contextmanager
-def _open(source: Source) -> Iterator[tuple[soundfile.SoundFile, int]]:
-    """Yield the decoder, and the length that a SPHERE header promises."""
-    with _open_bytes(source) as stream:
-        promised = sphere_sample_count(stream)
-        stream.seek(0)
-        try:
-            sound = soundfile.SoundFile(mend_streamed_wav(stream))
-        except soundfile.LibsndfileError as error:
-            content = stream.getvalue() if isinstance(stream, io.BytesIO) else Path(str(source))
-            converted = convert(content) if stream.seek(0, io.SEEK_END) else None
-            if converted is None or converted.complaint:
-                problem = why_unreadable(stream, converted.complaint if converted else None)
-                raise AudioError(f"{_name(source)}: {problem}") from error
-            sound = soundfile.SoundFile(converted.path)
-        with sound:
-            yield sound, promised
 
 
 def _sample_range(sound: soundfile.SoundFile, start: float, end: float | None, name: str) -> tuple[int, int]:
@@ -134,15 +93,9 @@ def _sample_range(sound: soundfile.SoundFile, start: float, end: float | None, n
 
 
 def _blocks(
-    sound: soundfile.SoundFile,
-    promised: int,
-    name: str,
-    rate: int,
-    channel: int | None,
-    start: float,
-    end: float | None,
+    opened: Opened, rate: int, channel: int | None, start: float, end: float | None
 ) -> Iterator[np.ndarray]:
-    file_rate = sound.samplerate
+    sound, name, file_rate = opened.sound, opened.name, opened.sound.samplerate
     if not rate > 0:
         raise ValueError(f"sample rates must be positive, not {rate}")
     if channel is not None and not 0 <= channel < sound.channels:
@@ -154,23 +107,28 @@ def _blocks(
             *(name, file_rate, rate, file_rate // 2),
         )
     resampler, count = None if file_rate == rate else soxr.ResampleStream(file_rate, rate, 1), 0
-    for block in _to_unit_scale(_decode(sound, first, last, channel), name):
+    problems: list[str] = []
+    mixed = mix_down(_to_unit_scale(_decode(sound, first, last, channel), name), file_rate, problems)
+    for block in check_level(mixed, file_rate, problems):
         count += len(block)
         yield np.clip(resampler.resample_chunk(as_signal(block)) if resampler else block, -1, 1)
     if resampler:
         yield np.clip(resampler.resample_chunk(np.empty(0, np.float32), last=True), -1, 1)
-    if count < last - first or promised > sound.frames or _CUT_SHORT.search(sound.extra_info):
+    if count < last - first or opened.damaged or _CUT_SHORT.search(sound.extra_info):
         _logger.warning("%s: the file is truncated or damaged; %.2f s could be read", name, count / file_rate)
+    for problem in problems:  # once for a recording, however many segments it has
+        _logger.warning("%s: %s", name, problem, extra={"once": (name, problem)})
 
 
 def _decode(sound: soundfile.SoundFile, first: int, last: int, channel: int | None) -> Iterator[np.ndarray]:
-    """Decode samples `first` to `last` as one channel, stopping early where the file does."""
+    """Decode samples `first` to `last` as (samples, channels), stopping early where the file does."""
     begin = first if sound.seekable() else 0  # some telephone codecs decode only from the beginning
     for position in range(begin, last, _BLOCK_SAMPLES):
         wanted = min(_BLOCK_SAMPLES, last - position)
         block = _decode_block(sound, position, wanted)
-        mono = block.mean(axis=1) if channel is None and sound.channels > 1 else block[:, channel or 0]
-        yield mono[max(0, first - position) :]
+        yield block[
+            max(0, first - position) :, slice(None) if channel is None else slice(channel, channel + 1)
+        ]
         if len(block) < wanted:
             break
 

@@ -7,7 +7,11 @@ from typing import BinaryIO
 
 _UNKNOWN_SIZES = {0, 0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF}
 _TAG_CHUNKS = {b"LIST", b"id3 ", b"ID3 "}
-_FFMPEG_SIGNATURES = {
+_PLAYLIST = re.compile(
+    rb"(\xef\xbb\xbf)?\s*(#EXTM3U|ffconcat|\[playlist]|(<\?[^>]*>\s*)?<(asx|MPD|playlist|smil)\b)",
+    re.IGNORECASE,
+)
+_SIGNATURES = {
     rb"....(ftyp|moov)": "an M4A, MP4 or QuickTime file",
     rb"\x1a\x45\xdf\xa3": "a WebM or Matroska file",
     rb"RIFF....AVI ": "an AVI video",
@@ -30,22 +34,38 @@ def mend_streamed_wav(stream: BinaryIO) -> BinaryIO:
     return io.BytesIO(content)
 
 
-def why_unreadable(stream: BinaryIO, complaint: str | None) -> str:
-    """The likely cause and the remedy, for a file that libsndfile refused. ffmpeg may have a `complaint`."""
+def is_playlist(stream: BinaryIO) -> bool:
+    stream.seek(0)
+    return bool(_PLAYLIST.match(stream.read(1024)))
+
+
+def why_unreadable(stream: BinaryIO, complaint: str) -> str:
+    """The likely cause and the remedy, for a file that libsndfile refused, and FFmpeg with `complaint`."""
     stream.seek(0)
     head = stream.read(1024)
     if not head:
         return "the file is empty; record or copy it again"
-    if complaint:
-        remedy = f"ffmpeg cannot read it ({complaint.rstrip('.')}); copy it again, or export it as WAV"
-    else:
-        remedy = "other formats need ffmpeg; install that on PATH, or export the file as WAV"
+    remedy = f"FFmpeg cannot read it ({complaint.rstrip('.')}); copy it again, or export it as WAV"
     if head.startswith(b"NIST_1A") and b"shorten" in head:
         return f"this SPHERE file is shorten-coded, and {remedy} with `sph2pipe -f wav INPUT OUTPUT.wav`"
-    for signature, description in _FFMPEG_SIGNATURES.items():
+    if head[4:8] == b"ftyp" and not _has_mp4_index(stream):
+        return "this M4A or MP4 file is truncated, and has lost the index to its sound; copy it again"
+    for signature, description in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return f"this is {description}, and {remedy}"
-    return f"this is not WAV, FLAC, Ogg, MP3 or SPHERE audio, or its header is damaged, and {remedy}"
+    return f"this is no known kind of audio or video, or its header is damaged, and {remedy}"
+
+
+def _has_mp4_index(stream: BinaryIO) -> bool:
+    """Whether the `moov` box, which recorders write last, is there whole."""
+    position, end = 0, stream.seek(0, io.SEEK_END)
+    while position + 16 <= end:
+        stream.seek(position)
+        size, name, long_size = struct.unpack(">I4sQ", stream.read(16))
+        position += max(8, long_size if size == 1 else size or end - position)
+        if name == b"moov":
+            return position <= end
+    return False
 
 
 def sphere_sample_count(stream: BinaryIO) -> int:

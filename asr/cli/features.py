@@ -32,7 +32,7 @@ class Normalisation(StrEnum):
 
 
 def features(
-    audio: Annotated[Path, typer.Argument(metavar="AUDIO", help="A WAV, FLAC, Ogg, MP3 or SPHERE file.")],
+    audio: Annotated[Path, typer.Argument(metavar="AUDIO", help="An audio or video file.")],
     out: Annotated[Path, typer.Option(metavar="FILE.npy", help="Where to write the array.")],
     kind: Annotated[
         Kind, typer.Option("--type", help="Cepstra, or log mel filter bank energies.")

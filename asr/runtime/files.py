@@ -51,7 +51,11 @@ def replacing(path: Path, *, parents: bool = True) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str | Iterable[str]) -> None:
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
+    """As UTF-8. The stray bytes of a file name that is not UTF-8 are written as escapes."""
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
+    ):
         file.writelines([text] if isinstance(text, str) else text)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 _STATUS = 130
 # Native code calls back into these modules and cannot pass on an exception. One that is raised there is
 # printed and lost, cuts a file's samples short, or leaves a kernel's result half made.
-_CALLED_BACK = ("llvmlite", "numba.core.serialize", "soundfile")
+_CALLED_BACK = ("frontend._window", "llvmlite", "numba.core.serialize", "soundfile")
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 import io
-import shutil
 import struct
-import subprocess
 
 import numpy as np
 import pytest
@@ -99,6 +97,37 @@ def test_stereo_is_mixed_or_picked(sound):
     assert_array_equal(read_audio(wav, channel=1)[0], sound[::-1])
 
 
+def test_channels_that_cancel_are_not_mixed(sound, caplog):
+    faint = np.random.default_rng(1).normal(0, 1e-3, len(sound))
+    wav = encode(np.stack([-0.98 * sound + faint, sound], axis=1))
+    assert_array_equal(read_audio(wav)[0], sound)
+    (message,) = caplog.messages
+    assert "cancel" in message and "channel 1 is used" in message and "--channel" in message
+
+
+def test_a_speaker_on_each_channel_is_pointed_out(sound, caplog):
+    first, second = np.pad(sound, (0, 16000)), np.pad(sound[::-1], (16000, 0))
+    call = encode(np.stack([first + 0.05 * second, second + 0.05 * first], axis=1))
+    read_audio(call, channel=0)
+    for harmless in 0.2 * first, np.roll(first, 40), 0 * first, 0.01 * second:
+        read_audio(encode(np.stack([first, harmless], axis=1)))
+    assert not caplog.records
+    read_audio(call)
+    (message,) = caplog.messages
+    assert "a speaker on each" in message and "--channel" in message
+
+
+@pytest.mark.parametrize("subtype", ["PCM_16", "FLOAT"])
+def test_a_very_low_level_is_pointed_out_despite_a_click_and_an_offset(sound, caplog, subtype):
+    for harmless in 0 * sound, sound / 30, np.pad(sound, 300_000):
+        read_audio(encode(harmless, subtype=subtype))
+    assert not caplog.records
+    quiet = sound * 10 ** (-70 / 20) + 0.01
+    quiet[100:110] = 0.9
+    read_audio(encode(quiet, subtype=subtype))
+    assert "level is very low" in caplog.text
+
+
 @pytest.mark.parametrize("rate", [8000, 22050, 44100, 48000])
 def test_resampling_keeps_time_and_warns_only_of_a_narrow_band(caplog, rate):
     def tone(rate):
@@ -135,10 +164,10 @@ SHORTEN = (
     [
         (None, {}, "No such file"),
         (b"", {}, "empty"),
-        (b"just some words", {}, "not WAV.*ffmpeg"),
+        (b"just some words", {}, "no known kind of audio"),
         (encode([0.0])[:30], {}, "header is damaged"),
-        (b"\0\0\0\x20ftypM4A ".ljust(99, b"\0"), {}, "M4A.*ffmpeg"),
-        (b"\x1a\x45\xdf\xa3".ljust(99, b"\0"), {}, "WebM.*ffmpeg"),
+        (b"\0\0\0\x20ftypM4A ".ljust(99, b"\0"), {}, "M4A.*truncated"),
+        (b"\x1a\x45\xdf\xa3".ljust(99, b"\0"), {}, "WebM.*FFmpeg cannot"),
         (SHORTEN, {}, "shorten.*sph2pipe"),
         (encode([0.0, np.nan], subtype="FLOAT"), {}, "NaN"),
         (encode([0.0]), {"channel": 1}, "no channel 1; it has 1"),
@@ -161,17 +190,3 @@ def test_a_stream_gives_the_same_samples_in_bounded_blocks():
     blocks = list(stream_audio(content, 16000))
     assert max(map(len, blocks)) < 16000 * 7 and duration(content) == 14
     assert_allclose(np.concatenate(blocks), resample(samples, 44100, 16000), atol=1e-5)
-
-
-@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
-def test_other_containers_go_through_ffmpeg(sound, tmp_path, monkeypatch):
-    path = tmp_path / "-take: 1.m4a"
-    stereo = encode(np.column_stack([np.zeros_like(sound), sound]))
-    subprocess.run(
-        ["ffmpeg", "-v", "error", "-i", "-", "-c:a", "alac", f"file:{path}"], input=stereo, check=True
-    )
-    for source in path, path.read_bytes():
-        assert_array_equal(read_audio(source, channel=1)[0], sound)
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(AudioError, match=r"M4A.*need ffmpeg"):
-        read_audio(path)

@@ -1,0 +1,30 @@
+"""A range of a file's bytes, as a file."""
+
+import io
+from typing import BinaryIO
+
+
+class Window:
+    """FFmpeg calls these methods, and expects C's results of them rather than exceptions."""
+
+    def __init__(self, stream: BinaryIO, begin: int, end: int, name: str) -> None:
+        self.name, self._stream, self._begin, self._size = name, stream, begin, end - begin
+        self._position = 0
+
+    def read(self, count: int) -> bytes:
+        if self._position >= self._size:
+            return b""
+        self._stream.seek(self._begin + self._position)
+        content = self._stream.read(min(count, self._size - self._position))
+        self._position += len(content)
+        return content
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        position = offset + {io.SEEK_CUR: self._position, io.SEEK_END: self._size}.get(whence, 0)
+        if not 0 <= position < 2**63:
+            return -1
+        self._position = position
+        return position
+
+    def tell(self) -> int:
+        return self._position
