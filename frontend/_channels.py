@@ -49,11 +49,12 @@ def _count_sources(energy: np.ndarray) -> int:
     """From (channels, frames), the channels that have much of their sound to themselves."""
     alone = energy > _DOMINANT * np.sort(energy, axis=0)[-2]
     total = energy.sum(axis=1)
-    return np.count_nonzero(
+    sources = (
         (alone.sum(axis=1) >= _ALONE_FRAMES)
         & ((energy * alone).sum(axis=1) > _ALONE_SHARE * total)
         & (total > _FAINT * total.max())
     )
+    return int(sources.sum())
 
 
 def check_level(blocks: Iterable[np.ndarray], rate: int, problems: list[str]) -> Iterator[np.ndarray]:
@@ -61,7 +62,7 @@ def check_level(blocks: Iterable[np.ndarray], rate: int, problems: list[str]) ->
     samples, loud, audible = 0, 0, False
     for block in blocks:
         if loud < _CLICK * rate and len(block):
-            loud += np.count_nonzero(np.abs(block - block.mean()) > _QUIET)
+            loud += int(np.count_nonzero(np.abs(block - block.mean()) > _QUIET))
             audible |= bool(block.max() > block.min())
         samples += len(block)
         yield block
