@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.arrays import are_vectors, group_offsets, moderate, within
+from decoder.arrays import are_vectors, group_offsets, moderate, present, within
 from decoder.paths import cheapest_path, excess, sweep
 from decoder.phones import SILENCE
 from decoder.segments import Segments
@@ -61,7 +61,7 @@ class Lattice:
         segments: Segments,
     ) -> "Lattice":
         """Put nodes and arcs in order, join the nodes of the last frame, and drop what no arc uses."""
-        inner = np.union1d(source, target)
+        inner = np.flatnonzero(present(len(frame), source, target))
         inner = inner[frame[inner] < frame.max()]
         inner = inner[np.argsort(frame[inner], kind="stable")]
         number = np.full(len(frame), len(inner), np.int32)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder._graph import Graph
+from decoder.arrays import present
 from decoder.paths import cheapest_path, excess
 
 
@@ -36,10 +37,10 @@ class Trellis:
         Token i becomes node 2i + 1. Links that enter a word stop at node 2i, just before its
         first frame, so that words meet at nodes.
         """
-        arcs, end = graph.arcs[links["arc"]], 2 * len(state)
+        arcs, end = graph.arcs.take(links["arc"]), 2 * len(state)
         before, after = links["source"].astype(np.int64), links["target"].astype(np.int64)
         enters = graph.starts_word[state[after]] & (state[before] != state[after])
-        entered = np.unique(after[enters])
+        entered = np.flatnonzero(present(len(state), after[enters]))
         last = frame == len(scores)
         complete = bool((last & (state == graph.final)).any())
         ending = np.flatnonzero(last & (state == graph.final) if complete else last)
@@ -51,7 +52,7 @@ class Trellis:
             [np.where(enters, -1, arcs["pdf"]), graph.pdf[state[entered]], np.full(len(ending), -1)]
         )
         # Tokens are in order but for the junctions of one frame, which follow the numbers of their states.
-        node = np.union1d(source, target)
+        node = np.flatnonzero(present(end + 1, source, target))
         token = np.minimum(node // 2, len(state) - 1)
         taken = frame[token] - ((node % 2 == 0) & (node != end))
         junction = np.where(graph.pdf[state[token]] < 0, state[token].astype(np.int64), -1)

@@ -1,8 +1,11 @@
 """Idioms for flat arrays: groups by offsets, and checks of what was read from a file."""
 
+import math
 from typing import Any
 
 import numpy as np
+
+_CACHE_LINE = 64  # bytes
 
 
 def offsets_of(counts: np.ndarray) -> np.ndarray:
@@ -21,6 +24,21 @@ def members(keys: np.ndarray, groups: int) -> list[np.ndarray]:
     """For each key in `range(groups)`, the places that have it."""
     order = np.argsort(keys.astype(np.min_scalar_type(groups)), kind="stable")
     return np.split(order, group_offsets(keys, groups)[1:-1])
+
+
+def present(size: int, *values: np.ndarray) -> np.ndarray:
+    """Which of `range(size)` occur among the values. It is far quicker than `numpy.unique`."""
+    mask = np.zeros(size, bool)
+    for some in values:
+        mask[some] = True
+    return mask
+
+
+def aligned_zeros(shape: tuple[int, ...], kind: Any) -> np.ndarray:
+    """An array that starts on a line of the cache, so that no SIMD load from it spans two."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % _CACHE_LINE :][:size].view(kind).reshape(shape)
 
 
 def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:

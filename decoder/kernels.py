@@ -9,6 +9,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from decoder._machine_code import MachineCode, note_source
+from decoder.arrays import offsets_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -58,6 +59,35 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
+
+
+@inlined
+def largest(values: np.ndarray) -> np.float32:
+    """The maximum of some float32 values. It compares their bits as integers, since that vectorises."""
+    best = np.int32(-(2**31))
+    for i in range(np.uint64(len(values))):
+        best = max(best, _in_order(np.float32(values[i]).view(np.int32)))
+    return np.int32(_in_order(best)).view(np.float32)
+
+
+@inlined
+def _in_order(bits: np.int32) -> np.int32:
+    """Reverse the order of negative floats' bits. It is its own inverse."""
+    return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
+
+
+def stable_order(keys: np.ndarray) -> np.ndarray:
+    """A stable argsort, by counting, of keys from 0 up that are not far larger than their number."""
+    keys = np.ascontiguousarray(keys, np.int32)
+    return _place(keys, offsets_of(np.bincount(keys)), np.empty(len(keys), np.int64))
+
+
+@kernel
+def _place(keys: np.ndarray, next_place: np.ndarray, order: np.ndarray) -> np.ndarray:
+    for i in range(len(keys)):
+        order[next_place[keys[i]]] = i
+        next_place[keys[i]] += 1
+    return order
 
 
 @kernel

@@ -131,3 +131,22 @@ def test_a_damaged_graph_is_refused(field, value):
     arrays["arcs"][field][7] = value
     with pytest.raises(GraphError):
         Graph.from_arrays(arrays)
+
+
+@pytest.mark.parametrize("wrong", [-1000, -np.inf])
+def test_looking_ahead_spares_a_path_that_leaves_each_state_at_once(wrong):
+    """Many other paths are a little worse now, and would be far better if they could stay in their states."""
+    rivals = np.arange(5, 305)
+    source = np.r_[0, 1, 2, 3, np.zeros(300, int)]
+    arcs = make_arcs(source, np.r_[1, 2, 3, 4, rivals], cost=np.r_[np.zeros(4), np.ones(300)])
+    pdf = np.r_[-1, 0, 1, 2, -1, np.full(300, 3)]
+    graph = Graph.build(Fst(arcs, 305, np.array([0]), 4), pdf, np.zeros(305, bool), ("",))
+    scores = np.column_stack([np.where(np.eye(3), 0, wrong), np.zeros(3)])
+    trellis = search(graph, scores, SearchOptions(10.0, 1000, 1.0, 1.0))
+    assert trellis.complete and best_cost(trellis) == 0
+
+
+def test_max_active_bounds_the_work():
+    graph, scores = random_graph(0, states=4000), random_scores(0, 30)
+    few, many = (search(graph, scores, SearchOptions(50.0, active, 1.0, SCALE)) for active in (150, 3000))
+    assert few.visited < many.visited / 5

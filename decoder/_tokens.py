@@ -1,0 +1,330 @@
+"""Token passing: the kernels of the beam search.
+
+A token is a graph state at a frame, with the cost of the best path to it, counted from the leading token of
+the frame before. A link joins two tokens by an arc, with the cost of the best path through it. Links are
+written in topological order, so one backward sweep prunes them exactly.
+
+An arc is judged by its outlook: the cost of taking it and staying in its target for two more frames. That
+acoustic look-ahead (Nolden, Schlüter and Ney, 2011) drops doomed states before they become tokens. Whether
+an arc survives is as good as random, so the loops over arcs count their results and do not branch.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.kernels import kernel, largest, prefetch, vectorised, wide
+
+TOKEN = np.dtype([("state", "u4"), ("cost", "f4")])
+LINK = np.dtype([("source", "u4"), ("target", "u4"), ("arc", "u4"), ("cost", "f4")])
+
+_PRUNE_EVERY, _PRUNE_BACK = 48, 96  # frames; they change memory and time, never the result
+_BINS = 256
+_LOOK_AHEAD = 0.6  # the most that the next frames may cost an arc, as a share of the beam
+_MIN_ACTIVE = 100  # with fewer arcs pruning saves nothing, and may lose the way to the final state
+_ONE, _TWO = np.uint64(1), np.uint64(2)  # indices are unsigned, which spares the test for negative ones
+
+
+class Buffers(NamedTuple):
+    """What a search writes to. All but `slots` have one length."""
+
+    slots: np.ndarray  # by state: its token in the newest frame. Stale entries are told by that token's state
+    tokens: np.ndarray
+    links: np.ndarray
+    excess: np.ndarray  # by token: the extra cost of the best path through it
+
+
+class Beams(NamedTuple):
+    beam: np.float32
+    max_active: int
+    lattice_beam: np.float32
+    acoustic_scale: np.float32
+
+
+@kernel
+def pass_tokens(
+    graph: tuple,
+    start: int,
+    final: int,
+    scores: np.ndarray,
+    beams: Beams,
+    buffers: Buffers,
+    marks: np.ndarray,
+) -> int:
+    """Fill the buffers, and return how many arcs were looked at, or -1 if the buffers are too small.
+
+    `marks[t]` is where the tokens and the links that have taken t frames begin.
+    """
+    offsets, arcs, epsilon_states = graph
+    slots, tokens, links, excess = buffers
+    outlook, counts = np.empty(scores.shape[1], np.float32), np.empty(_BINS + 1, np.int32)
+    junctions = [0][:0]
+    tokens[0].state, tokens[0].cost = start, 0
+    marks[1, 0], marks[1, 1] = 1, 0
+    leader, visited, cutoff = np.uint64(0), 0, np.float32(np.inf)
+    for t in range(len(scores) + 1):
+        if t:
+            previous, first, begin = (
+                np.uint64(marks[t - 1, 0]),
+                np.uint64(marks[t, 0]),
+                np.uint64(marks[t, 1]),
+            )
+            _look_ahead(scores, t - 1, beams, outlook)
+            base = tokens[leader].cost
+            widest = beams.beam * np.float32(2 if first - previous < _MIN_ACTIVE else 1)
+            end, best, tried = _try_arcs(
+                offsets, arcs, tokens, links, previous, first, begin, leader, outlook, widest
+            )
+            if tried < 0 or first + end - begin >= len(tokens):
+                return -1
+            beam = _frame_beam(links[begin:end], best, widest, beams, counts)
+            end, leading = _keep_arcs(
+                arcs, slots, tokens, links, begin, end, best, beam, scores[t - 1], beams.acoustic_scale, base
+            )
+            if end == begin:
+                marks[t + 1 :] = 0
+                return visited
+            marks[t + 1, 0], marks[t + 1, 1] = (
+                _arrive(offsets, slots, tokens, links, first, first, begin, end),
+                end,
+            )
+            leader, visited = np.uint64(links[leading].target), visited + tried
+            # Ending the sentence may cost more than the beam.
+            cutoff = np.float32(np.inf) if t == len(scores) else tokens[leader].cost + beam
+        if not _follow_epsilons(
+            offsets, arcs, epsilon_states, slots, tokens, links, marks, t, cutoff, junctions
+        ):
+            return -1
+        if t and t % _PRUNE_EVERY == 0:
+            leader -= np.uint64(marks[t, 0])
+            excess[marks[t, 0] : marks[t + 1, 0]] = 0
+            _prune(tokens, links, excess, marks, max(0, t - _PRUNE_BACK), t, beams.lattice_beam)
+            leader += np.uint64(marks[t, 0])
+    reached, lowest = False, np.float32(np.inf)
+    for i in range(marks[-2, 0], marks[-1, 0]):
+        reached, lowest = reached or tokens[i].state == final, min(lowest, tokens[i].cost)
+    for i in range(marks[-2, 0], marks[-1, 0]):
+        excess[i] = (0 if tokens[i].state == final else np.inf) if reached else tokens[i].cost - lowest
+    _prune(tokens, links, excess, marks, 0, len(scores), beams.lattice_beam)
+    return visited
+
+
+@vectorised
+def _look_ahead(scores: np.ndarray, t: int, beams: Beams, outlook: np.ndarray) -> None:
+    """Each pdf's acoustic cost at frame t, plus what it loses to the best pdf over the next two frames.
+
+    A path may leave the state before then, so that loss counts for a part of the beam at most.
+    """
+    now, near, far = scores[t], scores[min(t + 1, len(scores) - 1)], scores[min(t + 2, len(scores) - 1)]
+    scale, most = beams.acoustic_scale, np.float32(_LOOK_AHEAD) * beams.beam
+    for pdf in range(np.uint64(len(outlook))):
+        outlook[pdf] = near[pdf] + far[pdf]
+    highest = largest(outlook)
+    most *= np.float32(t + 2 < len(scores))
+    for pdf in range(np.uint64(len(outlook))):
+        loss = scale * (highest - outlook[pdf])
+        outlook[pdf] = (loss if loss < most else most) - scale * now[pdf]
+
+
+@kernel
+def _try_arcs(
+    offsets: np.ndarray,
+    arcs: np.ndarray,
+    tokens: np.ndarray,
+    links: np.ndarray,
+    first: np.uint64,
+    last: np.uint64,
+    end: np.uint64,
+    leader: np.uint64,
+    outlook: np.ndarray,
+    beam: np.float32,
+) -> tuple[np.uint64, np.float32, int]:
+    """From link `end` on, list the arcs of `tokens[first:last]` within the beam of the leader's best.
+
+    For now a link's cost is its outlook. Returns the list's end, the best outlook, and how many arcs there
+    were, or -1 if there is no room for them.
+    """
+    best, tried = np.float32(np.inf), 0
+    for a in range(offsets[_TWO * tokens[leader].state], offsets[_TWO * tokens[leader].state + _ONE]):
+        best = min(best, arcs[a].cost + outlook[np.uint32(arcs[a].pdf)])
+    cutoff, base = best + beam, tokens[leader].cost
+    for i in range(first, last):
+        row, so_far = _TWO * tokens[i].state, tokens[i].cost - base
+        begin, stop = np.uint64(offsets[row]), np.uint64(offsets[row + _ONE])
+        if end + stop - begin >= len(links):
+            return end, best, -1
+        tried += int(np.int64(stop - begin))
+        for a in range(begin, stop):
+            cost, link = so_far + arcs[a].cost + outlook[np.uint32(arcs[a].pdf)], links[end]
+            link.source, link.arc, link.cost = i, a, cost
+            end += np.uint64(cost <= cutoff)
+            best = cost if cost < best else best
+    return end, best, tried
+
+
+@kernel
+def _frame_beam(
+    listed: np.ndarray, best: np.float32, widest: np.float32, beams: Beams, counts: np.ndarray
+) -> np.float32:
+    """The beam, narrowed to keep `max_active` of the listed arcs, or widened to keep `_MIN_ACTIVE`."""
+    if len(listed) <= beams.max_active and (widest == beams.beam or len(listed) <= _MIN_ACTIVE):
+        return widest
+    span = np.float32(0)
+    for k in range(len(listed)):
+        span = max(span, listed[k].cost - best)
+    span = min(span + np.float32(1e-3), widest)
+    counts[:] = 0
+    for k in range(len(listed)):
+        place = (listed[k].cost - best) * (np.float32(_BINS) / span)
+        counts[np.uint32(place if place < _BINS else _BINS)] += 1  # NaN goes last
+    active = 0
+    for b in range(_BINS):
+        active, edge = active + counts[b], np.float32((b + 1) * span / _BINS)
+        if active >= beams.max_active or (active >= _MIN_ACTIVE and edge >= beams.beam):
+            return edge
+    return widest
+
+
+@kernel
+def _keep_arcs(
+    arcs: np.ndarray,
+    slots: np.ndarray,
+    tokens: np.ndarray,
+    links: np.ndarray,
+    begin: np.uint64,
+    end: np.uint64,
+    best: np.float32,
+    beam: np.float32,
+    scores: np.ndarray,
+    scale: np.float32,
+    base: np.float32,
+) -> tuple[np.uint64, np.uint64]:
+    """Keep the listed arcs within the beam, each with its true cost and, for now, its target's state.
+
+    Returns their end, and the one with the best outlook.
+    """
+    kept, leading = begin, begin
+    for k in range(begin, end):
+        source, a, outlook = links[k].source, links[k].arc, links[k].cost
+        arc, link = arcs[a], links[kept]
+        prefetch(slots, arc.target)
+        link.source, link.target, link.arc = source, arc.target, a
+        link.cost = tokens[source].cost - base + arc.cost - scale * scores[np.uint32(arc.pdf)]
+        leading = kept if outlook == best else leading
+        kept += np.uint64(outlook - best <= beam)
+    return kept, leading
+
+
+@kernel
+def _arrive(
+    offsets: np.ndarray,
+    slots: np.ndarray,
+    tokens: np.ndarray,
+    links: np.ndarray,
+    first: np.uint64,
+    count: np.uint64,
+    begin: np.uint64,
+    end: np.uint64,
+) -> np.uint64:
+    """Lead `links[begin:end]` to the tokens of their states among `tokens[first:count]`, or to new ones.
+
+    Returns the new `count`.
+    """
+    for k in range(begin, end):
+        state, cost = links[k].target, links[k].cost
+        prefetch(offsets, _TWO * state)
+        tokens[count].state, tokens[count].cost = state, np.inf
+        j = max(min(np.uint64(slots[state]), count), first)
+        j = count - (count - j) * np.uint64(tokens[j].state == state)
+        tokens[j].cost = cost if cost < tokens[j].cost else tokens[j].cost
+        slots[state] = links[k].target = j
+        count += np.uint64(j == count)
+    return count
+
+
+@kernel
+def _follow_epsilons(
+    offsets: np.ndarray,
+    arcs: np.ndarray,
+    epsilon_states: int,
+    slots: np.ndarray,
+    tokens: np.ndarray,
+    links: np.ndarray,
+    marks: np.ndarray,
+    t: int,
+    cutoff: np.float32,
+    junctions: list[int],
+) -> bool:
+    """Extend frame t over epsilon arcs, and say whether there was room.
+
+    No epsilon arc enters an HMM state, so those are all left first. Junctions follow from a heap, lowest
+    state first, so that each token is final when it is left.
+    """
+    first, count, end = np.uint64(marks[t, 0]), np.uint64(marks[t + 1, 0]), np.uint64(marks[t + 1, 1])
+    leaving, last = first, count
+    while True:
+        begin = end
+        for i in range(leaving, last):
+            row = _TWO * tokens[i].state
+            prefetch(arcs, offsets[row])  # for the next frame: the graph is far larger than the caches
+            if tokens[i].state < epsilon_states:
+                if max(count, begin) + end - begin + offsets[row + _TWO] - offsets[row + _ONE] >= len(links):
+                    return False
+                for a in range(offsets[row + _ONE], offsets[row + _TWO]):
+                    cost, link = tokens[i].cost + arcs[a].cost, links[end]
+                    link.source, link.target, link.arc, link.cost = i, arcs[a].target, a, cost
+                    end += np.uint64(cost <= cutoff)
+        if end > begin:
+            old, count = count, _arrive(offsets, slots, tokens, links, first, count, begin, end)
+            for i in range(old, count):
+                if tokens[i].state < epsilon_states:
+                    heapq.heappush(junctions, wide(tokens[i].state))
+        if not junctions:
+            marks[t + 1, 0], marks[t + 1, 1] = count, end
+            return True
+        leaving = np.uint64(slots[heapq.heappop(junctions)])
+        last = leaving + _ONE
+
+
+@kernel
+def _prune(
+    tokens: np.ndarray,
+    links: np.ndarray,
+    excess: np.ndarray,
+    marks: np.ndarray,
+    first: int,
+    last: int,
+    beam: np.float32,
+) -> None:
+    """Drop from frames `first` to `last` what lies on no path within the beam, and close the gaps.
+
+    `excess` is the extra cost of the best path through a token; the caller sets it for frame `last`.
+    """
+    base, margin = marks[first, 0], beam
+    excess[base : marks[last, 0]] = np.inf
+    alive = [0][:0]
+    for k in range(marks[last + 1, 1] - 1, marks[first, 1] - 1, -1):
+        link = links[np.uint64(k)]
+        if excess[link.target] <= margin:
+            through = excess[link.target] + (link.cost - tokens[link.target].cost)
+            if through <= margin:
+                excess[link.source] = min(excess[link.source], through)
+                alive.append(k)
+    number = excess.view(np.uint32)  # each excess is read once more, just before its token gets a number
+    n_tokens, n_links = marks[first]
+    begin = base
+    for t in range(first, last + 1):
+        for i in range(begin, marks[t + 1, 0]):
+            if excess[i] <= margin:
+                tokens[n_tokens], number[i] = tokens[i], n_tokens
+                n_tokens += 1
+        while alive and alive[-1] < marks[t + 1, 1]:
+            links[n_links] = links[alive.pop()]
+            link = links[n_links]
+            link.target = number[link.target]
+            if link.source >= base:
+                link.source = number[link.source]
+            n_links += 1
+        begin = marks[t + 1, 0]
+        marks[t + 1, 0], marks[t + 1, 1] = n_tokens, n_links
