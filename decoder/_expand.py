@@ -7,15 +7,16 @@ where the state starts a word, or -1 for a junction, which takes no frame.
 import numpy as np
 
 from decoder._context import add_context, without_context
-from decoder._fst import Fst, by_source, make_arcs, renumber
+from decoder._fst import Fst, by_source, join_arcs, make_arcs
 from decoder._graph import Graph
-from decoder.arrays import group_offsets, ranges
-from decoder.kernels import kernel, stir
+from decoder._minimise import keep_states, minimise
+from decoder.arrays import group_offsets, present, ranges
 from decoder.phones import ALONE, MOST_WORD_PHONES, Hmms
 
 # Transitions are part of the acoustic model, so they are scaled down beside the language model as it is.
 _TRANSITION_SCALE = 0.1
 _JUNCTION = -1
+_SCRAMBLE = np.uint32(0x9E3779B1)
 
 
 def expand(phones: Fst, hmms: Hmms, words: tuple[str, ...], *, growth: float = 8) -> Graph:
@@ -27,12 +28,9 @@ def expand(phones: Fst, hmms: Hmms, words: tuple[str, ...], *, growth: float = 8
     chains = 2 * hmms.pdfs(contexts)
     chains[:, 0] += contexts[:, 2] <= ALONE
     fst, labels = _grow_tries(fst, chains)
-    before = np.inf
-    while fst.states < 0.98 * before:
-        before = fst.states
-        fst, labels = _merge_equal_futures(fst, labels)
+    fst, labels = minimise(fst, labels)
     while (bypassed := _choose_junctions(fst, labels, growth)).any():
-        fst, labels = _keep(fst._replace(arcs=_bypass(fst.arcs, bypassed)), labels, ~bypassed)
+        fst, labels = keep_states(fst._replace(arcs=_bypass(fst.arcs, bypassed)), labels, ~bypassed)
     pdf = labels >> 1
     return Graph.build(
         _add_transitions(fst, pdf, hmms.loop_probability), pdf, (labels & 1 == 1) & (pdf >= 0), words
@@ -57,31 +55,8 @@ def _grow_tries(fst: Fst, chains: np.ndarray) -> tuple[Fst, np.ndarray]:
         arcs["source"][going] = states + child
         arcs["cost"][going] -= cheapest[child]
         states += len(keys)
-    return fst._replace(arcs=by_source(np.concatenate([*parts, arcs])), states=states), np.concatenate(labels)
-
-
-def _merge_equal_futures(fst: Fst, labels: np.ndarray) -> tuple[Fst, np.ndarray]:
-    """One sweep of minimization over arcs sorted by source."""
-    arcs = fst.arcs
-    twin = _find_twins(arcs, arcs["cost"].view(np.int32), group_offsets(arcs["source"], fst.states), labels)
-    kept = twin == np.arange(fst.states)
-    merged = fst._replace(arcs=arcs.compress(kept[arcs["source"]]))
-    return _keep(renumber(merged, twin, fst.states), labels, kept)
-
-
-@kernel
-def _find_twins(
-    arcs: np.ndarray, cost_bits: np.ndarray, offsets: np.ndarray, labels: np.ndarray
-) -> np.ndarray:
-    """Map each state to one with the same 64-bit digest of its label and arcs, leaves first."""
-    twin = np.arange(len(labels), dtype=np.int32)
-    seen = {0: 0}
-    for state in range(len(labels) - 1, -1, -1):
-        digest = stir(1, labels[state])
-        for a in range(offsets[state], offsets[state + 1]):
-            digest += stir(stir(stir(2, twin[arcs[a].target]), arcs[a].word), cost_bits[a])
-        twin[state] = seen.setdefault(digest, state)
-    return twin
+    arcs["symbol"] = 0
+    return fst._replace(arcs=by_source(join_arcs(*parts, arcs)), states=states), np.concatenate(labels)
 
 
 def _choose_junctions(fst: Fst, labels: np.ndarray, growth: float) -> np.ndarray:
@@ -89,9 +64,13 @@ def _choose_junctions(fst: Fst, labels: np.ndarray, growth: float) -> np.ndarray
     source, target, has_word = fst.arcs["source"], fst.arcs["target"], fst.arcs["word"] > 0
     entering, leaving = (np.bincount(end, minlength=fst.states) for end in (target, source))
     chosen = (labels == _JUNCTION) & (entering * leaving <= entering + leaving + growth)
-    chosen[np.intersect1d(source[has_word], target[has_word])] = False  # an arc holds one word
+    # An arc holds one word.
+    chosen &= ~(present(fst.states, source[has_word]) & present(fst.states, target[has_word]))
     chosen[fst.starts] = chosen[fst.final] = False
-    chosen[source[chosen[target]]] = False
+    # Of two neighbours, the one that yields is as good as random, so a chain takes few rounds to remove.
+    pairs = np.flatnonzero(chosen[source] & chosen[target])
+    first, second = (end[pairs].astype(np.uint32) for end in (source, target))
+    chosen[np.where(first * _SCRAMBLE < second * _SCRAMBLE, first, second)] = False
     return chosen
 
 
@@ -104,11 +83,7 @@ def _bypass(arcs: np.ndarray, junctions: np.ndarray) -> np.ndarray:
     joined["source"] = first["source"].repeat(counts)
     for field in ("word", "cost"):
         joined[field] += first[field].repeat(counts)
-    return np.concatenate([arcs.compress(~(enters | leaves)), joined])
-
-
-def _keep(fst: Fst, labels: np.ndarray, kept: np.ndarray) -> tuple[Fst, np.ndarray]:
-    return renumber(fst, np.cumsum(kept, dtype=np.int32) - 1, int(kept.sum())), labels[kept]
+    return join_arcs(arcs.compress(~(enters | leaves)), joined)
 
 
 def _add_transitions(fst: Fst, pdf: np.ndarray, loop_probability: np.ndarray) -> Fst:
@@ -117,4 +92,4 @@ def _add_transitions(fst: Fst, pdf: np.ndarray, loop_probability: np.ndarray) ->
     fst.arcs["cost"] += leave[pdf[fst.arcs["target"]]]
     emitting = np.flatnonzero(pdf >= 0)
     loops = make_arcs(emitting, emitting, cost=-_TRANSITION_SCALE * np.log(loop_probability)[pdf[emitting]])
-    return fst._replace(arcs=np.concatenate([loops, fst.arcs]))
+    return fst._replace(arcs=join_arcs(loops, fst.arcs))

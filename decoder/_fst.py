@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.kernels import stable_order
+
 ARC = np.dtype([("source", "i4"), ("symbol", "i4"), ("word", "i4"), ("cost", "f4"), ("target", "i4")])
 
 
@@ -31,8 +33,13 @@ def make_arcs(source: np.ndarray, target: np.ndarray, **fields: np.ndarray | flo
     return arcs
 
 
+def join_arcs(*parts: np.ndarray) -> np.ndarray:
+    """As bytes, since NumPy would copy records field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(ARC)
+
+
 def by_source(arcs: np.ndarray) -> np.ndarray:
-    return arcs.take(np.argsort(arcs["source"], kind="stable"))
+    return arcs.take(stable_order(arcs["source"]))
 
 
 def renumber(fst: Fst, number: np.ndarray, states: int) -> Fst:
@@ -61,4 +68,6 @@ class FstBuilder:
         self._arcs.append((source, symbols[-1], word, cost, target))
 
     def build(self, starts: Sequence[int], final: int) -> Fst:
-        return Fst(np.array(self._arcs, ARC), self._states, np.array(starts, np.int32), final)
+        return Fst(
+            np.fromiter(self._arcs, ARC, len(self._arcs)), self._states, np.array(starts, np.int32), final
+        )

@@ -8,6 +8,7 @@ import numpy as np
 
 from decoder._fst import Fst, GraphError, renumber
 from decoder.arrays import are_vectors, group_offsets, moderate, within
+from decoder.kernels import stable_order
 
 # The target's pdf is repeated on the arc, so that the search prunes an arc without visiting its target.
 GRAPH_ARC = np.dtype([("target", "i4"), ("pdf", "i4"), ("cost", "f4"), ("word", "i4")])
@@ -40,7 +41,7 @@ class Graph:
         number[order] = np.arange(fst.states)
         fst, pdf = renumber(fst, number, fst.states), pdf[order].astype(np.int32)
         row = 2 * fst.arcs["source"] + epsilon
-        by_row = np.argsort(row, kind="stable")
+        by_row = stable_order(row)
         arcs = np.empty(len(row), GRAPH_ARC)
         for field in ("target", "cost", "word"):
             arcs[field] = fst.arcs[field][by_row]

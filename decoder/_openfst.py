@@ -37,9 +37,9 @@ def serialise(fst: Fst, arc_type: bytes = b"standard") -> bytes:
     return header + body.tobytes()
 
 
-def deserialise(content: bytes) -> Fst:
-    """The inverse of `serialise`, for standard arcs and one final state."""
-    header_at = len(_prefix(b"standard"))
+def deserialise(content: bytes, arc_type: bytes = b"standard") -> Fst:
+    """The inverse of `serialise`, for a transducer with one final state."""
+    header_at = len(_prefix(arc_type))
     *_, start, states, _ = _HEADER.unpack_from(content, header_at)
     body = np.frombuffer(content, "<i4", offset=header_at + _HEADER.size)
     at_state = _state_positions(body, states)

@@ -1,4 +1,4 @@
-"""Composition, determinization and minimization: the one module that calls an FST library.
+"""Composition and determinization: the one module that calls an FST library.
 
 That is pywrapfst, which comes inside pynini, or kaldifst on the platforms for which pip has no pynini.
 Their graphs give each sentence the same cost, but need not have the same arcs.
@@ -10,7 +10,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from decoder._fst import Fst, GraphError
+from decoder._minimise import minimise
 from decoder._openfst import deserialise, serialise
 
 _COST_STEP = 1 / 1024  # costs are rounded to this, so that states with equal futures can be merged
@@ -22,13 +25,13 @@ def compose_and_optimise(left: Fst, right: Fst, *, max_arcs: int) -> Fst:
     Determinizing in the log semiring gives each prefix the summed probability of its
     continuations, which is what a beam should compare.
     """
-    if find_spec("pywrapfst"):
-        return _with_pywrapfst(left, right, max_arcs)
-    if find_spec("kaldifst"):
-        return _with_kaldifst(left, right, max_arcs)
-    raise GraphError(
-        "Compiling a graph needs kaldifst or pynini, and both are missing: `pip install kaldifst`."
-    )
+    if not can_compile():
+        raise GraphError(
+            "Compiling a graph needs kaldifst or pynini, and both are missing: `pip install kaldifst`."
+        )
+    fst = (_with_pywrapfst if find_spec("pywrapfst") else _with_kaldifst)(left, right, max_arcs)
+    fst.arcs["cost"] = np.rint(fst.arcs["cost"] / _COST_STEP) * _COST_STEP + 0  # which makes -0 into 0
+    return minimise(fst, np.zeros(fst.states, np.int32))[0]
 
 
 def can_compile() -> bool:
@@ -45,11 +48,7 @@ def _with_pywrapfst(left: Fst, right: Fst, max_arcs: int) -> Fst:
     fst = pywrapfst.compose(load(left, "olabel"), load(right, "ilabel"))
     _check_size(sum(map(fst.num_arcs, fst.states())), max_arcs)
     fst = pywrapfst.determinize(fst, delta=_COST_STEP)
-    fst = pywrapfst.arcmap(fst, map_type="to_std")
-    fst = pywrapfst.arcmap(fst, map_type="quantize", delta=_COST_STEP)
-    # As an unweighted acceptor it is minimized without moving words or costs.
-    encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
-    return deserialise(fst.encode(encoder).minimize().decode(encoder).write_to_string())
+    return deserialise(fst.write_to_string(), b"log")
 
 
 def _with_kaldifst(left: Fst, right: Fst, max_arcs: int) -> Fst:
@@ -73,7 +72,6 @@ def _with_kaldifst(left: Fst, right: Fst, max_arcs: int) -> Fst:
         fst = kaldifst.StdVectorFst(kaldifst.compose(load(left, "olabel"), load(right, "ilabel")))
         _check_size(sum(map(fst.num_arcs, range(fst.num_states))), max_arcs)
         kaldifst.determinize_star(fst, delta=_COST_STEP, use_log=True)
-        kaldifst.minimize_encoded(fst, delta=_COST_STEP)
         if not fst.write(name):
             raise unusable
         return deserialise(file.read_bytes())
