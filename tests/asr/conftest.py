@@ -47,3 +47,9 @@ def talk(speech):
     parts = [part[: len(part) // 160 * 160] for part in parts]
     starts = np.cumsum([0, *map(len, parts[:-1])]) / 16000
     return np.concatenate(parts), list(zip(utterances, starts, strict=True))
+
+
+@pytest.fixture
+def in_floats(monkeypatch):
+    """New mixtures score all their pdfs in float32, as they do on processors other than x86."""
+    monkeypatch.setattr("asr.models.gmm.fixed_point.AVAILABLE", False)

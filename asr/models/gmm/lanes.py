@@ -4,6 +4,7 @@ A mixture is too small for a matrix product, and a dot product for each Gaussian
 adding up its lanes. The compiler does not find the transposed form by itself, so it is given here.
 """
 
+from functools import partial, reduce
 from typing import Any
 
 import numba
@@ -12,9 +13,12 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from decoder.arrays import offsets_of, ranges
+from asr.models.gmm import simd
+from decoder.arrays import aligned_zeros, offsets_of, ranges
 
 LANES = 8
+_CHAINS = 4  # sums that run side by side, since each addition must wait for the one before
+_NEGLIGIBLE = -9.0  # a Gaussian this far below its mixture's best is left out of the sum
 _UNUSED = -1e30  # the constant of a lane without a Gaussian
 
 
@@ -24,43 +28,66 @@ def to_blocks(
     """Where each mixture's blocks begin, and the (blocks, 1 + powers, LANES) constants and slopes."""
     sizes = np.diff(offsets)
     first = offsets_of(-(-sizes // LANES))
-    blocks = np.zeros((first[-1], 1 + slopes.shape[1], LANES), np.float32)
+    blocks = aligned_zeros((int(first[-1]), 1 + slopes.shape[1], LANES), np.float32)
     block, lane = np.divmod(ranges(LANES * first[:-1], sizes), LANES)
     blocks[:, 0] = _UNUSED
     blocks[block, 0, lane], blocks[block, 1:, lane] = constants, slopes
     return first, blocks
 
 
-def _block_densities(context: Any, blocks: Any, block: Any, powers: Any, out: Any, at: Any) -> Any:
-    """In a kernel, `out[at:at + LANES] = blocks[block, 0] + powers @ blocks[block, 1:]`.
+def _mixture_shares(context: Any, blocks: Any, begin: Any, end: Any, powers: Any, shares: Any) -> Any:
+    """In a kernel, the highest log density of the Gaussians in `blocks[begin:end]`, and their `shares`' sum.
 
-    All arrays are contiguous float32, and there is an even number of powers.
+    A log density is `blocks[block, 0] + powers @ blocks[block, 1:]`, and a share is a density over the
+    highest. All arrays are contiguous float32.
     """
+    floats = ir.VectorType(ir.FloatType(), LANES)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        blocks, powers, out = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 2, 3)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        blocks, powers, shares = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 3, 4)
         )
-        block, at = (context.cast(builder, arguments[i], signature.args[i], numba.intp) for i in (1, 4))
-        vector, number = ir.VectorType(ir.FloatType(), LANES), block.type
-        first = builder.mul(block, builder.add(powers.nitems, number(1)))
-        rows = builder.gep(builder.bitcast(blocks.data, vector.as_pointer()), [first])
-        sums = [
-            cgutils.alloca_once_value(builder, start) for start in (builder.load(rows, align=4), vector(None))
-        ]
-        half, lane_0 = builder.udiv(powers.nitems, number(2)), ir.VectorType(ir.IntType(32), LANES)(None)
-        with cgutils.for_range(builder, half) as loop:
-            for total, d in zip(sums, (loop.index, builder.add(loop.index, half)), strict=True):
-                power = builder.insert_element(
-                    vector(None), builder.load(builder.gep(powers.data, [d])), number(0)
-                )
-                slopes = builder.load(builder.gep(rows, [builder.add(d, number(1))]), align=4)
-                term = builder.fmul(slopes, builder.shuffle_vector(power, power, lane_0), flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        target = builder.bitcast(builder.gep(out.data, [at]), vector.as_pointer())
-        builder.store(builder.fadd(*map(builder.load, sums)), target, align=4)
+        begin, end = (context.cast(builder, arguments[i], signature.args[i], numba.intp) for i in (1, 2))
+        rows, out = (builder.bitcast(array.data, floats.as_pointer()) for array in (blocks, shares))
+        count, height = builder.sub(end, begin), builder.add(powers.nitems, begin.type(1))
+        peak, total = (cgutils.alloca_once_value(builder, floats(start)) for start in (_UNUSED, 0.0))
+        with cgutils.for_range(builder, count) as loop:
+            block = builder.gep(rows, [builder.mul(builder.add(begin, loop.index), height)])
+            densities = _log_densities(builder, block, powers)
+            builder.store(densities, builder.gep(out, [loop.index]), align=4)
+            builder.store(simd.larger(builder, builder.load(peak), densities), peak)
+        highest = simd.across_lanes(builder, partial(simd.larger, builder), builder.load(peak))
+        with cgutils.for_range(builder, count) as loop:
+            below = builder.fsub(builder.load(place := builder.gep(out, [loop.index]), align=4), highest)
+            counts = builder.fcmp_ordered(">", below, floats(_NEGLIGIBLE))
+            builder.store(
+                share := builder.select(counts, simd.exp(builder, below), floats(0.0)), place, align=4
+            )
+            builder.store(builder.fadd(builder.load(total), share), total)
+        results = highest, simd.across_lanes(builder, builder.fadd, builder.load(total))
+        first_lanes = [builder.extract_element(vector, begin.type(0)) for vector in results]
+        return context.make_tuple(builder, signature.return_type, first_lanes)
 
-    return numba.void(blocks, block, powers, out, at), generate
+    return numba.types.UniTuple(numba.float32, 2)(blocks, begin, end, powers, shares), generate
 
 
-block_densities: Any = intrinsic(_block_densities)
+def _log_densities(builder: Any, block: Any, powers: Any) -> Any:
+    constants, number = builder.load(block, align=4), powers.nitems.type
+    starts = constants, *[constants.type(0.0)] * (_CHAINS - 1)
+    sums = [cgutils.alloca_once_value(builder, start) for start in starts]
+
+    def add_term(total: Any, d: Any) -> None:
+        slopes = builder.load(builder.gep(block, [builder.add(d, number(1))]), align=4)
+        power = simd.spread(builder, powers.data, d, slopes.type)
+        builder.store(simd.multiply_add(builder, slopes, power, builder.load(total)), total)
+
+    rounds = builder.udiv(powers.nitems, number(_CHAINS))
+    with cgutils.for_range(builder, rounds) as loop:
+        for chain, total in enumerate(sums):
+            add_term(total, builder.add(builder.mul(loop.index, number(_CHAINS)), number(chain)))
+    with cgutils.for_range(builder, powers.nitems, start=builder.mul(rounds, number(_CHAINS))) as loop:
+        add_term(sums[0], loop.index)
+    return reduce(builder.fadd, map(builder.load, sums))
+
+
+mixture_shares: Any = intrinsic(_mixture_shares)

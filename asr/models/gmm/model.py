@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from asr.models.acoustic import AcousticModel, check_cells
+from asr.models.gmm.all_pdfs import AllPdfs
 from asr.models.gmm.lanes import to_blocks
-from asr.models.gmm.scoring import PLAIN, PdfBlock, View, pdf_blocks, score_cells, score_frames
+from asr.models.gmm.scoring import PLAIN, View, density_terms, score_cells
 from asr.runtime.stored import stored
 from decoder.arrays import within
 
@@ -56,7 +57,7 @@ class Gmm(AcousticModel):
         return np.repeat(np.arange(self.pdfs), np.diff(self.offsets))
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
-        return score_frames(self._pdf_blocks, features)
+        return self._all_pdfs(features)
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         check_cells(frame, pdf, len(features), self.pdfs)
@@ -77,14 +78,8 @@ class Gmm(AcousticModel):
 
     @cached_property
     def parameters(self) -> tuple[np.ndarray, np.ndarray]:
-        """`constants` and `slopes` in float32: a weighted log density is `constant + slope @ [x, x^2]`."""
-        scaled = self.means / self.variances
-        spread = (np.log(2 * np.pi * self.variances) + self.means * scaled).sum(axis=1)
-        slopes = np.hstack([scaled, -0.5 / self.variances], dtype=np.float32)
-        constants = np.log(self.weights) - 0.5 * spread
-        if self.transforms is not None:
-            constants += np.linalg.slogdet(self.transforms[:, :, :-1])[1][self.gaussian_view.classes]
-        return constants.astype(np.float32), slopes
+        """Each Gaussian's `density_terms`."""
+        return density_terms(self._log_weights(), self.means, self.variances)
 
     @cached_property
     def pdf_view(self) -> View:
@@ -106,8 +101,17 @@ class Gmm(AcousticModel):
         return self.offsets, *to_blocks(self.offsets, *self.parameters)
 
     @cached_property
-    def _pdf_blocks(self) -> list[PdfBlock]:
-        return pdf_blocks(self.offsets, *self.parameters, self.pdf_view)
+    def _all_pdfs(self) -> AllPdfs:
+        return AllPdfs(self.offsets, self._log_weights(), self.means, self.variances, self.pdf_view)
+
+    def _log_weights(self) -> np.ndarray:
+        """With the log determinant of any class transform."""
+        if self.transforms is None:
+            return np.log(self.weights)
+        return (
+            np.log(self.weights)
+            + np.linalg.slogdet(self.transforms[:, :, :-1])[1][self.gaussian_view.classes]
+        )
 
     def moments(self) -> np.ndarray:
         """Each Gaussian's expected `[1, x, x^2]`."""

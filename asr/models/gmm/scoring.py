@@ -1,15 +1,12 @@
-"""Log-likelihoods of Gaussian mixtures: all pdfs for a search, or one pdf at a time for an alignment."""
+"""Log-likelihoods of Gaussian mixtures: one pdf at a time, and the sums that all scorers share."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from asr.models.gmm.lanes import LANES, block_densities
-from decoder.arrays import offsets_of, ranges
+from asr.models.gmm.lanes import LANES, mixture_shares
+from asr.models.gmm.simd import quick_exp
 from decoder.kernels import inlined, vectorised
-
-_FRAMES, _GAUSSIANS = 512, 384  # a block of products that stays in the second-level cache
-_NEGLIGIBLE = np.float32(-9.0)  # a Gaussian this far below its mixture's best is left out of the sum
 
 
 class View(NamedTuple):
@@ -22,42 +19,15 @@ class View(NamedTuple):
 PLAIN = View(np.zeros(0, np.int64), np.zeros((0, 0, 0), np.float32))
 
 
-class PdfBlock(NamedTuple):
-    """Pdfs that one matrix product scores, with their Gaussians and any `[A b]` of their class."""
-
-    pdfs: np.ndarray
-    offsets: np.ndarray
-    constants: np.ndarray
-    slopes: np.ndarray
-    matrix: np.ndarray | None
-
-
-def pdf_blocks(offsets: np.ndarray, constants: np.ndarray, slopes: np.ndarray, view: View) -> list[PdfBlock]:
-    """A block for each class of transforms, or else for as many pdfs as fit the cache."""
-    group = view.classes if len(view.classes) else offsets[:-1] // _GAUSSIANS
-    blocks, sizes = [], np.diff(offsets)
-    for number in np.unique(group):
-        pdfs = np.flatnonzero(group == number)
-        gaussians = ranges(offsets[pdfs], sizes[pdfs])
-        matrix = view.matrices[number] if len(view.classes) else None
-        blocks.append(
-            PdfBlock(pdfs, offsets_of(sizes[pdfs]), constants[gaussians], slopes[gaussians], matrix)
-        )
-    return blocks
-
-
-def score_frames(blocks: list[PdfBlock], features: np.ndarray) -> np.ndarray:
-    """(frames, pdfs) float32 log-likelihoods of (frames, dim) features."""
-    scores = np.empty((len(features), sum(len(block.pdfs) for block in blocks)), np.float32)
-    for t in range(0, len(features), _FRAMES):
-        columns = np.ascontiguousarray(features[t : t + _FRAMES].T, np.float32)
-        powers = np.vstack([columns, columns**2])
-        for pdfs, offsets, constants, slopes, matrix in blocks:
-            if matrix is not None:
-                seen = matrix[:, :-1] @ columns + matrix[:, -1:]
-                powers = np.vstack([seen, seen**2])
-            log_sums(slopes @ powers, constants, offsets, scores[t : t + _FRAMES], pdfs)
-    return scores
+def density_terms(
+    log_weights: np.ndarray, means: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`constants` and `slopes` in float32: a weighted log density is `constant + slope @ [x, x^2]`."""
+    scaled = means / variances
+    spread = (np.log(2 * np.pi * variances) + means * scaled).sum(axis=1)
+    return (log_weights - 0.5 * spread).astype(np.float32), np.hstack(
+        [scaled, -0.5 / variances], dtype=np.float32
+    )
 
 
 @vectorised
@@ -97,18 +67,6 @@ def log_sums(
     for t in range(frames):
         for j in range(pdfs):
             scores[t, np.uint64(columns[j])] = peaks[j, t]
-
-
-@inlined
-def quick_exp(x: np.float32) -> np.float32:
-    """For x <= 0, within 1e-4. The library's own would not vectorise."""
-    power = max(x * np.float32(1.442695041), np.float32(-60))
-    whole = np.rint(power)
-    r = (power - whole) * np.float32(0.693147181)
-    series = np.float32(1) + r * (
-        np.float32(1) + r * (np.float32(1 / 2) + r * (np.float32(1 / 6) + r * np.float32(1 / 24)))
-    )
-    return series * np.int32((np.int32(whole) + np.int32(127)) << np.int32(23)).view(np.float32)
 
 
 @inlined
@@ -161,12 +119,5 @@ def score_pdf(
     For use in vectorised kernels.
     """
     _, first, blocks = mixtures
-    for block in range(first[pdf], first[pdf + 1]):
-        block_densities(blocks, block, powers, shares, LANES * (block - first[pdf]))
-    count, peak, total = np.uint64(LANES * (first[pdf + 1] - first[pdf])), np.float32(-np.inf), np.float32(0)
-    for g in range(count):
-        peak = max(peak, shares[g])
-    for g in range(count):
-        shares[g] = quick_exp(shares[g] - peak) * np.float32(shares[g] - peak > _NEGLIGIBLE)
-        total += shares[g]
+    peak, total = mixture_shares(blocks, first[pdf], first[pdf + 1], powers, shares)
     return peak + quick_log(total), total

@@ -53,6 +53,13 @@ class Weights(NamedTuple):
     def where(self, chosen: np.ndarray) -> "Weights":
         return Weights(self.frame[chosen], self.owner[chosen], self.weight[chosen])
 
+    def thinned(self, step: int | np.ndarray) -> "Weights":
+        """Those on every `step`th frame, made `step` times as heavy. An array has a step for each weight.
+
+        Neighbouring frames are so alike that the few parameters of a transform gain little from them all.
+        """
+        return self._replace(weight=self.weight * np.float32(step)).where(self.frame % step == 0)
+
     def split_by_sign(self) -> tuple["Weights", "Weights"]:
         """The positive weights, and the sizes of the negative ones."""
         return self.where(self.weight > 0), self._replace(weight=-self.weight).where(self.weight < 0)

@@ -103,9 +103,12 @@ def seen_through(transforms, frames=60_000):
     return features, pdfs, gaussians
 
 
-def test_class_transforms_score_with_their_jacobians():
+def test_class_transforms_score_with_their_jacobians(in_floats):
     gmm, features = replace(GMM, pdf_class=HALVES, transforms=TRUTH), draw(GMM, 40)[0]
-    plain = [GMM.score_frames(extend(features) @ t.T) + np.log(abs(np.linalg.det(t[:, :-1]))) for t in TRUTH]
+    plain = [
+        replace(GMM).score_frames(extend(features) @ t.T) + np.log(abs(np.linalg.det(t[:, :-1])))
+        for t in TRUTH
+    ]
     expected = np.where(HALVES == 0, *plain)
     np.testing.assert_allclose(gmm.score_frames(features), expected, rtol=1e-5, atol=1e-3)
     frame, pdf = np.indices(expected.shape, np.int32).reshape(2, -1)

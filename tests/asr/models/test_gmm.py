@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from asr.models.gmm import fixed_point
 from asr.models.gmm.statistics import GaussianStats, Weights
 from asr.models.gmm.updates import reestimate, split
 from tests.asr.draws import draw, random_gmm
@@ -16,11 +17,41 @@ def densities(gmm, features):
 
 
 @pytest.mark.parametrize("frames", [0, 1, 37, 600])
-def test_scores_agree_with_scipy(frames):
+def test_scores_agree_with_scipy(frames, in_floats):
     gmm = random_gmm(0, pdfs=200, most=9)
     features, joint = (x := draw(gmm, frames)[0]), densities(gmm, x)
     expected = np.column_stack([special.logsumexp(joint[:, gmm.pdf == j], axis=1) for j in range(gmm.pdfs)])
     np.testing.assert_allclose(gmm.score_frames(features), expected, rtol=1e-5, atol=3e-4)
+
+
+@pytest.mark.skipif(not fixed_point.AVAILABLE, reason="needs AVX2")
+@pytest.mark.parametrize("frames, classes", [(0, 0), (1, 0), (200, 0), (70, 3)])
+def test_fixed_point_is_within_hundredths_whatever_the_features_scale(frames, classes):
+    gmm, rng = random_gmm(0, pdfs=50, most=9), np.random.default_rng(0)
+    scale, shift = 10 ** rng.uniform(-1, 2, gmm.dim), rng.normal(0, 3, gmm.dim)
+    features = ((draw(gmm, frames)[0] + shift) * scale).astype(np.float32)
+    gmm = replace(gmm, means=(gmm.means + shift) * scale, variances=gmm.variances * scale**2)
+    gains = np.linspace(0.9, 1.1, classes) if classes else np.ones(1)
+    pdf_class = np.arange(gmm.pdfs) % len(gains)
+    joint = [densities(gmm, gain * features) + gmm.dim * np.log(gain) for gain in gains]
+    expected = [special.logsumexp(joint[c][:, gmm.pdf == j], axis=1) for j, c in enumerate(pdf_class)]
+    if classes:
+        gmm = replace(
+            gmm, pdf_class=pdf_class, transforms=gains[:, None, None] * np.eye(gmm.dim, gmm.dim + 1)
+        )
+    np.testing.assert_allclose(gmm.score_frames(features), np.column_stack(expected), atol=0.03)
+
+
+def test_a_wild_frame_overflows_nothing():
+    gmm = random_gmm(0, pdfs=20, most=9)
+    features = 1e4 * draw(gmm, 5)[0]
+    expected = np.maximum.reduceat(densities(gmm, features), gmm.offsets[:-1], axis=1)
+    np.testing.assert_allclose(gmm.score_frames(features), expected, rtol=1e-3)
+
+
+def test_thinned_weights_keep_their_sum():
+    weights = Weights.of(np.arange(12).repeat(2), np.arange(24), 0.5).thinned(3)
+    assert weights.frame.tolist() == [0, 0, 3, 3, 6, 6, 9, 9] and weights.weight.sum() == 12
 
 
 def test_statistics_are_posterior_weighted_moments():

@@ -55,7 +55,7 @@ def graph_of(*texts):
     return compile_transcripts(HMMS, [[entries[word] for word in text.split()] for text in texts])
 
 
-def test_the_aligner_finds_the_path_that_the_full_search_does():
+def test_the_aligner_finds_the_path_that_the_full_search_does(in_floats):
     gmm, graph = random_gmm(0, pdfs=HMMS.size), graph_of("ab d ab", "d unknown", "ab ab ab")
     features, offsets = draw(gmm, 110)[0], np.array([0, 60, 100, 110])
     states, scores, failed, graph_costs = viterbi(gmm, graph, features, offsets, (1e9,))
