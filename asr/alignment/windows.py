@@ -11,9 +11,20 @@ from decoder import Entry, Lattice, SearchOptions, determinize, search
 from decoder.networks import FILLER, FIRST_WORD, JUMP_COST, compile_loosely
 
 _WINDOW, _UNSETTLED = 4500, 800  # frames; the last of a window are searched again with the next
-_FRAMES_A_WORD, _SPARE_WORDS = 15, 300  # a window's words: for the fastest speech, and for a jump
-# Under a narrower beam, a chance match far ahead can prune the path that waits through untranscribed speech.
-_SEARCH = SearchOptions(beam=2.5 * JUMP_COST, max_active=20_000, lattice_beam=0.01, acoustic_scale=1.0)
+
+
+class _Effort(NamedTuple):
+    """A search, and how many of the transcript's words its graph has for a window."""
+
+    search: SearchOptions
+    frames_a_word: int
+    spare_words: int
+
+
+# The first follows a transcript that is right. The second has words for the fastest speech and for a jump;
+# under a narrower beam, a chance match far ahead can prune the path that waits through untranscribed speech.
+_QUICK = _Effort(SearchOptions(16.0, 2000, lattice_beam=0.01, acoustic_scale=1.0), 24, 20)
+_THOROUGH = _Effort(SearchOptions(2.5 * JUMP_COST, 20_000, lattice_beam=0.01, acoustic_scale=1.0), 15, 300)
 
 
 class Stretch(NamedTuple):
@@ -29,25 +40,39 @@ class Stretch(NamedTuple):
 
 def follow(hmms: HmmSet, transcript: Sequence[Entry], blocks: Iterable[np.ndarray]) -> Iterator[Stretch]:
     """`blocks` are consecutive (frames, pdfs) scores, already scaled. Unsaid words are left out."""
-    held, frame, word, blocks = np.zeros((0, hmms.size), np.float32), 0, 0, iter(blocks)
+    held, frame, word, blocks = list[np.ndarray](), 0, 0, iter(blocks)
     waiting = next(blocks, None)
     while waiting is not None:
-        held, waiting = np.concatenate([held, waiting]), next(blocks, None)
-        if waiting is not None and len(held) < _WINDOW:
+        held, waiting = [*held, waiting], next(blocks, None)
+        if waiting is not None and sum(map(len, held)) < _WINDOW:
             continue
-        ahead = transcript[word : word + len(held) // _FRAMES_A_WORD + _SPARE_WORDS]
-        whole = waiting is None and word + len(ahead) == len(transcript)
-        graph = compile_loosely(hmms, ahead, filler.ENTRY, whole=whole)
-        if (trellis := search(graph, held, _SEARCH)) is None or not trellis.complete:
-            continue
-        lattice = determinize(trellis, hmms.symbols(graph.words), acoustic_scale=1, beam=0)
-        arcs = lattice.best_path(1)
-        arcs = arcs if waiting is None else _settled(lattice, arcs)
-        stretches = list(_stretches(lattice, arcs, held, frame, word))
-        yield from stretches
-        word = max((stretch.word + 1 for stretch in stretches if stretch.word is not None), default=word)
-        done = int(lattice.frame[lattice.target[arcs[-1]]])
-        held, frame = held[done:], frame + done
+        held = [scores := np.concatenate(held)]
+        for effort in (_QUICK, _THOROUGH):
+            if not (lattice := _search(hmms, transcript, word, scores, effort, last=waiting is None)):
+                continue
+            arcs = lattice.best_path(1)
+            arcs = arcs if waiting is None else _settled(lattice, arcs)
+            labels = lattice.word[arcs][lattice.word[arcs] > 0]
+            expected = len(transcript) - word if waiting is None else len(labels)
+            if effort is _QUICK and not np.array_equal(labels, FIRST_WORD + np.arange(expected)):
+                continue
+            stretches = list(_stretches(lattice, arcs, scores, frame, word))
+            yield from stretches
+            word = max((stretch.word + 1 for stretch in stretches if stretch.word is not None), default=word)
+            done = int(lattice.frame[lattice.target[arcs[-1]]])
+            held, frame = [scores[done:].copy()], frame + done
+            break
+
+
+def _search(
+    hmms: HmmSet, transcript: Sequence[Entry], word: int, scores: np.ndarray, effort: _Effort, *, last: bool
+) -> Lattice | None:
+    """The best path through a window, from this word on. The `last` window should reach the last word."""
+    ahead = transcript[word : word + len(scores) // effort.frames_a_word + effort.spare_words]
+    graph = compile_loosely(hmms, ahead, filler.ENTRY, whole=last and word + len(ahead) == len(transcript))
+    if (trellis := search(graph, scores, effort.search)) is None or not trellis.complete:
+        return None
+    return determinize(trellis, hmms.symbols(graph.words), acoustic_scale=1, beam=0)
 
 
 def _settled(lattice: Lattice, arcs: np.ndarray) -> np.ndarray:
