@@ -37,6 +37,7 @@ STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phon
 BLEND = 0.3  # the share of the scores that "best" leaves to the Gaussians
 _FOR_SGMM, _FOR_NETWORK = 180_000, 1_080_000  # the least frames: half an hour, and three hours
 _EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
+_MONO_FRAMES = 300_000  # half will do where several larger stages follow
 _NEGLIGIBLE = 0.05  # a held-out share that is not worth training again for
 _AFTER_SAT: dict[str, Callable[[Supervision, System], System]] = {
     "fmmi": train_fmmi,
@@ -111,18 +112,20 @@ def train(
             data, lexicon, until, lambda texts: lm or _trigram(texts, lexicon, from_transcripts)
         )
     system = system or list(train_stages(data, lexicon, choice.stage if choice else last))[-1][1]
-    gaussians = replace(system, acoustics=None, blend=None)
-    if doubts := Trainer.aligned(data, gaussians).doubts():
-        lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
-        log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
-    report_failures(left_out, "used for training")
-    if system.blend or not system.acoustics:
-        system = replace(system, prior=train_prior(data, gaussians).prior)
     if espeak:
         system = replace(system, dictionary=replace(system.dictionary, espeak=espeak))
     recognizer = Recognizer(
         system, lm or _trigram(texts, lexicon, from_transcripts), workspace=data.workspace
     )
+    with recognizer.compiling():
+        gaussians = replace(system, acoustics=None, blend=None)
+        if doubts := Trainer.aligned(data, gaussians).doubts():
+            lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
+            log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
+        report_failures(left_out, "used for training")
+        if system.blend or not system.acoustics:
+            system = replace(system, prior=train_prior(data, gaussians).prior)
+    recognizer = replace(recognizer, system=system)
     if not choice:
         return recognizer
     log.info("%s", choice.summary)
@@ -152,15 +155,14 @@ def train_stages(
     """Each stage's name and system, in order. With too little speech for a blend, "best" ends at "mmi"."""
     _check_stage(until)
     last = STAGES.index(until)
-    yield (
-        "mono",
-        (system := train_monophones(data, lexicon, normalise_variance=normalise_variance, seed=seed)),
+    mono_frames = _MONO_FRAMES // 2 if last > 1 and data.frames > _EARLY_FRAMES else _MONO_FRAMES
+    system = train_monophones(
+        data, lexicon, frames=mono_frames, normalise_variance=normalise_variance, seed=seed
     )
+    yield "mono", system
     if last >= 1:
-        yield (
-            "tri",
-            (system := train_triphones(data.sample(_EARLY_FRAMES) if last > 1 else data, system, seed=seed)),
-        )
+        system = train_triphones(data.sample(_EARLY_FRAMES) if last > 1 else data, system, seed=seed)
+        yield "tri", system
     if last >= 2:
         yield "lda-mllt", (system := train_lda_mllt(data, system, seed=seed))
     if last >= 3:

@@ -128,6 +128,10 @@ class Dataset:
         total = max(self.frames, 1)
         return replace(self, items=tuple(item for i, item in enumerate(self) if i * frames % total < frames))
 
+    def sample_speakers(self, frames: int) -> "Dataset":
+        """About this many frames of each speaker."""
+        return replace(self, items=tuple(item for part in self.by_speaker() for item in part.sample(frames)))
+
     def split(self, frames: float, *, whole_speakers: bool = False) -> list["Dataset"]:
         """Consecutive parts of about this many frames."""
         begins = self.offsets[:-1]

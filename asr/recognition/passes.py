@@ -20,9 +20,9 @@ from asr.recognition.rescoring import BATCH, lattice_posteriors, rescore_adapted
 from asr.recognition.transcripts import Decoded
 from asr.system.adapted import AdaptedSystem
 from asr.system.system import System
+from asr.system.thinning import FIRST_FRAMES
 from decoder import Graph, Lattice, Rescorer, SearchOptions, determinize, search
 
-_FIRST_FRAMES = 9000  # of each speaker
 _FIRST_BEAM, _FIRST_ACTIVE = 0.75, 0.3  # as shares of the full search's
 _FIRST_LATTICE_BEAM = 2.0
 
@@ -63,9 +63,7 @@ class Passes:
         workspace, adapted = group.workspace, AdaptedSystem(self.system)
         if self.system.first_pass:
             batches = [
-                batch
-                for speaker in group.by_speaker()
-                for batch in speaker.sample(_FIRST_FRAMES).split(BATCH)
+                batch for speaker in group.by_speaker() for batch in speaker.sample(FIRST_FRAMES).split(BATCH)
             ]
             adapted = adapted.reestimate(list(workspace.map(self._first_pass, batches, "First pass")))
         parts = workspace.map(partial(self.lattices, adapted=adapted), group.split(BATCH), "Decoding")
@@ -91,7 +89,7 @@ class Passes:
         return scorer if self.handicap is None else FillerScorer(scorer, self.system.hmms, self.handicap)
 
     def _first_pass(self, batch: Dataset) -> tuple[Dataset, Weights]:
-        """The posteriors of pdfs, under the first-pass model."""
+        """The posteriors of pdfs, under the first-pass model. Every second frame's scores serve two."""
         gmm = self._with_filler(self.system.unadapted)
         options = replace(
             self.options,
@@ -102,7 +100,8 @@ class Passes:
         )
         features, parts = self.system.pipeline(batch), []
         for _, span in batch.spans():
-            trellis = search(self.graph, gmm.score_frames(features[span]), options)
+            scores = gmm.score_frames(features[span][::2]).repeat(2, axis=0)[: span.stop - span.start]
+            trellis = search(self.graph, scores, options)
             parts.append(
                 Weights.summed(*trellis.occupancies(options.acoustic_scale)) if trellis else Weights.none()
             )

@@ -11,7 +11,6 @@ import numpy as np
 from asr.features.dataset import Dataset
 from asr.models.acoustic import Scorer
 from asr.models.gmm.statistics import Weights
-from asr.models.hmm.hmms import HmmSet
 from asr.recognition.archive import Archive
 from asr.recognition.transcripts import Decoded
 from asr.runtime.errors import InputError
@@ -81,20 +80,6 @@ def _other_corpus(name: str) -> InputError:
     return InputError(
         f"The corpus lacks {name}, or has other audio for it. Give the corpus that was decoded."
     )
-
-
-def retie(decoded: Iterable[Decoded], old: HmmSet, new: HmmSet) -> list[Decoded]:
-    """The same lattices under a tree that merges some of their pdfs, ready for its model's scores."""
-    if (merged := old.pdfs_in(new)) is None:
-        raise InputError("The new tree parts states that the lattices' tree ties. Decode with it instead.")
-
-    def move(lattice: Lattice) -> Lattice:
-        segments = replace(lattice.segments, pdf=merged[lattice.segments.pdf])
-        return replace(lattice, symbols=new.symbols(lattice.symbols.words), segments=segments)
-
-    return [
-        replace(utterance, lattice=utterance.lattice and move(utterance.lattice)) for utterance in decoded
-    ]
 
 
 def lattice_posteriors(decoded: Sequence[Decoded], data: Dataset, lm_weight: float) -> StatePosteriors:

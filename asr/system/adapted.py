@@ -13,6 +13,7 @@ from asr.models.acoustic import Scorer
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, gaussian_posteriors
 from asr.system.system import System
+from asr.system.thinning import speaker_steps, thinned
 from asr.transforms.fmllr import Transforms, estimate_fmllr, fmllr_stats_by_speaker
 from asr.transforms.mllr import BackOffs
 
@@ -53,11 +54,11 @@ class AdaptedSystem:
         return self.system.unadapted
 
     def _reestimate_features(self, posteriors: StatePosteriors) -> "AdaptedSystem":
-        system = self.system
+        system, steps = self.system, speaker_steps(item for batch, _ in posteriors for item in batch)
 
         def statistics(part: tuple[Dataset, Weights]) -> BySpeaker:
             batch, weights = part
-            speech = weights.where(system.hmms.is_speech[weights.owner])
+            speech = thinned(weights.where(system.hmms.is_speech[weights.owner]), batch, steps)
             shared, _ = gaussian_posteriors(
                 system.gmm if self.features else system.unadapted,
                 system.pipeline(batch, self.features),

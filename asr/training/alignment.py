@@ -15,6 +15,7 @@ from asr.models.hmm.hmms import NON_SPEECH, HmmSet
 from asr.models.hmm.tying import ContextStats
 from asr.training.viterbi import ACOUSTIC_SCALE, viterbi
 from decoder import Entry, Graph, SearchOptions, compile_transcripts, search
+from decoder.arrays import present
 from decoder.phones import ALONE, BEGIN, END, INSIDE, SILENCE
 
 BEAMS = (8.0, 32.0, 200.0)  # each is tried if the one before finds no path
@@ -166,7 +167,9 @@ class Alignment:
         return said
 
     def _runs(self) -> Runs:
-        changes = np.union1d(np.flatnonzero(np.diff(self.pdf)) + 1, self.data.offsets)
+        changes = np.flatnonzero(
+            present(len(self.pdf) + 1, np.flatnonzero(np.diff(self.pdf)) + 1, self.data.offsets)
+        )
         aligned = self.pdf[changes[:-1]] >= 0
         frame = changes[:-1][aligned]
         return Runs(frame, np.diff(changes)[aligned], np.searchsorted(self.data.offsets, frame, "right") - 1)

@@ -159,7 +159,8 @@ def train_sat(
     """
     trainer = Trainer.aligned(data, system)
     trainer.seed = seed
-    trainer.adapt()
+    if not trainer.transforms:
+        trainer.adapt()
     trainer.tie(leaves)
     steps: Steps = {Trainer.align: _spread(2, iterations), Trainer.adapt: (1, 2, 4, 7, 11)}
     refine(trainer, "SAT", gaussians or gaussians_for(trainer), iterations, steps)

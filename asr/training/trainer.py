@@ -19,6 +19,7 @@ from asr.models.hmm.tying import tie_states
 from asr.runtime.errors import InputError
 from asr.runtime.store import ShardStore
 from asr.system.system import System
+from asr.system.thinning import FIRST_FRAMES, speaker_steps, step_for, thinned
 from asr.training.alignment import BEAMS, Alignment, transcript_graph
 from asr.training.alignments import Alignments
 from asr.training.features import Features
@@ -33,6 +34,7 @@ Leaves = int | Literal["keep"] | None
 _TRANSFORMS = "the transforms"  # no shard's name has a space
 _CONTEXTS_A_LEAF = 18
 _LOOP_PRIOR = 5.0  # visits' worth of the average duration
+_MLLT_WORTH = 20  # times a speaker's frames, since every speaker and state lives with an MLLT's errors
 _DOUBT = 5.0  # robust standard deviations by which a doubtful utterance fits worse than the median
 
 
@@ -60,11 +62,16 @@ class Trainer:
         trainer = cls(data, system)
 
         def fill(store: ShardStore) -> None:
+            sample = data.sample_speakers(FIRST_FRAMES)
+            first = trainer if sample.frames > data.frames / 2 else cls(sample, system)
             if system.takes_fmllr:
-                trainer.align()
-                trainer.adapt()
-                trainer.adapt()
+                first.align()
+                first.adapt()
+                first.adapt()
+            trainer.transforms = first.transforms
             trainer.align(store)
+            if system.takes_fmllr and first is not trainer:
+                trainer.adapt()
             store.write(_TRANSFORMS, trainer.transforms)
 
         store = data.workspace.cached_store("aligned", (data, system), fill)
@@ -149,7 +156,12 @@ class Trainer:
         By default its size follows the frames, but a small vocabulary has too few contexts for a large tree.
         Where the phones are a script's many characters there is none, as no graph could hold their contexts.
         """
-        variants = (variant for entry in self.system.dictionary.lexicon.values() for variant in entry)
+        many = len(self.system.hmms.phones) > MOST_WORD_PHONES
+        variants = (
+            (variant for entry in self.system.dictionary.lexicon.values() for variant in entry)
+            if many
+            else ()
+        )
         word_phones = {variant.phones for variant in variants if len(variant.phones) == 1}
         if isinstance(leaves, str) or len(word_phones) > MOST_WORD_PHONES:
             self.restart(self.system.hmms)
@@ -184,21 +196,23 @@ class Trainer:
         return stats.log_likelihood / stats.counts.sum()
 
     def update_mllt(self) -> None:
-        gmm = self.system.gmm
-        stats = self.gather(
-            lambda part, features: MlltStats.gather(
-                gmm, features, gaussian_posteriors(gmm, features, part.weights(speech_only=True))[0]
-            )
-        )
-        transform, gmm = estimate_mllt(gmm, stats)
+        gmm, step = self.system.gmm, step_for(self.data.frames // _MLLT_WORTH)
+
+        def statistics(part: Alignment, features: np.ndarray) -> MlltStats:
+            weights, _ = gaussian_posteriors(gmm, features, part.weights(speech_only=True).thinned(step))
+            return MlltStats.gather(gmm, features, weights)
+
+        transform, gmm = estimate_mllt(gmm, self.gather(statistics))
         self.system = replace(self.system, pipeline=self.system.pipeline.then(transform), gmm=gmm)
 
     def adapt(self) -> None:
         """Estimate each speaker's fMLLR transform, with Gaussian posteriors from the current ones."""
         current, gmm, unadapted = self.gmm, self.system.gmm, self._features(None)
+        steps = speaker_steps(self.data)
 
         def statistics(part: Alignment, features: np.ndarray) -> BySpeaker:
-            weights, _ = gaussian_posteriors(current, features, part.weights(speech_only=True))
+            speech = thinned(part.weights(speech_only=True), part.data, steps)
+            weights, _ = gaussian_posteriors(current, features, speech)
             return fmllr_stats_by_speaker(gmm, unadapted(part.data), weights, part.data.speaker_spans())
 
         self.transforms = estimate_fmllr(self.by_speaker(statistics), self.transforms)

@@ -28,6 +28,8 @@ def fmllr_stats(gmm: Gmm, features: np.ndarray, weights: Weights) -> RowStats:
         raise InputError(
             "fMLLR needs a model without class transforms. Use the one that this was trained from."
         )
+    frames, row = np.unique(weights.frame, return_inverse=True)
+    features, weights = features[frames], weights._replace(frame=row.astype(np.int32))
     # sum_m gamma_tm [mu_m / var_m, -1 / (2 var_m)], (frames, 2 dim)
     slopes = mix_rows(gmm.parameters[1], *weights, len(features))
     extended = extend(features)  # z_t, (frames, dim + 1)

@@ -2,13 +2,34 @@
 
 import numpy as np
 
+from decoder.kernels import inlined, vectorised
+
 
 def log_likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """That of each cluster's frames under its own Gaussian, up to a constant for each frame."""
-    dim = len(floor)
-    count = np.maximum(moments[..., :1], 1e-10)
-    variance = moments[..., dim + 1 :] / count - (moments[..., 1 : dim + 1] / count) ** 2
-    return -0.5 * moments[..., 0] * np.log(np.maximum(variance, floor)).sum(axis=-1)
+    rows = np.ascontiguousarray(moments, float).reshape(-1, moments.shape[-1])
+    return _log_likelihoods(rows, floor).reshape(moments.shape[:-1])[()]
+
+
+@vectorised
+def _log_likelihoods(rows: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    likelihoods = np.empty(len(rows))
+    for i in range(len(rows)):
+        likelihoods[i] = cluster_likelihood(rows[i], floor)
+    return likelihoods
+
+
+@inlined
+def cluster_likelihood(moments: np.ndarray, floor: np.ndarray) -> float:
+    """`-count / 2 * sum_d log variance_d`, with one logarithm for every eight dimensions."""
+    dim, share, log_determinant = len(floor), 1 / max(moments[0], 1e-10), 0.0
+    for first in range(0, dim, 8):
+        product = 1.0
+        for d in range(np.uint64(first), np.uint64(min(first + 8, dim))):
+            mean = share * moments[np.uint64(1) + d]
+            product *= max(share * moments[np.uint64(1 + dim) + d] - mean * mean, floor[d])
+        log_determinant += np.log(product)
+    return -0.5 * moments[0] * log_determinant
 
 
 def agglomerate(moments: np.ndarray, floor: np.ndarray, until: int = 1) -> list[tuple[int, int]]:

@@ -7,8 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from asr.models.gmm.statistics import GaussianStats, add_rows
-from asr.models.hmm.clustering import agglomerate, log_likelihood
+from asr.models.hmm.clustering import agglomerate, cluster_likelihood
 from asr.models.hmm.hmms import LEAF, LEFT, NODE, NON_SPEECH, PHONE, POSITION, RIGHT, SPEECH_STATES, HmmSet
+from decoder.kernels import vectorised
 from decoder.phones import POSITIONS
 
 _STATE = 4  # the column that follows a context's own
@@ -38,23 +39,21 @@ def tie_states(phones: tuple[str, ...], stats: ContextStats, leaves: int, *, min
     floor = GaussianStats(stats.moments).variance_floor()
     questions, about_positions = _questions(stats, hmms.questions.shape[1], floor)
     asked = {LEFT: ~about_positions, POSITION: about_positions, RIGHT: ~about_positions}
-    nodes = hmms.nodes.tolist()
+    nodes, keys = hmms.nodes.tolist(), stats.keys.astype(np.int64)
     queue: list[tuple[float, int, int, int, np.ndarray]] = []
 
     def consider(node: int, rows: np.ndarray) -> None:
-        moments = stats.moments[rows]
-        total, best = moments.sum(axis=0), (0.0, 0, 0)
-        if total[0] < 2 * min_count:
-            return
-        for column, allowed in asked.items():
-            yes = questions[allowed] @ add_rows(moments, stats.keys[rows, column], questions.shape[1])
-            usable = np.flatnonzero((yes[:, 0] >= min_count) & (total[0] - yes[:, 0] >= min_count))
-            if len(usable):
-                split = log_likelihood(yes[usable], floor) + log_likelihood(total - yes[usable], floor)
-                gain = split.max() - log_likelihood(total, floor)
-                best = max(best, (gain, column, np.flatnonzero(allowed)[usable[split.argmax()]]))
-        if best[0] > 0:
-            heapq.heappush(queue, (-best[0], node, best[1], best[2], rows))
+        gain, question, column = max(
+            (
+                *_best_question(
+                    stats.moments, keys, rows, column, questions, allowed, floor, float(min_count)
+                ),
+                column,
+            )
+            for column, allowed in asked.items()
+        )
+        if gain > 0:
+            heapq.heappush(queue, (-gain, node, column, question, rows))
 
     root = hmms.roots[stats.keys[:, PHONE], stats.keys[:, _STATE]]
     for node in np.unique(root[stats.keys[:, PHONE] >= len(NON_SPEECH)]):
@@ -71,6 +70,46 @@ def tie_states(phones: tuple[str, ...], stats: ContextStats, leaves: int, *, min
     tree = np.array(nodes, NODE)
     tree["pdf"][tree["column"] == LEAF] = np.arange(size)
     return replace(hmms, nodes=tree, questions=questions, loop_probability=np.full(size, 0.75))
+
+
+@vectorised
+def _best_question(
+    moments: np.ndarray,
+    keys: np.ndarray,
+    rows: np.ndarray,
+    column: int,
+    questions: np.ndarray,
+    allowed: np.ndarray,
+    floor: np.ndarray,
+    min_count: float,
+) -> tuple[float, int]:
+    """The greatest gain in likelihood from parting these rows by a column, or 0, and its question."""
+    width = moments.shape[1]
+    by_value, total = np.zeros((questions.shape[1], width)), np.zeros(width)
+    for row in rows:
+        sums = by_value[keys[row, column]]
+        for d in range(width):
+            sums[d] += moments[row, d]
+            total[d] += moments[row, d]
+    best, chosen, whole = 0.0, 0, cluster_likelihood(total, floor)
+    yes, no = np.empty(width), np.empty(width)
+    for question in range(len(questions)):
+        count = 0.0
+        for value in range(len(by_value) if allowed[question] else 0):
+            count += questions[question, value] * by_value[value, 0]
+        if not (allowed[question] and min(count, total[0] - count) >= min_count):
+            continue
+        yes[:] = 0
+        for value in range(len(by_value)):
+            if questions[question, value] and by_value[value, 0] > 0:
+                for d in range(width):
+                    yes[d] += by_value[value, d]
+        for d in range(width):
+            no[d] = total[d] - yes[d]
+        gain = cluster_likelihood(yes, floor) + cluster_likelihood(no, floor) - whole
+        if gain > best:
+            best, chosen = gain, question
+    return best, chosen
 
 
 def _questions(stats: ContextStats, width: int, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

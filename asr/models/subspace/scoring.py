@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asr.models.gmm.scoring import log_sums, quick_exp, quick_log
+from asr.models.gmm.scoring import log_sums, quick_log
+from asr.models.gmm.simd import quick_exp
 from decoder.arrays import group_offsets, grouped_product, offsets_of
 from decoder.kernels import inlined, vectorised
 
