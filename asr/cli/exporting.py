@@ -29,13 +29,18 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into
 def data(
     corpus: options.CorpusPath,
     out: Out,
+    convert: Annotated[
+        bool, typer.Option("--convert", help="Copy the audio there as mono 16-bit WAV, which Kaldi reads.")
+    ] = False,
     allow_commands: options.AllowCommands = False,
     encoding: options.Encoding = None,
 ) -> None:
     """Write a Kaldi data directory: wav.scp, text, utt2spk, spk2utt and, if needed, segments."""
     from asr.corpus.kaldi_writer import write_kaldi
 
-    write_kaldi(asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding), out)
+    write_kaldi(
+        asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding), out, convert=convert
+    )
 
 
 @app.command()
@@ -121,7 +126,7 @@ def alignments(
 
 @app.command()
 def graph(out: Out, model: options.DefaultModel = None, quiet: options.Quiet = False) -> None:
-    """Write HCLG.fst, whose input labels are pdfs plus 1, with words.txt and pdfs.txt."""
+    """Write HCLG.fst, whose input labels are pdfs plus 1, with words.txt, pdfs.txt and trans.mdl."""
     from decoder import to_openfst
 
     recognizer = asr.Recognizer.load(model, workspace=start(None, quiet))
@@ -129,6 +134,7 @@ def graph(out: Out, model: options.DefaultModel = None, quiet: options.Quiet = F
         draft.write_bytes(to_openfst(recognizer.graph))
     write_text(out / "words.txt", _symbol_table(recognizer.graph.words[1:]))
     write_text(out / "pdfs.txt", _pdf_table(recognizer.system.hmms))
+    write_text(out / "trans.mdl", _transition_model(recognizer.system.hmms.size))
 
 
 def _count_frames(utterance: asr.Utterance, features: "FeatureOptions") -> int:
@@ -153,6 +159,28 @@ def _write_table(stem: Path, entries: Iterable[tuple[str, np.ndarray]]) -> None:
 
 def _symbol_table(symbols: Iterable[str]) -> str:
     return "".join(f"{symbol} {i}\n" for i, symbol in enumerate(["<eps>", *symbols]))
+
+
+def _transition_model(pdfs: int) -> str:
+    """A transition model in Kaldi's text form, in which transition id i + 1 belongs to pdf i.
+
+    Kaldi numbers the transitions of each (phone, state, pdf) in turn, from 1. So there is one phone, whose
+    one state has one transition and may take any pdf. The real HMMs and their costs are in the graph.
+    """
+    lines = [
+        "<TransitionModel>",
+        "<Topology> <TopologyEntry> <ForPhones> 1 </ForPhones>",
+        "<State> 0 <PdfClass> 0 <Transition> 1 1 </State>",
+        "<State> 1 </State>",
+        "</TopologyEntry> </Topology>",
+        f"<Triples> {pdfs}",
+        *(f"1 0 {pdf}" for pdf in range(pdfs)),
+        "</Triples>",
+        f"<LogProbs> [ {'0 ' * (pdfs + 1)}]",
+        "</LogProbs>",
+        "</TransitionModel>",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def _pdf_table(hmms: "HmmSet") -> str:

@@ -1,8 +1,10 @@
-"""Kaldi data directories: `wav.scp`, and optionally `text`, `utt2spk` and `segments`."""
+"""Kaldi data directories: `wav.scp`, with any of `text`, `utt2spk`, `segments`, `reco2file_and_channel`."""
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -46,11 +48,22 @@ def read_kaldi(
     # Kaldi's own paths start from the recipe's folder, which is the current one or holds `data/NAME`.
     home = (folder / "wav.scp").resolve().parent
     utterances = each("wav.scp", partial(_recording, [home, Path.cwd(), *home.parents[:2]], allow_commands))
+    if (folder / "reco2file_and_channel").exists():
+        utterances = _on_channels(utterances, each("reco2file_and_channel", _side))
     if (folder / "segments").exists():
         utterances = each("segments", partial(_segment, utterances))
     texts, speakers = labels("text", lambda entry, _: entry.value), labels("utt2spk", _speaker)
     for name, utterance in utterances.items():
         yield replace(utterance, text=texts.get(name), speaker=speakers.get(name, utterance.speaker))
+
+
+def refuse_features(path: Path) -> None:
+    """For a path that has given no audio: say so if it is a `feats.scp`, or a data directory with one."""
+    if path.name == "feats.scp" or (path / "feats.scp").exists():
+        raise InputError(
+            f"{path} lists only features, which are not read: a model computes its own from the audio. "
+            "Give a data directory that has a wav.scp."
+        )
 
 
 def _recording(folders: list[Path], allow_commands: bool, entry: Entry, where: str) -> Utterance:
@@ -69,6 +82,43 @@ def _recording(folders: list[Path], allow_commands: bool, entry: Entry, where: s
     return Utterance(name, name, Command(source.removesuffix("|").strip()), origin=Origin(name))
 
 
+def _side(entry: Entry, where: str) -> str:
+    fields = entry.value.upper().split()
+    if len(fields) != 2 or not re.fullmatch("[A-Z]|[0-9]{1,3}", fields[1]):
+        raise InputError(
+            f"{where}: {entry.value!r} is no file and channel. Write `recording-id file A`, or B."
+        )
+    return fields[1]
+
+
+def _on_channels(recordings: dict[str, Utterance], sides: dict[str, str]) -> dict[str, Utterance]:
+    """Give each recording the channel of its side, unless `wav.scp` has already singled that out.
+
+    Sides are letters from A, or numbers from 1 or, if there is a 0 among them, from 0.
+    """
+    sides_of, first = defaultdict(set), min([1, *(int(side) for side in sides.values() if side.isdecimal())])
+    for name in sides.keys() & recordings.keys():
+        sides_of[recordings[name].audio].add(sides[name])
+    several = {audio for audio, named in sides_of.items() if _has_channels(audio, likely=len(named) > 1)}
+    channels = {
+        name: int(side) - first if side.isdecimal() else ord(side) - ord("A") for name, side in sides.items()
+    }
+    return {
+        name: replace(recording, channel=channels.get(name)) if recording.audio in several else recording
+        for name, recording in recordings.items()
+    }
+
+
+def _has_channels(audio: Path | Command, likely: bool) -> bool:
+    """Whether it has more than one. No command runs while a corpus is loaded, so for those it is a guess."""
+    from frontend import AudioError, channel_count  # here, so that scoring loads no audio library
+
+    with suppress(AudioError):
+        if isinstance(audio, Path) and audio.is_file():
+            return channel_count(audio) > 1
+    return likely
+
+
 def _segment(recordings: dict[str, Utterance], entry: Entry, where: str) -> Utterance:
     fields = entry.value.split()
     if len(fields) not in (3, 4):
@@ -83,7 +133,7 @@ def _segment(recordings: dict[str, Utterance], entry: Entry, where: str) -> Utte
     start = parse_seconds(fields[1], where)
     end = None if re.fullmatch(r"-1(\.0*)?", fields[2]) else parse_seconds(fields[2], where)
     check_span(start, end, where)
-    channel = parse_channel(fields[3], where) if fields[3:] else None
+    channel = parse_channel(fields[3], where) if fields[3:] else recording.channel
     return replace(recording, id=entry.id, start=start, end=end, channel=channel)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from asr.corpus.corpus import Corpus, Utterance
 from asr.corpus.fields import AUDIO_SUFFIXES, Faults, as_id
 from asr.corpus.folder import find_recordings, read_folder
-from asr.corpus.kaldi import read_kaldi
+from asr.corpus.kaldi import read_kaldi, refuse_features
 from asr.corpus.manifest import read_manifest
 from asr.corpus.transcripts import ANNOTATION_SUFFIXES, TranscriptReader, recording_name
 from asr.runtime.errors import InputError
@@ -61,7 +61,8 @@ def read_utterances(
     elif path.is_dir():
         utterances = list(read_folder(path, reader))
         _warn_of_unread_manifest(path, utterances)
-    elif path.name == "wav.scp":
+    elif path.name in ("wav.scp", "feats.scp"):
+        refuse_features(path)
         raise InputError(f"{path} is only a part of a corpus. Give the folder that holds it.")
     elif path.suffix.lower() in AUDIO_SUFFIXES:
         utterances = _read_recording(path, reader)
@@ -70,6 +71,7 @@ def read_utterances(
     else:
         utterances = list(read_manifest(path, encoding, faults))
     if not (utterances or faults):
+        refuse_features(path)
         raise InputError(f"{path} holds no utterances. {_FORMS}")
     _report_tiers(path, utterances, tiers)
     return utterances

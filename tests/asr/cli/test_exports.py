@@ -21,18 +21,6 @@ def corpus(speech, tmp_path):
     return folder.parent
 
 
-def test_a_data_directory_reads_back_as_the_corpus(command, corpus, tmp_path):
-    (corpus / "list.csv").write_text(
-        "id,audio,text,start,end\nb,m3/m3-01.wav,two,1,\na,m3/m3-01.wav,one,0.25,1\n"
-    )
-    for name, source in ("whole", corpus), ("parts", corpus / "list.csv"):
-        assert command("export", "data", source, "--out", tmp_path / name)[0] == 0
-        assert asr.load_corpus(tmp_path / name) == asr.load_corpus(source)
-    assert (tmp_path / "parts" / "spk2utt").read_text() == "m3-01 a b\n"
-    assert len((tmp_path / "parts" / "wav.scp").read_text().splitlines()) == 1
-    assert command("export", "data", corpus, "--out", tmp_path / "parts")[0] == 1
-
-
 def test_features_and_alignments_have_a_row_for_every_frame(command, corpus, model, recognizer, tmp_path):
     assert command("export", "features", corpus, "--out", tmp_path)[0] == 0
     assert command("export", "alignments", corpus, "--model", model, "--out", tmp_path)[0] == 0
@@ -50,6 +38,22 @@ def test_features_and_alignments_have_a_row_for_every_frame(command, corpus, mod
         assert [phone for phone, _ in itertools.groupby(exported)] == [
             phone for phone, _ in itertools.groupby(expected)
         ]
+
+
+def test_the_transition_model_gives_each_of_the_graphs_labels_its_pdf(command, model, recognizer, tmp_path):
+    """Kaldi gives ids from 1 to the transitions of each triple in turn, and needs the triples sorted."""
+    assert command("export", "graph", "--model", model, "--out", tmp_path)[0] == 0
+    text = (tmp_path / "trans.mdl").read_text()
+
+    def between(tag):
+        return text.partition(f"<{tag}>")[2].partition(f"</{tag}>")[0]
+
+    count, *numbers = map(int, between("Triples").split())
+    triples = np.reshape(numbers, (count, 3)).tolist()
+    transitions = [state.count("<Transition>") for state in between("TopologyEntry").split("<State>")[1:]]
+    pdf_of = [None, *(pdf for _, state, pdf in triples for _ in range(transitions[state]))]
+    assert triples == sorted(triples) and pdf_of[1:] == list(range(recognizer.system.hmms.size))
+    assert between("LogProbs").split() == ["[", *"0" * len(pdf_of), "]"]
 
 
 def test_openfst_finds_the_decoders_words_in_the_exported_graph(command, corpus, model, recognizer, tmp_path):

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+import soundfile
 
 from asr.corpus import Utterance, load_corpus
 from asr.runtime.errors import InputError
@@ -45,6 +47,36 @@ def test_a_command_needs_the_flag_and_never_runs_at_load_time(write, tmp_path):
     assert not (root / "ran").exists()
 
 
+@pytest.mark.parametrize(("left", "right"), ["AB", "ab", "12", "01"])
+def test_sides_pick_channels_unless_the_audio_is_one_side_already(write, left, right):
+    sources = {
+        "stereo": "stereo.wav",
+        "mono": "mono.wav",
+        "picked": "sph2pipe -c 2 x.sph |",
+        "both": "cat x |",
+    }
+    root = write(
+        {
+            "wav.scp": "".join(f"{name} {source}\n" for name, source in sources.items()) + "both-a cat x |",
+            "reco2file_and_channel": "".join(f"{name} x {right}\n" for name in sources) + f"both-a x {left}",
+        }
+    )
+    for name, channels in ("mono", 1), ("stereo", 2):
+        soundfile.write(root / f"{name}.wav", np.zeros((9, channels)), 8000)
+    channels = {u.id: u.channel for u in load_corpus(root, allow_commands=True)}
+    assert channels == {"stereo": 1, "mono": None, "picked": None, "both": 1, "both-a": 0}
+    write({"segments": "u1 stereo 0 1\nu2 stereo 0 1 0"})
+    assert [u.channel for u in load_corpus(root, allow_commands=True)] == [1, 0]
+
+
+def test_features_without_audio_are_refused_with_the_cause(write):
+    root = write({"feats.scp": "u1 raw.ark:3", "text": "u1 a", "utt2spk": "u1 ann"})
+    for path in root, root / "feats.scp":
+        with pytest.raises(InputError, match=r"only features.*wav\.scp"):
+            load_corpus(path)
+    assert len(load_corpus(write({"a.wav": "", "a.txt": "a"}))) == 1
+
+
 def test_a_transcript_with_no_audio_is_reported(write, caplog):
     assert load_corpus(write({"wav.scp": "a a.wav", "text": "a one\nb two"})).transcripts() == {"a": "one"}
     assert "no audio are left out: 1, such as 'b'" in caplog.text
@@ -61,6 +93,8 @@ def test_a_transcript_with_no_audio_is_reported(write, caplog):
         ("segments", "u1 r1 0 nan", "line 1.*'nan' is not a time"),
         ("segments", "u1 r1 2 1", "line 1.*before its start"),
         ("segments", "u1 r1 0 1 left", "line 1.*'left' is not a channel"),
+        ("reco2file_and_channel", "r1 call", "line 1.*no file and channel"),
+        ("reco2file_and_channel", "r1 call left", "line 1.*no file and channel"),
         ("utt2spk", "u1 ann\nu2", "line 2.*no speaker"),
     ],
 )
