@@ -8,8 +8,8 @@ from frontend._frames import FULL_SCALE
 
 _CANCELLED = 0.5  # the share that is left of the power that unrelated channels would add up to
 _FRAME = 0.05  # seconds
-_DOMINANT = 10.0  # a channel has a frame to itself with this many times the power of any other
-_ALONE_SHARE, _ALONE_FRAMES = 0.3, 6  # of a channel's energy, and at least this many, make it a source
+_DOMINANT = 8.0  # a channel has a frame to itself with this many times the power of any other
+_ALONE_SHARE, _ALONE_FRAMES = 0.15, 6  # of a channel's energy, and at least this many, make it a source
 _FAINT = 0.003  # a channel with less than this share of the loudest one's energy is only noise
 
 _QUIET = 10 ** (-54 / 20)  # of full scale
@@ -47,14 +47,13 @@ def mix_down(blocks: Iterable[np.ndarray], rate: int, problems: list[str]) -> It
 
 def _count_sources(energy: np.ndarray) -> int:
     """From (channels, frames), the channels that have much of their sound to themselves."""
-    alone = energy > _DOMINANT * np.sort(energy, axis=0)[-2]
-    total = energy.sum(axis=1)
-    sources = (
-        (alone.sum(axis=1) >= _ALONE_FRAMES)
-        & ((energy * alone).sum(axis=1) > _ALONE_SHARE * total)
-        & (total > _FAINT * total.max())
-    )
-    return int(sources.sum())
+    total = energy.sum(axis=1, keepdims=True)
+    audible = total[:, 0] > _FAINT * total.max()
+    if audible.sum() < 2:
+        return int(audible.sum())
+    share = energy[audible] / total[audible]  # so that the channels' gains do not matter
+    alone = share > _DOMINANT * np.sort(share, axis=0)[-2]
+    return int(((alone.sum(axis=1) >= _ALONE_FRAMES) & ((share * alone).sum(axis=1) > _ALONE_SHARE)).sum())
 
 
 def check_level(blocks: Iterable[np.ndarray], rate: int, problems: list[str]) -> Iterator[np.ndarray]:

@@ -115,6 +115,8 @@ def test_a_speaker_on_each_channel_is_pointed_out(sound, caplog):
     read_audio(call)
     (message,) = caplog.messages
     assert "a speaker on each" in message and "--channel" in message
+    read_audio(encode(np.stack([sound, 0.1 * np.roll(sound, 6000)], axis=1)))  # at once, and one much softer
+    assert caplog.messages == [message, message]
 
 
 @pytest.mark.parametrize("subtype", ["PCM_16", "FLOAT"])
