@@ -8,8 +8,8 @@ from ._writing import LENGTH_MARK, UNIT, is_unspaced
 
 # These part words even with no space around them, and are never a part of a word's spelling.
 _GAP = re.compile(
-    r"""(?i:</?s>) | -{2,} | \.{2,} | \u200b
-    | (?<=[a-z]{2})\.(?=[A-Z][a-z]) | (?<=[A-Z])\.(?=[A-Z][a-z]{2})  # door.He and J.Smith""",
+    r"""(?i:</?s>) | -{2,} | \.{2,} | \u200b | (?<=[^\W\d])−
+    | (?<=[a-z]{2})\.(?=[A-Z][a-z]) | (?<=[A-Za-z])\.(?=[A-Z][a-z]{2})  # door.He and Mr.Smith""",
     re.VERBOSE,
 )
 # These part words too, unless a vocabulary spells a word with one. Commas and colons in numbers do not.

@@ -81,7 +81,8 @@ def _encoding(head: bytes, requested: str | None) -> str:
         return requested
     # Unmarked UTF-16 shows itself by the zero half of every space, line end and Latin letter.
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 4 * min(even, odd) + len(head) // 50:
+    stray = even + odd == 1 and b" " in head  # a lone NUL in a short text
+    if not stray and max(even, odd) > 4 * min(even, odd) + len(head) // 50:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
 

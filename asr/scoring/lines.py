@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from asr.corpus.markup import spoken_text
+from asr.corpus.markup import file_text, spoken_text
 from asr.runtime.errors import InputError
 from asr.scoring.sources import Source
 from lm import is_unspaced
@@ -98,7 +98,7 @@ def pair_lines(references: Source, hypotheses: Source) -> tuple[dict[str, str], 
                 name: spoken_text([b]) for name, _, b in rows
             }
     if min(map(len, filled)) <= 1:  # `asr transcribe` prints a whole recording as one line
-        return {"all": spoken_text(filled[0])}, {"all": spoken_text(filled[1])}
+        return {"all": file_text(filled[0], "")}, {"all": file_text(filled[1], "")}
     raise InputError(
         f"{references.path} has {len(filled[0])} lines without ids, and {hypotheses.path} has "
         f"{len(filled[1])}. Give both a line for each utterance, or put either all on one line. If the "

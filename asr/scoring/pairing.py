@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asr.corpus.fields import AUDIO_SUFFIXES, as_id
-from asr.corpus.markup import spoken_text
+from asr.corpus.markup import file_text
 from asr.corpus.transcripts import recording_name
 from asr.runtime.errors import InputError
 from asr.scoring.lines import first_words, look_like_ids, pair_lines, share_words_as_ids
@@ -85,7 +85,7 @@ def _passages(source: Source, other: Source) -> Sequence[Passage]:
             f"{min(names)!r}. Begin each line with its id, or give a folder with a file for each."
         )
     name = names.pop() if len(names) == 1 else name
-    return [Passage(name, spoken_text(source.lines), name)]
+    return [Passage(name, file_text(source.lines, ""), name)]
 
 
 def _renamed(hypotheses: Sequence[Passage], references: Sequence[Passage]) -> list[Passage]:

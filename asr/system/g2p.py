@@ -61,12 +61,8 @@ def dictionary_of(words: set[str], dictionary: Dictionary, *, typed: Iterable[st
     A short word that `typed` has in capitals among small letters, such as WHO, may also be spelled out.
     """
     lexicon, typed = dictionary.lexicon, list(typed)
-    known = {word: lexicon[word] for word in words if word in lexicon}
     capitals = set() if all(text == text.upper() for text in typed) else capitalised(typed)
-    for word in known:
-        if word.lower() in capitals and (chance := chance_of_initials(word, True)):
-            phones = spelled_out(word, lexicon)
-            known[word] += (Pronunciation(phones, chance),) if phones else ()
+    known = {word: _listed_variants(word, lexicon, capitals) for word in words if word in lexicon}
     guessed = guess(words, dictionary, typed=typed)
     return replace(dictionary, lexicon=Lexicon(known, letters=lexicon.vocabulary.letters) | guessed)
 
@@ -88,10 +84,14 @@ def _from_parts(words: set[str], dictionary: Dictionary, capitals: set[str], var
     """Each part of a word such as `NHS-funded` is looked up, spelled out, or left to the G2P model."""
     lexicon = dictionary.lexicon
     joints = "".join(set("-/_") - set(lexicon.letters))
-    parts = {word: re.findall(f"[^{re.escape(joints)}\\s]+", word) for word in words}
+    conjunction = " and " if lexicon.vocabulary.find("and") else "&"
+    parts = {
+        word: re.findall(f"[^{re.escape(joints)}\\s]+", word.replace("&", conjunction)) for word in words
+    }
     wanted = {part for word in words for part in parts[word]}
     alphabet = set("".join(lexicon).lower())
-    known = {part: lexicon[word] for part in wanted if (word := _listed(part, lexicon, alphabet))}
+    listed = {part: word for part in wanted if (word := _listed(part, lexicon, alphabet))}
+    known = {part: _listed_variants(word, lexicon, capitals) for part, word in listed.items()}
     if unlisted := wanted - known.keys():
         ranked = g2p_model(dictionary).pronounce(unlisted, variants=variants or _VARIANTS)
         known |= {part: _with_initials(part, ranked.get(part, ()), lexicon, capitals) for part in unlisted}
@@ -113,6 +113,13 @@ def _listed(word: str, lexicon: Lexicon, alphabet: set[str]) -> str | None:
     """The lexicon's form of a word, if need be without foreign accents: `naïve` is said as `naive`."""
     plain = "".join(c if c in alphabet else _ACCENTS.sub("", unicodedata.normalize("NFD", c)) for c in word)
     return lexicon.vocabulary.find(word) or lexicon.vocabulary.find(plain)
+
+
+def _listed_variants(word: str, lexicon: Lexicon, capitals: set[str]) -> tuple[Pronunciation, ...]:
+    """The lexicon's pronunciations, and the word spelled out if it was typed as initials are."""
+    chance = chance_of_initials(word, True) if word.lower() in capitals else 0
+    phones = spelled_out(word, lexicon) if chance else ()
+    return (*lexicon[word], Pronunciation(phones, chance)) if phones else lexicon[word]
 
 
 def _with_initials(

@@ -9,7 +9,8 @@ _LONGEST = 6  # letters, of a word that may be initials although it has no dots
 _CAPITALS = re.compile(r"(?<![^\W\d_])[A-Z]{2,}(?=s?(?![^\W\d_]))")
 _DOTTED = re.compile(r"([^\W\d_]\.)+[^\W\d_]\.?")
 _NO_VOWEL = re.compile("[b-df-hj-np-tv-xz]{2,}")
-_INTERJECTION = re.compile(r"[hm]+|p?s+[ht]+|.*(.)\1\1.*|[bg]r+|zz")  # hmm, shh, brr
+# These are read although they have no vowel: hmm, shh and brr, Czech's vlk and Welsh's cwm.
+_SYLLABIC = re.compile(r"[hm]+|p?s+[ht]+|.*(.)\1\1.*|[bg]r+|zz|.+[lrw].+")
 _SYLLABLES = re.compile("[^aeiou]?([aeiouy]{1,2}[^aeiou])+[aeiouy]?|[^aeiou][hlr][aeiouy].")  # NASA, CRAY
 
 
@@ -29,7 +30,7 @@ def chance_of_initials(word: str, in_capitals: bool) -> float:
         return 1.0
     if not stem.isalpha() or len(stem) > _LONGEST:
         return 0.0
-    if _NO_VOWEL.fullmatch(stem) and not _INTERJECTION.fullmatch(stem):
+    if _NO_VOWEL.fullmatch(stem) and (in_capitals or not _SYLLABIC.fullmatch(stem)):
         return 0.9
     if not in_capitals:
         return 0.0

@@ -54,9 +54,10 @@ def test_a_code_page_is_named_and_never_guessed(path):
         (gzip.compress(TEXT.encode())[:-12], "cut short"),
         (lzma.compress(TEXT.encode())[:-30], "cut short"),
         (b"RIFF$\0\0\0WAVEfmt \x10\0\0\0", "binary data"),
+        (b"one line.\0\n\n", "binary data"),
         (TEXT.encode("utf-16")[:-1], "not valid utf-16"),
     ],
-    ids=["gzip", "xz", "wav", "utf-16"],
+    ids=["gzip", "xz", "wav", "nul", "utf-16"],
 )
 def test_damaged_files(path, content, message):
     path.write_bytes(content)

@@ -68,7 +68,7 @@ def test_sentences_come_from_every_file(tmp_path):
         ("İyi I\u0307ZMİR i\u0307p Işık IRMAK", "", "iyi izmir ip ışık irmak"),
         ("IRMAK İP", "ı", "ırmak ip"),
         ("\u2067שלום\u2069, \u061cكتاب\u202e \u200f می\u200cروم\u200c", "", "שלום كتاب می\u200cروم"),
-        ("Stop.Then J.Smith－no example.org U.S.A.", "", "stop then j smith no example.org u.s.a"),
+        ("Stop.Then J.Smith－no−way example.org U.S.A.", "", "stop then j smith no way example.org u.s.a"),
         ("约翰·史用ｉＰｈｏｎｅ打[笑]30%。col·legi", "", "约 翰 史 用 iphone 打 [笑] 30% col·legi"),
         ("東京でコーヒーをちょっと、ｶﾞｽ", "", "東 京 で コー ヒー を ちょ っ と ガ ス"),
         ("ไปเที่ยวน้ำตก", "", "ไป เที่ ย ว น้ำ ต ก"),

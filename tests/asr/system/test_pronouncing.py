@@ -12,7 +12,7 @@ from asr.system.g2p import dictionary_of, guess
 from asr.training.data import lexicon_for
 
 ENTRIES = """a AH;a EY;a's EY Z;b B IY;b's B IY Z;d D IY;l EH L;s EH S;o OW;ad AE D;lab L AE B
-bad B AE D;sad S AE D
+and AE N D;bad B AE D;sad S AE D
 dab D AE B;lad L AE D;slab S L AE B;lob L AA B;sob S AA B;odd AA D;bob B AA B;loss L AA S;salad S AE L AE D"""
 
 
@@ -37,6 +37,8 @@ def variants(lexicon, word):
         ("DBs", "D IY B IY Z"),
         ("SDB's", "EH S D IY B IY Z"),
         ("DSL-lab", "D IY EH S EH L L AE B"),
+        ("D&B", "D IY AE N D B IY"),
+        ("bld", "B L D"),
         ("Lod", "L AA D"),
         ("SLOB", "S L AA B"),
         ("Łód", "L AA D"),
