@@ -57,7 +57,7 @@ def aaplr(options: PaperOptions) -> None:
 
     on_task = each(adapt_to_task, study, baseline, Replicates(shares(study.scored["dev"], len(SEEDS))))
     row = study.decode("MAP to the task", on_task, (41.6,), over=unadapted, claim="Task adaptation helps")
-    note = f"MAP adapts to {TASK_UTTERANCES} utterances of dev, by other speakers than the replicate decodes."
+    note = f"MAP adapts to up to {TASK_UTTERANCES} utterances of dev, by speakers that it does not decode."
     study.table("Before speaker adaptation", lines_of(unadapted, row), note)
 
     amounts = amounts_for(experiment.data[study.tests[0]])

@@ -111,11 +111,18 @@ def try_adapting(
 def _adapt_and_decode(
     recognizer: asr.Recognizer, pairs: Iterable[tuple[asr.Dataset, asr.Dataset]], options: Mapping[str, Any]
 ) -> Iterator[asr.Decoded]:
+    attempts = failures = 0
     for adaptation, test in pairs:
         if len(test):
             adapted = try_adapting(recognizer, adaptation, options)
+            attempts, failures = attempts + 1, failures + (adapted is recognizer)
             yield from adapted.lattices(test)
             recognizer = replace(adapted, system=recognizer.system)  # keeps the loaded graph
+    if 2 * failures > attempts:
+        raise asr.InputError(
+            f"Adaptation failed {failures} times of {attempts}, so the row would not measure it. "
+            "See the warnings above. Each speaker needs several utterances."
+        )
 
 
 @contextmanager

@@ -78,8 +78,13 @@ def claims_grid(results: Json) -> str:
 
 
 def _systems_grid(results: Json) -> str:
-    """A line for each system and split, with the first comparison that was made of it."""
-    gains = {(gain["system"], gain["split"]): gain for gain in reversed(results["gains"])}
+    """A line for each system and split, with its first comparison to an earlier system."""
+    place = {system["name"]: i for i, system in enumerate(results["systems"])}
+    gains = {
+        (gain["system"], gain["split"]): gain
+        for gain in reversed(results["gains"])
+        if place[gain["baseline"]] < place[gain["system"]]
+    }
     lines = []
     for system in results["systems"]:
         for split, result in system["splits"].items():

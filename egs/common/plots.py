@@ -68,7 +68,8 @@ def plot_gains(path: Path, papers: Sequence[tuple[str, Sequence[Mapping[str, Any
             ("gain", "C0o", "here, with its 95% interval"),
             ("paper_gain", "C1x", "claimed"),
         ):
-            gains = [math.nan if claim[key] is None else claim[key] for claim in claims]
+            # A loss beyond the axis is drawn at its end.
+            gains = [math.nan if claim[key] is None else max(claim[key], -95) for claim in claims]
             axes.plot(gains, range(len(claims)), style, markersize=5, label=label)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xscale("symlog", linthresh=5, linscale=2)  # most claims are small, and a few are large

@@ -6,11 +6,15 @@ import asr
 from egs import aaplr, dllt_dsat, dmt
 from egs.common.command import run
 from egs.common.overview import overview
+from egs.common.replicates import Replicates
+
+ONE_SEED = Replicates((0, 0, 0))  # the cache then trains each system once
 
 
 def test_dllt_and_dsat(rerun, monkeypatch, tiny, tmp_path):
     monkeypatch.setattr(dllt_dsat, "ITERATIONS", dict.fromkeys(dllt_dsat.ITERATIONS, 1))
     monkeypatch.setitem(dllt_dsat.train_baseline.keywords, "deltas", 0)
+    monkeypatch.setattr(dllt_dsat, "SEEDS", ONE_SEED)
     results = rerun(dllt_dsat.dllt_dsat, "--test", tiny / "test" / "m3", "--test", tiny / "test" / "f3")
     assert results["titles"] == ["Table I", "Table II", "Table III", "Section IV-B", "Table IV"]
     dsat = [gain for gain in results["gains"] if gain["claim"] == "DSAT beats ML-SAT"]
@@ -24,6 +28,7 @@ def test_dllt_and_dsat(rerun, monkeypatch, tiny, tmp_path):
 
 def test_dmt(rerun, monkeypatch, tmp_path):
     monkeypatch.setattr(dmt, "ITERATIONS", 2)
+    monkeypatch.setattr(dmt, "SEEDS", ONE_SEED)
     monkeypatch.setattr(dmt, "LAST_ITERATIONS", 1)
     results = rerun(dmt.dmt)
     assert results["titles"][:3] == ["Table 1", "Table 2", "Table 3"]

@@ -6,11 +6,15 @@ import pytest
 
 import asr
 from egs import phone_cat, slda
+from egs.common.replicates import Replicates
+
+ONE_SEED = Replicates((0, 0, 0))  # the cache then trains each system once
 
 
 def test_slda(rerun, monkeypatch, tiny, tmp_path):
     pytest.importorskip("torch")
     monkeypatch.setattr(slda, "ITERATIONS", dict.fromkeys(slda.ITERATIONS, 1))
+    monkeypatch.setattr(slda, "SEEDS", ONE_SEED)
     monkeypatch.setattr(slda, "SNRS", (20, 22, 24, 26, 28, 30))
     settings = (0, 0), (0.3, 0), (1.0, 0), (1.0, -0.1), (1.0, 0.1)
     monkeypatch.setattr(
@@ -33,6 +37,7 @@ def test_phone_cat(rerun, monkeypatch):
     table = phone_cat.TABLE_4_1
     lines = {label: table.lines[label] for label in ("B1", "C1", "D1", "E1", "M", "S1", "S2")}
     monkeypatch.setattr(phone_cat, "TABLE_4_1", table._replace(lines=lines))
+    monkeypatch.setattr(phone_cat, "SEEDS", ONE_SEED)
     monkeypatch.setattr(phone_cat, "FEW_UTTERANCES", (1,))
     monkeypatch.setattr(phone_cat, "TRIPHONES", [("SIL", "s", "SIL")])
     for name in ("train_phone_cat", "train_sgmm"):
