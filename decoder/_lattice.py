@@ -1,7 +1,7 @@
 """Word lattices, and the paths through them."""
 
 import heapq
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -107,36 +107,6 @@ class Lattice:
             for a in range(leaving[-negated_node], leaving[1 - negated_node]):
                 heapq.heappush(queue, (total + detour[a], -int(self.target[a]), (*arcs, a)))
         return paths
-
-    def find(self, words: Sequence[int]) -> np.ndarray | None:
-        """The arcs of the path with these word numbers, if there is one."""
-        leaving = group_offsets(self.source, len(self.frame))
-        paths: dict[int, tuple[int, ...]] = {0: ()}
-        for word in words:
-            paths = {
-                self.target[a]: (*path, a)
-                for node, path in paths.items()
-                for a in leaving[node] + np.flatnonzero(self.word[leaving[node] : leaving[node + 1]] == word)
-            }
-        path = paths.get(len(self.frame) - 1)
-        return None if path is None else np.array(path)
-
-    def with_path(
-        self, words: Sequence[int], segments: Segments, graph_cost: float, acoustic_cost: np.ndarray
-    ) -> "Lattice":
-        """Add a path of its own from start to end, with a segment for each word."""
-        inner = len(self.frame) + np.arange(len(words) - 1)
-        return Lattice.build(
-            self.symbols,
-            frame=np.append(self.frame, segments.start[1:]),
-            source=np.concatenate([self.source, [0], inner]),
-            target=np.concatenate([self.target, inner, [len(self.frame) - 1]]),
-            word=np.append(self.word, words),
-            graph_cost=np.append(self.graph_cost, np.full(len(words), graph_cost / len(words))),
-            segment=np.append(self.segment, len(self.acoustic_cost) + np.arange(len(words))),
-            acoustic_cost=np.append(self.acoustic_cost, acoustic_cost),
-            segments=self.segments + segments,
-        )
 
     def posteriors(self, lm_weight: float, penalty: float = 0.0) -> np.ndarray:
         """The probability that the spoken path takes each arc."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from asr.features.dataset import Item
 from asr.models.acoustic import Scorer
 from asr.training.alignment import Alignment
 from decoder import Lattice
+from decoder.merging import with_reference
 from decoder.segments import Segments
 from lm import NgramModel
 
@@ -26,7 +28,7 @@ def examples_of(
 
 
 class References:
-    """Finds or adds the references in lattices that have these words and this language model."""
+    """Merges the references into lattices that have these words and this language model."""
 
     def __init__(self, words: Sequence[str], language_model: NgramModel, scorer: Scorer) -> None:
         self._number = {word: i for i, word in enumerate(words)}
@@ -41,7 +43,7 @@ class References:
     ) -> dict[str, TrainingLattice]:
         """For the utterances of an aligned shard that have a lattice, words and an alignment.
 
-        A reference that the search lost becomes a path of its own, in which an unknown word is word 0.
+        A word that the lattices' graph lacks becomes word 0.
         """
         by_id = {
             item.id: self._training_lattice(lattices[item.id], words_of(item), part, features, index)
@@ -56,13 +58,17 @@ class References:
         span = slice(*part.data.offsets[index : index + 2])
         if not (words and part.pdf[span.start] >= 0):
             return None
+        starts = np.flatnonzero(np.diff(part.starts_word[span].astype(np.int8), prepend=0) > 0)
+        edges = np.concatenate([[0], starts[1:], [span.stop - span.start]])  # of the words, with their pauses
+
+        def graph_cost(some: slice) -> float:
+            """The language model's, and these words' share by time of the transitions and pronunciations."""
+            language = -math.log(10) * self._language_model.perplexity([words[some]]).log10_probability
+            return language + part.graph_cost[index] * (edges[some.stop] - edges[some.start]) / edges[-1]
+
         numbers = [self._number.get(word, 0) for word in words]
-        if (path := lattice.find(numbers)) is None:
-            starts = np.flatnonzero(np.diff(part.starts_word[span].astype(np.int8), prepend=0) > 0)
-            segments = Segments.of(part.pdf[span], np.append(0, starts[1:]))
-            cells = segments.cells()
-            acoustic = -cells.gather(self._scorer.score_cells(features[span], cells.frame, cells.pdf))
-            language = -math.log(10) * self._language_model.perplexity([words]).log10_probability
-            lattice = lattice.with_path(numbers, segments, part.graph_cost[index] + language, acoustic)
-            path = lattice.find(numbers)
-        return None if path is None else TrainingLattice(lattice, path)
+        aligned, score = (
+            Segments.of(part.pdf[span], edges[:-1]),
+            partial(self._scorer.score_cells, features[span]),
+        )
+        return TrainingLattice(*with_reference(lattice, numbers, aligned, graph_cost, score))

@@ -6,7 +6,6 @@ from scipy import special
 
 from asr.discriminative.criteria import Criterion, TrainingLattice
 from asr.recognition.rescoring import frame_weights
-from decoder.segments import Segments
 from tests.decoder import toy
 
 FRAMES = 14
@@ -96,17 +95,3 @@ def test_weights_are_sums_over_paths_and_the_gradient(training_lattice, criterio
         - computed(training_lattice, criterion, scores - step)[0]
     )
     assert rise == pytest.approx(2 * criterion.acoustic_scale * (weights * step).sum(), rel=0.02)
-
-
-def test_a_missing_reference_is_added_as_a_path(training_lattice):
-    lattice, words, pdfs = training_lattice.lattice, [5, 5, 5], np.repeat([18, 21, 6, 9, 12, 15, 0], 2)
-    assert lattice.find(words) is None
-    assert (
-        lattice.find(lattice.word[training_lattice.reference]).tolist() == training_lattice.reference.tolist()
-    )
-    larger = lattice.with_path(words, Segments.of(pdfs, np.array([0, 4, 8])), 6.0, np.array([1.0, 2, 3]))
-    path = larger.find(words)
-    assert len(toy.paths(larger)) == len(toy.paths(lattice)) + 1
-    assert pdfs_of(larger, path).tolist() == pdfs.tolist() and larger.costs(2.0)[path].sum() == pytest.approx(
-        9
-    )
