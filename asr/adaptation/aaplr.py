@@ -5,6 +5,8 @@ its matrix is a difference that need not be positive definite. So the competitor
 Divided by 1 - c, the gradient is then that of MAPLR's log posterior, plus c / (1 - c) times that of MCE.
 """
 
+import logging
+
 import numpy as np
 
 from asr.models.gmm.model import Gmm
@@ -12,6 +14,8 @@ from asr.models.gmm.statistics import GaussianStats
 from asr.transforms.maplr import TransformPrior
 from asr.transforms.mllr import class_stats
 from asr.transforms.rows import RowStats, solve_rows
+
+log = logging.getLogger(__name__)
 
 _ATTEMPTS = 4
 
@@ -40,10 +44,20 @@ def estimate_aaplr(
     """Eq. 33: the (classes, dim, dim + 1) transforms, from statistics gathered under MAPLR's, `start`.
 
     The competitors' weight is halved until every L_i is positive definite. Failing that, `start` stays.
+    Each such step is logged, with the weight that follows it as the record's `competitors`.
     """
-    for halvings in range(_ATTEMPTS):
-        by_class = aaplr_stats(gmm, prior, reference, difference, competitors / 2**halvings)
+    for attempt in range(1, _ATTEMPTS + 1):
+        by_class = aaplr_stats(gmm, prior, reference, difference, competitors)
         matrices = [solve_rows(rows, jacobian=False) for rows in by_class]  # w_i = r_i inv(L_i)
-        if all(matrix is not None for matrix in matrices):
+        if not (indefinite := sum(matrix is None for matrix in matrices)):
             return np.array(matrices)
+        tried, competitors = competitors, competitors / 2 if attempt < _ATTEMPTS else 0.0
+        log.info(
+            "AAPLR has no solution for %d of %d classes with the competitors' weight at %g; %s",
+            indefinite,
+            len(matrices),
+            tried,
+            f"trying {competitors:g}" if competitors else "keeping the MAPLR transforms",
+            extra={"competitors": competitors},
+        )
     return start

@@ -32,6 +32,7 @@ def adapt(
     unsupervised: bool = False,
     classes: int = 32,
     structure: Structure = "full",
+    back_off: bool = True,
     prior: float = 10.0,
     lattices: Iterable[Decoded] | None = None,
     confidences: bool = True,
@@ -46,14 +47,17 @@ def adapt(
             A system that adapts its means by itself takes None for its own procedure, or "dlt" to refine
             that by MPE. It then decodes in one pass too.
         unsupervised: adapt to the recogniser's own hypotheses.
-        classes, structure: of the "mllr" and "mcelr" transforms, which back off where frames are few.
+        classes, structure: of the "mllr" and "mcelr" transforms.
             The others have the classes of the model's prior.
+        back_off: give such a class with few frames a shared or a simpler transform. Without this each is
+            estimated from its own frames, as in the textbook, which does harm on a few seconds.
         prior: for "map", the frames' worth of trust in each old mean.
         lattices: the hypotheses and competitors, from a system with the same tree and language model.
             By default the recogniser decodes the speech.
         confidences: weight each word of a hypothesis by its confidence.
     """
-    settings, system = Adaptation(method or "mllr", classes, structure, prior), recognizer.system
+    settings = Adaptation(method or "mllr", classes, structure, prior, back_off=back_off)
+    system = recognizer.system
     if settings.method not in system.adaptations:
         others = ", ".join(sorted(system.adaptations)) or "none"
         raise InputError(

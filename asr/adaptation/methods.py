@@ -13,7 +13,7 @@ from asr.models.gmm.updates import map_means
 from asr.runtime.errors import InputError
 from asr.system.system import System
 from asr.transforms.maplr import TransformPrior
-from asr.transforms.mllr import class_stats, estimate_mllr, transform_means
+from asr.transforms.mllr import class_stats, estimate_mllr, estimate_plain_mllr, transform_means
 from asr.transforms.regression import RegressionTree
 from asr.transforms.rows import Structure
 
@@ -34,6 +34,7 @@ class Adaptation:
     prior: float = 10.0
     rate: float = 1.0
     competitors: float = 0.5
+    back_off: bool = True
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method) or self.structure not in get_args(Structure):
@@ -66,8 +67,11 @@ class Adapter:
             return map_means(gmm, stats, settings.prior)
         if settings.method in ("mllr", "mcelr"):
             pdf_class = self.tree.pdf_class
-            matrices, back_offs = estimate_mllr(gmm, stats, self.tree, settings.structure)
-            back_offs.report()
+            if settings.back_off:
+                matrices, back_offs = estimate_mllr(gmm, stats, self.tree, settings.structure)
+                back_offs.report()
+            else:
+                matrices = estimate_plain_mllr(gmm, stats, pdf_class, settings.structure)
         else:
             pdf_class = self.prior.pdf_class
             matrices = self.prior.solve(class_stats(gmm, stats, pdf_class))

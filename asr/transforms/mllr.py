@@ -16,10 +16,12 @@ from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats
 from asr.models.gmm.symmetric import weighted_scatter
 from asr.transforms.regression import RegressionTree
-from asr.transforms.rows import MIN_FRAMES, RowStats, Structure, extend, solve_backing_off
+from asr.transforms.rows import MIN_FRAMES, RowStats, Structure, extend, solve_backing_off, solve_rows
 from decoder.arrays import members
 
 log = logging.getLogger(__name__)
+
+_RIDGE = 1e-6  # of the diagonal
 
 Form = Structure | Literal["shared"]  # "shared" is an ancestor's transform, of the structure asked for
 
@@ -87,6 +89,22 @@ def estimate_mllr(
 
     matrices, forms = zip(*map(solve, range(tree.classes)), strict=True)
     return np.array(matrices), BackOffs(len(forms), Counter(form for form in forms if form != structure))
+
+
+def estimate_plain_mllr(
+    gmm: Gmm, stats: GaussianStats, pdf_class: np.ndarray, structure: Structure = "full"
+) -> np.ndarray:
+    """The (classes, dim, dim + 1) transforms, each from its class's frames, however few: no back-off.
+
+    Where those leave a transform undetermined, a tiny ridge picks the solution nearest to the identity.
+    """
+    eye, matrices = np.eye(gmm.dim + 1), []
+    for rows in class_stats(gmm, stats, pdf_class):
+        ridge = (_RIDGE * rows.quadratic + 1e-10) * eye
+        toward_identity = RowStats(0, ridge, np.einsum("ijk,ik->ij", ridge, rows.identity()))
+        matrix = solve_rows(rows + toward_identity, structure, jacobian=False)
+        matrices.append(rows.identity() if matrix is None else matrix)
+    return np.array(matrices)
 
 
 def transform_means(gmm: Gmm, pdf_class: np.ndarray, matrices: np.ndarray) -> Gmm:

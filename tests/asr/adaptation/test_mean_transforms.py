@@ -1,5 +1,6 @@
 """MAPLR, MCELR, AAPLR, DLT and DMT, on data drawn from the model and on small lattices."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -128,6 +129,20 @@ def test_each_discriminative_method_raises_its_criterion_above_maplr(examples):
 def test_aaplr_without_competitors_is_maplr(examples):
     maplr = PRIOR.solve(class_stats(CLOSE, frames_under(TRUTH, examples).reference_stats(), HALVES))
     np.testing.assert_allclose(aaplr(TRUTH, examples, 0.0), maplr, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "excess, logged", [(0.5, []), (2, [0.25]), (5, [0.25, 0.125]), (99, [0.25, 0.125, 0.0625, 0])]
+)
+def test_aaplr_logs_each_halving_and_its_fall_back(caplog, excess, logged):
+    """The competitors have `excess` times the reference's frames, which limits c / (1 - c)."""
+    reference = stats_of(CLOSE, 20_000)
+    with caplog.at_level(logging.INFO, "asr"):
+        matrices = estimate_aaplr(
+            CLOSE, PRIOR, TRUTH, reference, GaussianStats(-excess * reference.moments), 0.5
+        )
+    assert [record.competitors for record in caplog.records] == logged
+    assert np.array_equal(matrices, TRUTH) == ("keeping the MAPLR" in caplog.text) == (0 in logged)
 
 
 SPEAKERS = MeanTransforms.of(
