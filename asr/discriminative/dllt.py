@@ -4,7 +4,10 @@ It is the update of class MLLT, with each Gaussian's scatter Z_m of z_t = [x_t, 
 
     sum_t (gamma_tm(numerator) - gamma_tm(denominator)) z_t z_t' + D_m J_m,
 
-where J_m is the Gaussian's expectation of z z'.
+where J_m is the Gaussian's expectation of z z'. With its own diagonal covariance in J_m, the second term
+has its maximum at the present transform, and only shortens the step that the lattices ask for. Section II-C
+puts the frames' full covariance there. That also pulls toward the MLLT estimate, with the weight of D, and
+the pull can drown the lattices. So unless it is asked for, its gradient is taken out and its curvature kept.
 """
 
 from dataclasses import dataclass, replace
@@ -14,9 +17,9 @@ import numpy as np
 from asr.discriminative.smoothing import NumDenStats, Smoothing
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import Weights, gaussian_posteriors
-from asr.transforms.class_mllt import update_transforms
+from asr.transforms.class_mllt import class_mllt_stats, class_steps, composed
 from asr.transforms.full_stats import FullStats
-from asr.transforms.rows import extend
+from asr.transforms.rows import RowStats, extend
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,33 +27,48 @@ class DlltStats:
     """Full scatters for the transforms, and the diagonal moments from which D follows."""
 
     difference: FullStats  # Z_m of the numerator less the denominator
-    reference: FullStats  # Z_m of the alignment
     moments: NumDenStats
+    reference: FullStats | None = None  # Z_m of the alignment, for the full covariances of section II-C
 
     @classmethod
-    def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights) -> "DlltStats":
-        """From (frames, dim) features, a criterion's weights on pdfs, and the alignment's."""
-        difference, reference = (
-            FullStats.of(gmm, features, gaussian_posteriors(gmm, features, part)[0])
-            for part in (weights, aligned)
+    def gather(
+        cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights | None = None
+    ) -> "DlltStats":
+        """From (frames, dim) features, a criterion's weights on pdfs and, if wanted, the alignment's."""
+
+        def scatters(on_pdfs: Weights) -> FullStats:
+            return FullStats.of(gmm, features, gaussian_posteriors(gmm, features, on_pdfs)[0])
+
+        return cls(
+            scatters(weights), NumDenStats.gather(gmm, features, weights), aligned and scatters(aligned)
         )
-        return cls(difference, reference, NumDenStats.gather(gmm, features, weights, aligned))
 
     def __add__(self, other: "DlltStats") -> "DlltStats":
-        return DlltStats(
-            self.difference + other.difference, self.reference + other.reference, self.moments + other.moments
-        )
+        reference = self.reference + other.reference if self.reference and other.reference else None
+        return DlltStats(self.difference + other.difference, self.moments + other.moments, reference)
 
 
-def update_dllt(gmm: Gmm, stats: DlltStats, smoothing: Smoothing, *, full_covariance: bool = True) -> Gmm:
-    """New class transforms for fixed Gaussians."""
-    constants = smoothing.tau + replace(smoothing, toward_ml=False).constants(gmm, stats.moments)  # D_m
+def update_dllt(gmm: Gmm, stats: DlltStats, smoothing: Smoothing) -> Gmm:
+    """New class transforms for fixed Gaussians. Without `smoothing.toward_ml` only the lattices move them.
 
-    def smoothed(gaussians: np.ndarray) -> np.ndarray:
-        expected = expected_scatters(gmm, gaussians, stats.reference(gaussians) if full_covariance else None)
-        return stats.difference(gaussians) + constants[gaussians, None, None] * expected
+    With it, `tau` is added to each D_m, and they pull as in section II-C. Otherwise `tau` is left out:
+    it guards a Gaussian that has few frames, and a transform pools those of many.
+    """
+    tau = smoothing.tau if smoothing.toward_ml else 0.0
+    constants = tau + Smoothing(smoothing.e, tau).constants(gmm, stats.moments)  # D_m
 
-    return update_transforms(gmm, smoothed)[0]
+    def class_stats(group: np.ndarray) -> RowStats:
+        means, variances = gmm.means[group], gmm.variances[group]
+        expected = expected_scatters(gmm, group, stats.reference(group) if stats.reference else None)
+        smoothed = class_mllt_stats(means, variances, constants[group, None, None] * expected)
+        if not smoothing.toward_ml:
+            # The gradient at the identity is count e_i + k_i - e_i G_i. This k_i makes it 0.
+            identity = smoothed.identity()
+            gradient = smoothed.count * identity + smoothed.gradient(identity)
+            smoothed = replace(smoothed, linear=smoothed.linear - gradient)
+        return class_mllt_stats(means, variances, stats.difference(group)) + smoothed
+
+    return composed(gmm, class_steps(gmm, class_stats))
 
 
 def expected_scatters(gmm: Gmm, gaussians: np.ndarray, observed: np.ndarray | None) -> np.ndarray:

@@ -20,14 +20,23 @@ SpeakerStats = Mapping[str, GaussianStats]
 
 
 def smoothed_stats(
-    gmm: Gmm, speakers: MeanTransforms, stats: dict[str, NumDenStats], smoothing: Smoothing
+    gmm: Gmm,
+    speakers: MeanTransforms,
+    stats: dict[str, NumDenStats],
+    smoothing: Smoothing,
+    *,
+    variances: bool,
 ) -> dict[str, GaussianStats]:
     """For speaker k: numerator - denominator + D_km E[1, x, x^2], under that speaker's means.
 
-    Each speaker has their own D, and an equal part of the I-smoothing. `stats` is emptied, to save memory.
+    Each speaker has their own D, and an equal part of the I-smoothing. D keeps the `variances` positive
+    only if they are to be updated, since that shortens the step. `stats` is emptied, to save memory.
     """
     smoothing = replace(smoothing, tau=smoothing.tau / len(stats))
-    return {name: smoothing(speakers.apply(gmm, name), stats.pop(name)) for name in list(stats)}
+    return {
+        name: smoothing(speakers.apply(gmm, name), stats.pop(name), variances=variances)
+        for name in list(stats)
+    }
 
 
 def update_speakers(gmm: Gmm, speakers: MeanTransforms, stats: SpeakerStats) -> MeanTransforms:

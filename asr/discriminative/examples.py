@@ -62,5 +62,7 @@ class SpeakerFrames(NamedTuple):
         """Numerator less denominator."""
         return GaussianStats.gather(self.gmm, self.features, self.lattice_weights)
 
-    def num_den_stats(self) -> NumDenStats:
-        return NumDenStats.gather(self.gmm, self.features, self.lattice_weights, self.aligned)
+    def num_den_stats(self, *, reference: bool = True) -> NumDenStats:
+        """The `reference`'s statistics cost more than the other two, which cancel on most frames."""
+        aligned = self.aligned if reference else None
+        return NumDenStats.gather(self.gmm, self.features, self.lattice_weights, aligned)

@@ -22,7 +22,7 @@ def indirect_slopes(gmm: Gmm, stats: NumDenStats) -> np.ndarray:
     """(Gaussians, 2 dim): dF by each Gaussian's sums and sums of squares in the alignment."""
     difference = GaussianStats(stats.difference)
     counts = difference.counts[:, None]
-    ml_counts, ml_means, ml_variances = _ml_estimates(gmm, stats.reference)
+    ml_counts, ml_means, ml_variances = _ml_estimates(gmm, stats.ml)
     # dF/d(ML mean) = sum_t gamma_tm (y_t - mu_m) / var_m, with gamma the numerator less the denominator
     by_mean = (difference.sums - counts * gmm.means) / gmm.variances
     # dF/d(ML variance) = sum_t gamma_tm ((y_t - mu_m)^2 / var_m - 1) / (2 ML variance)

@@ -25,21 +25,31 @@ class NumDenStats:
 
     numerator: GaussianStats  # of the lattices' positive weights
     denominator: GaussianStats  # of their negative weights, as positive numbers
-    reference: GaussianStats  # of the alignment alone: the maximum-likelihood statistics
+    reference: GaussianStats | None = None  # of the alignment alone, for the updates that need them
 
     @classmethod
-    def gather(cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights) -> "NumDenStats":
-        """From (frames, dim) features, a criterion's weights on pdfs, and the alignment's."""
-        return cls(
-            *(GaussianStats.gather(gmm, features, part) for part in (*weights.split_by_sign(), aligned))
+    def gather(
+        cls, gmm: Gmm, features: np.ndarray, weights: Weights, aligned: Weights | None = None
+    ) -> "NumDenStats":
+        """From (frames, dim) features, a criterion's weights on pdfs and, if wanted, the alignment's."""
+        numerator, denominator = (
+            GaussianStats.gather(gmm, features, part) for part in weights.split_by_sign()
         )
+        return cls(numerator, denominator, aligned and GaussianStats.gather(gmm, features, aligned))
 
     def __add__(self, other: "NumDenStats") -> "NumDenStats":
         return NumDenStats(
             self.numerator + other.numerator,
             self.denominator + other.denominator,
-            self.reference + other.reference,
+            self.reference and self.reference + other.ml,
         )
+
+    @property
+    def ml(self) -> GaussianStats:
+        """The maximum-likelihood statistics, which must have been gathered."""
+        if self.reference is None:
+            raise ValueError("this update needs the alignment's statistics too; gather them with `aligned`")
+        return self.reference
 
     @property
     def difference(self) -> np.ndarray:
@@ -63,12 +73,17 @@ class Smoothing:
 
     def difference(self, gmm: Gmm, stats: NumDenStats) -> GaussianStats:
         """Numerator less denominator, with I-smoothing."""
-        prior = reestimate(gmm, stats.reference, min_count=0) if self.toward_ml else gmm
+        prior = reestimate(gmm, stats.ml, min_count=0) if self.toward_ml else gmm
         return GaussianStats(stats.difference + self.tau * prior.moments())
 
-    def constants(self, gmm: Gmm, stats: NumDenStats) -> np.ndarray:
-        """D for each Gaussian: at least twice the least that keeps its count and its variances positive."""
+    def constants(self, gmm: Gmm, stats: NumDenStats, *, variances: bool = True) -> np.ndarray:
+        """D for each Gaussian: at least twice the least that keeps its count and its variances positive.
+
+        An update that leaves the `variances` alone needs only the count to be.
+        """
         difference = self.difference(gmm, stats)
+        if not variances:
+            return np.maximum(self.e * stats.denominator.counts, -2 * difference.counts)
         # About the old mean: the count n, (Gaussians, 1), and the sums s and squares q, (Gaussians, dim).
         counts = difference.counts[:, None]
         sums, squares = difference.sums - counts * gmm.means, difference.scatter(gmm.means)
@@ -77,11 +92,10 @@ class Smoothing:
         root = np.sqrt((relative - counts) ** 2 / 4 + sums**2 / gmm.variances) - (relative + counts) / 2
         return np.maximum(self.e * stats.denominator.counts, 2 * root.max(axis=1))
 
-    def __call__(self, gmm: Gmm, stats: NumDenStats) -> GaussianStats:
-        """The smoothed statistics."""
-        return GaussianStats(
-            self.difference(gmm, stats).moments + self.constants(gmm, stats)[:, None] * gmm.moments()
-        )
+    def __call__(self, gmm: Gmm, stats: NumDenStats, *, variances: bool = True) -> GaussianStats:
+        """The smoothed statistics, for an update of the means and perhaps of the `variances`."""
+        constants = self.constants(gmm, stats, variances=variances)
+        return GaussianStats(self.difference(gmm, stats).moments + constants[:, None] * gmm.moments())
 
 
 def update_smoothed(gmm: Gmm, smoothed: GaussianStats) -> Gmm:
@@ -97,6 +111,6 @@ def smooth_for_means(gmm: Gmm, stats: NumDenStats, e: float, tau: float = 0.0) -
 
     I-smoothing here adds a small share of the reference's statistics.
     """
-    difference = stats.difference + _REFERENCE_SHARE * stats.reference.moments
+    difference = stats.difference + _REFERENCE_SHARE * stats.ml.moments
     constants = e * stats.denominator.counts[:, None] + tau  # D_m, (Gaussians, 1)
     return GaussianStats(difference + constants * gmm.moments())

@@ -26,13 +26,17 @@ _ITERATIONS = 20
 
 def estimate_hlda(stats: FullStats, gaussians: np.ndarray, dim: int) -> np.ndarray:
     """The `dim` useful rows, for the statistics of these Gaussians."""
-    *_, (transform, _) = islice(hlda_steps(stats, gaussians, dim), _ITERATIONS + 1)
-    return transform[:dim]
+    transforms = [transform for transform, _ in islice(hlda_steps(stats(gaussians), dim), _ITERATIONS + 1)]
+    if len(transforms) <= _ITERATIONS:
+        log.info("The features are too alike for HLDA; it stopped early")
+    return transforms[-1][:dim]
 
 
-def hlda_steps(stats: FullStats, gaussians: np.ndarray, dim: int) -> Iterator[tuple[np.ndarray, float]]:
-    """The identity and each better (size, size) transform, with its objective. `dim` rows are useful."""
-    scatter = stats(gaussians)  # Z_m, (Gaussians, size + 1, size + 1)
+def hlda_steps(scatter: np.ndarray, dim: int) -> Iterator[tuple[np.ndarray, float]]:
+    """The identity and each better (size, size) transform, with its objective. `dim` rows are useful.
+
+    `scatter` holds the Z_m of `FullStats`, (Gaussians, size + 1, size + 1). A singular G_i ends the steps.
+    """
     counts, sums = scatter[:, -1, -1], scatter[:, :-1, -1]
     frames, mean = counts.sum(), sums.sum(axis=0) / counts.sum()
     total = scatter[:, :-1, :-1].sum(axis=0) / frames - np.outer(mean, mean)  # T, (size, size)
@@ -53,4 +57,3 @@ def hlda_steps(stats: FullStats, gaussians: np.ndarray, dim: int) -> Iterator[tu
         ]
         rows = RowStats(frames, np.concatenate(quadratic), np.zeros_like(total))
         transform = solve_rows(rows, jacobian=True, start=transform)
-    log.info("The features are too alike for HLDA; it stopped early")

@@ -9,13 +9,14 @@ from asr.discriminative.smoothing import Smoothing
 from asr.discriminative.stages.mmi import MMI, SMOOTHING, update_gaussians
 from asr.discriminative.supervision import Supervision
 from asr.models.gmm.statistics import gaussian_posteriors
-from asr.models.gmm.updates import reestimate
 from asr.runtime.errors import InputError
 from asr.system.system import System
 from asr.training.caching import stage
-from asr.transforms.class_mllt import update_transforms, with_classes
+from asr.transforms.class_mllt import update_class_mllt, update_semi_tied, with_classes
 from asr.transforms.full_stats import FullStats
 from asr.transforms.regression import RegressionTree
+
+_ALTERNATIONS, _CLASS_ALTERNATIONS = 40, 4  # in a semi-tied update of one class, and of several
 
 
 @stage
@@ -25,16 +26,30 @@ def train_class_mllt(
     *,
     classes: int | None = None,
     gaussians: bool = True,
+    semi_tied: bool = True,
     iterations: int = 1,
 ) -> System:
     """MLLT with a transform for each regression class: the transforms, then (or not) the Gaussians.
 
-    `classes` is needed where the system has none yet.
+    Args:
+        classes: how many there are to be, where the system has no transform yet, or a single one.
+        semi_tied: use Gales's update, in which the Gaussians move with the transforms, and start new
+            classes from one such transform for all. Without it, or without `gaussians`, the update is
+            that of Tsakalidis, Doumpiotis and Byrne, which converges slowly.
     """
+    semi_tied &= gaussians
+    if semi_tied and classes and classes > 1 and system.gmm.transforms is None:
+        system = train_class_mllt(supervision, system, classes=1)
     system = _with_classes(system, classes)
     for _ in supervision.workspace.count(iterations, "MLLT"):
-        gmm, stats = update_transforms(system.gmm, supervision.gather(system, _reference_scatters))
-        system = replace(system, gmm=reestimate(gmm, stats, min_count=0) if gaussians else gmm)
+        gmm, stats = system.gmm, supervision.gather(system, _reference_scatters)
+        if semi_tied:
+            gmm = update_semi_tied(
+                gmm, stats, _ALTERNATIONS if _classes_of(system) == 1 else _CLASS_ALTERNATIONS
+            )
+        else:
+            gmm = update_class_mllt(gmm, stats, gaussians=gaussians)
+        system = replace(system, gmm=gmm)
     return system
 
 
@@ -52,21 +67,21 @@ def train_dllt(
 ) -> System:
     """DLLT: the class transforms by eq. 3 and then, from new statistics, the Gaussians by eq. 5 and 6.
 
-    `full_covariance` smooths with each Gaussian's observed correlations, as in section II-C.
+    `full_covariance` smooths with each Gaussian's observed correlations, as in section II-C. They only shape
+    the step that the lattices ask for, unless `smoothing.toward_ml` lets them pull as the paper prints it.
     """
     system = _with_classes(system, classes)
+
+    def statistics(frames: SpeakerFrames) -> DlltStats:
+        aligned = frames.aligned if full_covariance else None
+        return DlltStats.gather(frames.gmm, frames.features, frames.lattice_weights, aligned)
+
     for _ in supervision.workspace.count(iterations, "DLLT"):
-        stats = supervision.gather(system, _dllt_stats, criterion)
-        system = replace(
-            system, gmm=update_dllt(system.gmm, stats, smoothing, full_covariance=full_covariance)
-        )
+        stats = supervision.gather(system, statistics, criterion)
+        system = replace(system, gmm=update_dllt(system.gmm, stats, smoothing))
         if gaussians:
             system = update_gaussians(supervision, system, criterion, smoothing)
     return system
-
-
-def _dllt_stats(frames: SpeakerFrames) -> DlltStats:
-    return DlltStats.gather(frames.gmm, frames.features, frames.lattice_weights, frames.aligned)
 
 
 def _reference_scatters(frames: SpeakerFrames) -> FullStats:
@@ -75,13 +90,19 @@ def _reference_scatters(frames: SpeakerFrames) -> FullStats:
     )
 
 
+def _classes_of(system: System) -> int:
+    return 0 if system.gmm.transforms is None else len(system.gmm.transforms)
+
+
 def _with_classes(system: System, classes: int | None) -> System:
     if system.first_pass:
         raise InputError("Class transforms need a system that does not adapt to speakers.")
-    if (classes is None) == (system.gmm.transforms is None):
-        raise InputError("Give `classes` if, and only if, the system has none yet.")
-    if classes is None:
+    if classes is None and _classes_of(system):
         return system
+    if classes is None or classes < 1 or _classes_of(system) > 1:
+        raise InputError(
+            "Give a positive number of `classes` to a system with none, or one; else leave it out."
+        )
     return replace(
         system, gmm=with_classes(system.gmm, RegressionTree.grow(system.hmms, system.gmm, classes).pdf_class)
     )

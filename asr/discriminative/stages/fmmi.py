@@ -56,10 +56,8 @@ def train_fmmi(
         stats = corrected.num_den_stats(criterion) if indirect else None
         model = update_projection(corrected.model, corrected.gradient(criterion, stats), rate)
         corrected = corrected.moved(model, stats)
-        gmm = corrected.model.gmm
-        corrected = corrected.with_gmm(
-            update_smoothed(gmm, smoothing(gmm, corrected.num_den_stats(criterion)))
-        )
+        gmm, stats = corrected.model.gmm, corrected.num_den_stats(criterion, reference=smoothing.toward_ml)
+        corrected = corrected.with_gmm(update_smoothed(gmm, smoothing(gmm, stats)))
     return replace(system, acoustics=corrected.model)
 
 
@@ -71,10 +69,10 @@ class Corrected:
     model: OffsetGmm
     store: ShardStore
 
-    def num_den_stats(self, criterion: Criterion) -> NumDenStats:
+    def num_den_stats(self, criterion: Criterion, *, reference: bool = True) -> NumDenStats:
         model, store = self.model, self.store  # workers get these, and not the supervision
         return self.supervision.sum(
-            lambda examples: _frames(model, store, examples, criterion).num_den_stats()
+            lambda examples: _frames(model, store, examples, criterion).num_den_stats(reference=reference)
         )
 
     def gradient(self, criterion: Criterion, stats: NumDenStats | None) -> np.ndarray:
@@ -104,7 +102,7 @@ class Corrected:
             weights, _ = gaussian_posteriors(old.gmm, old.features, old.aligned)
             return GaussianStats.of(_frames(model, store, examples).features, weights, old.gmm.size)
 
-        return corrected.with_gmm(follow_features(model.gmm, stats.reference, self.supervision.sum(of_shard)))
+        return corrected.with_gmm(follow_features(model.gmm, stats.ml, self.supervision.sum(of_shard)))
 
     def with_gmm(self, gmm: Gmm) -> "Corrected":
         return replace(self, model=replace(self.model, gmm=gmm))

@@ -1,6 +1,7 @@
 """MMI, boosted MMI and MPE training of the Gaussians."""
 
 from dataclasses import replace
+from functools import partial
 
 from asr.discriminative.criteria import Criterion
 from asr.discriminative.examples import SpeakerFrames
@@ -34,5 +35,6 @@ def train_mmi(
 def update_gaussians(
     supervision: Supervision, system: System, criterion: Criterion, smoothing: Smoothing
 ) -> System:
-    stats = supervision.gather(system, SpeakerFrames.num_den_stats, criterion)
+    statistics = partial(SpeakerFrames.num_den_stats, reference=smoothing.toward_ml)
+    stats = supervision.gather(system, statistics, criterion)
     return replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))

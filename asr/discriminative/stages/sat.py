@@ -1,6 +1,7 @@
 """Speaker adaptive training with transforms of the means: ML-SAT, DSAT, DLTs and DMTs."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -49,17 +50,19 @@ def train_dsat(
     Without `transforms` it is MMI-SAT. With `variances` it also applies eq. 12.
     """
 
-    def smoothed(system: System) -> dict[str, GaussianStats]:
+    def smoothed(system: System, *, variances: bool) -> dict[str, GaussianStats]:
         speakers = system.mean_transforms()
-        stats = supervision.gather_by_speaker(system, SpeakerFrames.num_den_stats, criterion)
-        return smoothed_stats(system.gmm, speakers, stats, smoothing)
+        statistics = partial(SpeakerFrames.num_den_stats, reference=smoothing.toward_ml)
+        stats = supervision.gather_by_speaker(system, statistics, criterion)
+        return smoothed_stats(system.gmm, speakers, stats, smoothing, variances=variances)
 
     for _ in supervision.workspace.count(iterations, "DSAT"):
         speakers = system.mean_transforms()
         if transforms:
-            speakers = update_speakers(system.gmm, speakers, smoothed(system))
+            speakers = update_speakers(system.gmm, speakers, smoothed(system, variances=False))
             system = replace(system, speakers=speakers)
-        system = replace(system, gmm=update_dsat(system.gmm, speakers, smoothed(system), variances=variances))
+        gmm = update_dsat(system.gmm, speakers, smoothed(system, variances=variances), variances=variances)
+        system = replace(system, gmm=gmm)
     return system
 
 

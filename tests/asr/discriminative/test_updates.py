@@ -8,18 +8,21 @@ import pytest
 from scipy import optimize
 
 from asr.discriminative.dllt import DlltStats, update_dllt
+from asr.discriminative.dlt import dlt_step, inertia_of
+from asr.discriminative.dmt import dmt_step
+from asr.discriminative.dsat import smoothed_stats, update_dsat, update_speakers
 from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
 from asr.models.gmm.statistics import GaussianStats, Weights, gaussian_posteriors
 from asr.models.gmm.updates import map_means, reestimate
 from asr.models.hmm.hmms import HmmSet
 from asr.transforms.canonical import canonical_means, canonical_stats
-from asr.transforms.class_mllt import update_transforms, with_classes
+from asr.transforms.class_mllt import update_class_mllt, update_semi_tied, with_classes
 from asr.transforms.full_stats import FullStats
-from asr.transforms.mllr import BackOffs, estimate_mllr, transform_means
+from asr.transforms.mllr import BackOffs, estimate_mllr, estimate_plain_mllr, transform_means
 from asr.transforms.regression import RegressionTree
 from asr.transforms.rows import extend
-from asr.transforms.speakers import MeanTransforms
+from asr.transforms.speakers import MeanMapping, MeanTransforms
 from tests.asr.draws import draw, random_affine, random_gmm, undo
 
 GMM = random_gmm(0, pdfs=22)
@@ -75,6 +78,17 @@ def test_mllr_on_one_gaussian_moves_only_the_bias():
     )
 
 
+def test_mllr_without_back_off_fits_each_class_however_few_its_frames():
+    stats = GaussianStats(20 * transform_means(GMM, HALVES, TRUTH).moments())
+    assert estimate_mllr(GMM, stats, RegressionTree.flat(HALVES))[1].forms == {"shared": 2}
+    np.testing.assert_allclose(estimate_plain_mllr(GMM, stats, HALVES), TRUTH, atol=1e-4)
+    stats.moments[3:] = 0  # three Gaussians cannot determine seven columns, and the other class has none
+    matrices = estimate_plain_mllr(GMM, stats, HALVES)
+    np.testing.assert_allclose(extend(GMM.means[:3]) @ matrices[0].T, stats.sums[:3] / 20, atol=1e-4)
+    np.testing.assert_allclose(matrices[1], np.eye(6, 7))
+    assert np.abs(matrices[0] - np.eye(6, 7)).max() < 2
+
+
 def test_map_lies_between_the_prior_and_the_data():
     stats = GaussianStats(30 * replace(GMM, means=GMM.means + 1).moments())
     np.testing.assert_allclose(map_means(GMM, stats, 10).means, GMM.means + 0.75)
@@ -118,14 +132,36 @@ def test_class_transforms_score_with_their_jacobians(in_floats):
 def test_class_mllt_recovers_known_transforms_from_any_start():
     features, _, gaussians = seen_through(TRUTH)
     start = replace(GMM, pdf_class=HALVES, transforms=TRUTH[::-1])
-    gmm, stats = update_transforms(start, FullStats.of(start, features, gaussians))
+    gmm = update_class_mllt(start, FullStats.of(start, features, gaussians))
     np.testing.assert_allclose(gmm.transforms, TRUTH, atol=0.05)
-    np.testing.assert_allclose(
-        stats.moments,
-        GaussianStats.of(features, gaussians, gmm.size, gmm.gaussian_view).moments,
-        rtol=1e-4,
-        atol=0.1,
+    expected = reestimate(
+        gmm, GaussianStats.of(features, gaussians, gmm.size, gmm.gaussian_view), min_count=0
     )
+    np.testing.assert_allclose([gmm.means, gmm.variances], [expected.means, expected.variances], atol=1e-3)
+
+
+def test_the_semi_tied_update_undoes_a_mixing_that_fixed_means_cannot():
+    features, pdfs, gaussians = seen_through(TRUTH)
+    start = with_classes(reestimate(GMM, GaussianStats.of(features, gaussians, GMM.size)), HALVES)
+    stats = FullStats.of(start, features, gaussians)
+    semi_tied, fixed = update_semi_tied(start, stats, 40), update_class_mllt(start, stats)
+    product = semi_tied.transforms[:, :, :-1] @ np.linalg.inv(TRUTH[:, :, :-1])  # each row's scale is free
+    np.testing.assert_allclose(
+        product / np.einsum("rii->ri", product)[:, :, None], [np.eye(6)] * 2, atol=0.05
+    )
+    before, slow, fast, truth = (
+        GaussianStats.gather(gmm, features, pdfs).log_likelihood / len(features)
+        for gmm in (start, fixed, semi_tied, replace(GMM, pdf_class=HALVES, transforms=TRUTH))
+    )
+    assert before < slow < (before + fast) / 2 and fast == pytest.approx(truth, abs=0.01)
+
+
+def test_new_classes_start_from_the_single_transform_and_one_with_few_frames_keeps_it():
+    single = replace(GMM, pdf_class=np.zeros(22, int), transforms=TRUTH[:1])
+    gmm, (features, _, gaussians) = with_classes(single, np.arange(22) // 21), draw(GMM, 9000)
+    np.testing.assert_allclose(gmm.score_frames(features[:9]), single.score_frames(features[:9]), rtol=1e-5)
+    large, small = update_semi_tied(gmm, FullStats.of(gmm, features, gaussians), 4).transforms
+    assert np.array_equal(small, TRUTH[0]) and np.abs(large - TRUTH[0]).max() > 0.05
 
 
 def test_without_a_denominator_every_update_is_the_ml_one():
@@ -139,10 +175,8 @@ def test_without_a_denominator_every_update_is_the_ml_one():
         reestimate(gmm, ml, min_count=0, variance_prior=0),
     )
     np.testing.assert_allclose([ebw.means, ebw.variances], [plain.means, plain.variances])
-    mllt, _ = update_transforms(gmm, FullStats.of(gmm, features, gaussian_posteriors(gmm, features, pdfs)[0]))
-    np.testing.assert_allclose(
-        update_dllt(gmm, stats, NONE, full_covariance=True).transforms, mllt.transforms
-    )
+    mllt = update_class_mllt(gmm, FullStats.of(gmm, features, gaussian_posteriors(gmm, features, pdfs)[0]))
+    np.testing.assert_allclose(update_dllt(gmm, stats, NONE).transforms, mllt.transforms)
 
     speakers, by_speaker = speakers_and_stats()
     smoothed = {
@@ -172,18 +206,83 @@ def frame_mmi(gmm, frames=3000):
     return SpeakerFrames(gmm, features, pdfs, weights, logs[np.arange(frames), pdfs.owner].mean())
 
 
-def test_discriminative_steps_raise_the_objective():
-    gmm, smoothing = with_classes(GMM, HALVES), Smoothing(tau=1000)
-    speech = frame_mmi(gmm)
-    stats = DlltStats.gather(gmm, speech.features, speech.lattice_weights, speech.aligned)
-    tree = RegressionTree.flat(HALVES)
-    for updated in (
-        update_smoothed(gmm, smoothing(gmm, stats.moments)),
-        update_dllt(gmm, stats, smoothing, full_covariance=False),
-        update_dllt(gmm, stats, smoothing, full_covariance=True),
-        transform_means(gmm, HALVES, estimate_mllr(gmm, smoothing(gmm, stats.moments), tree)[0]),
-    ):
-        assert frame_mmi(updated).objective > speech.objective
+ONE_SPEAKER = MeanTransforms.of(HALVES, 6, {"a": np.tile(np.eye(6, 7), (2, 1, 1))})
+SMOOTHING = Smoothing(e=4, tau=0)
+
+
+def dsat_smoothed(stats):
+    return smoothed_stats(GMM, ONE_SPEAKER, {"a": stats}, SMOOTHING, variances=False)
+
+
+def dmt(stats):
+    speakers = replace(ONE_SPEAKER, mapping=MeanMapping(HALVES, ONE_SPEAKER["a"]))
+    return dmt_step(GMM, speakers, {"a": stats}, 5.0)(GMM)
+
+
+STEPS = {
+    "MMI": lambda stats: update_smoothed(GMM, Smoothing(tau=1000)(GMM, stats)),
+    "DSAT's transforms": lambda stats: update_speakers(GMM, ONE_SPEAKER, dsat_smoothed(stats)).apply(
+        GMM, "a"
+    ),
+    "DSAT's means": lambda stats: update_dsat(GMM, ONE_SPEAKER, dsat_smoothed(stats), variances=False),
+    "DLT": lambda stats: transform_means(GMM, HALVES, dlt_step(GMM, inertia_of(GMM, HALVES), stats, e=4)),
+    "DMT": dmt,
+}
+
+
+@pytest.mark.parametrize("method", STEPS)
+def test_a_step_raises_the_objective_and_a_denominator_can_cancel_it(method):
+    frames = frame_mmi(GMM)
+    stats = frames.num_den_stats()
+    moved = STEPS[method](stats)
+    assert frame_mmi(moved).objective > frames.objective
+    still = STEPS[method](NumDenStats(stats.numerator, stats.numerator, GaussianStats(0 * stats.ml.moments)))
+    np.testing.assert_allclose([still.means, still.variances], [GMM.means, GMM.variances], atol=1e-6)
+
+
+@pytest.mark.parametrize("full_covariance", [False, True])
+def test_a_dllt_step_raises_the_objective_and_turns_round_with_the_lattices(full_covariance):
+    gmm = replace(GMM, pdf_class=HALVES, transforms=TRUTH)  # under which the frames are correlated
+    frames = frame_mmi(gmm)
+    stats = DlltStats.gather(
+        gmm, frames.features, frames.lattice_weights, frames.aligned if full_covariance else None
+    )
+
+    def step(given, e):
+        return update_dllt(gmm, given, Smoothing(e, tau=100)).transforms - TRUTH
+
+    def gain(change):
+        return frame_mmi(replace(gmm, transforms=TRUTH + change)).objective - frames.objective
+
+    short = step(stats, 2000)
+    np.testing.assert_allclose(short, 2 * step(stats, 4000), atol=0.02 * np.abs(short).max())
+    assert gain(step(stats, 20)) > 10 * gain(short) > 0
+    swapped = frames.lattice_weights._replace(weight=-frames.lattice_weights.weight)
+    opposite = replace(stats, difference=DlltStats.gather(gmm, frames.features, swapped).difference)
+    np.testing.assert_allclose(step(opposite, 2000), -short, atol=0.02 * np.abs(short).max())
+
+
+def test_without_the_lattices_dllt_stays_unless_it_is_smoothed_toward_ml():
+    features, pdfs, _ = seen_through(TRUTH, 20_000)
+    gmm = with_classes(reestimate(GMM, GaussianStats.gather(GMM, features, pdfs), min_count=0), HALVES)
+    counts = GaussianStats(100 * gmm.moments())
+    stats = replace(
+        DlltStats.gather(gmm, features, Weights.none(), pdfs), moments=NumDenStats(counts, counts)
+    )
+    still, pulled = (update_dllt(gmm, stats, Smoothing(toward_ml=choice)) for choice in (False, True))
+    np.testing.assert_allclose(still.transforms, gmm.transforms, atol=1e-9)
+    before, after = (GaussianStats.gather(model, features, pdfs).log_likelihood for model in (gmm, pulled))
+    assert after > before + 0.005 * len(features)
+
+
+def test_for_means_alone_d_guards_only_the_counts():
+    stats = frame_mmi(GMM).num_den_stats(reference=False)
+    assert stats.reference is None and (stats + stats).reference is None
+    for_means, for_both = (
+        Smoothing(2, 0).constants(GMM, stats, variances=choice) for choice in (False, True)
+    )
+    assert np.array_equal(for_means, 2 * stats.denominator.counts) and for_both.sum() > 1.5 * for_means.sum()
+    assert (stats.difference[:, 0] < 0).any() and (NONE(GMM, stats, variances=False).counts > 0).all()
 
 
 def test_d_is_twice_the_least_that_keeps_variances_positive():
@@ -206,6 +305,6 @@ def test_an_indefinite_class_is_skipped_and_counted(caplog):
     gmm = with_classes(GMM, HALVES)
     signed = gaussians._replace(weight=np.where(HALVES[GMM.pdf[gaussians.owner]], -1, 1).astype(np.float32))
     with caplog.at_level(logging.INFO, "asr"):
-        updated, _ = update_transforms(gmm, FullStats.of(gmm, features, signed))
+        updated = update_class_mllt(gmm, FullStats.of(gmm, features, signed), gaussians=False)
     assert np.array_equal(updated.transforms[1], np.eye(6, 7)) and np.isfinite(updated.transforms).all()
     assert "1 of 2 classes" in caplog.text

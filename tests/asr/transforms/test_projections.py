@@ -36,7 +36,7 @@ def mixed():
 
 
 def test_the_likelihood_of_hlda_never_falls(mixed):
-    values = [value for _, value in islice(hlda_steps(mixed[2], np.arange(GMM.size), 6), 15)]
+    values = [value for _, value in islice(hlda_steps(mixed[2](np.arange(GMM.size)), 6), 15)]
     assert len(values) == 15 and (np.diff(values) > -1e-9).all() and values[-1] > values[0] + 0.1
 
 

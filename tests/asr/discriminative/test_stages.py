@@ -1,0 +1,90 @@
+"""Each discriminative stage and adaptation must read its lattices, on synthetic speech."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import asr
+from asr.adaptation.methods import Adaptation, Adapter
+from asr.discriminative.criteria import TrainingLattice
+from asr.discriminative.stages.slda import slda_stats
+
+
+@pytest.fixture(scope="module")
+def few(supervision):
+    data = supervision.data
+    return asr.Supervision(data.filter(lambda item: item.speaker in data.speakers[:2]), supervision.system)
+
+
+@pytest.fixture(scope="module")
+def sat(few):
+    return asr.train_ml_sat(few, asr.with_mllr(few.system))
+
+
+def adapted(method):
+    return lambda few, _: Adapter(few.system, Adaptation(method, 2))(few.sum(list)).means
+
+
+# What each method trains that is its alone.
+METHODS = {
+    "boosted MMI": lambda few, _: asr.train_mmi(few, few.system, iterations=1).gmm.means,
+    "MPE": lambda few, _: (
+        asr.train_mmi(few, few.system, criterion=asr.Criterion("mpe"), iterations=1).gmm.means
+    ),
+    "DLLT": lambda few, _: asr.train_dllt(few, few.system, classes=2, gaussians=False).gmm.transforms,
+    "DSAT": lambda few, sat: asr.train_dsat(few, sat).speakers.matrices,
+    "MMI-SAT": lambda few, sat: asr.train_dsat(few, sat, transforms=False).gmm.means,
+    "DLT": lambda few, sat: asr.train_dlt(few, sat).speakers.matrices,
+    "DMT": lambda few, sat: asr.train_dmt(few, sat, classes=3).speakers.mapping.matrices,
+    "f-bMMI": lambda few, _: asr.train_fmmi(few, few.system, gaussians=4, iterations=1).acoustics.projection,
+    "sLDA": lambda few, _: asr.train_slda(few, iterations=1).pipeline.projection,
+    "MCELR": adapted("mcelr"),
+    "AAPLR": adapted("aaplr"),
+    "a speaker's DLT": adapted("dlt"),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_result_changes_when_the_denominator_is_removed(few, sat, method, monkeypatch):
+    trained, posteriors = METHODS[method](few, sat), TrainingLattice._posteriors
+    monkeypatch.setattr(TrainingLattice, "_posteriors", lambda *given: (0 * given[1], posteriors(*given)[1]))
+    assert np.abs(trained - METHODS[method](few, sat)).max() > 1e-3
+
+
+def test_slda_follows_alpha_and_both_signs_of_boosting(few):
+    settings = (0.0, 0.0), (0.3, 0.0), (0.3, -0.1), (0.3, 0.1)
+    systems = [asr.train_slda(few, alpha=alpha, boost=boost, iterations=1) for alpha, boost in settings]
+    for first, second in combinations(systems, 2):
+        assert np.abs(first.pipeline.projection - second.pipeline.projection).max() > 1e-4
+    # Boosting above 0 favours the competitors, so the aligned states keep less of the posterior.
+    kept = [slda_stats(few, boost, 0).denominator.classes.counts.sum() for boost in (-0.1, 0.0, 0.1)]
+    assert kept[0] > kept[1] > kept[2]
+
+
+def test_class_mllt_is_seeded_from_one_semi_tied_transform(few):
+    single = asr.train_class_mllt(few, few.system, classes=1)
+    seeded, direct = (asr.train_class_mllt(few, start, classes=3) for start in (single, few.system))
+    np.testing.assert_array_equal(seeded.gmm.transforms, direct.gmm.transforms)
+    paper = asr.train_class_mllt(few, few.system, classes=3, semi_tied=False)
+    likelihoods = [
+        few.gather(system, lambda frames: frames.reference_stats()).log_likelihood
+        for system in (few.system, paper, single, direct)
+    ]
+    assert likelihoods == sorted(likelihoods)
+    for system, classes in (direct, 5), (few.system, None), (few.system, 0):
+        with pytest.raises(asr.InputError, match="`classes`"):
+            asr.train_class_mllt(few, system, classes=classes)
+
+
+def test_mllr_backs_off_on_one_utterance_unless_told_not_to(few):
+    example, settings = few.sum(list)[:1], Adaptation("mllr", 4)
+    careful, plain = (
+        Adapter(few.system, replace(settings, back_off=choice))(example) for choice in (True, False)
+    )
+    fits = [
+        gmm.score_cells(example[0].features, *example[0].aligned[:2]).mean()
+        for gmm in (few.system.gmm, careful, plain)
+    ]
+    assert fits[0] < fits[1] < fits[2] - 1
