@@ -1,6 +1,6 @@
 """Examples to adapt to: from transcripts, or from a recogniser's own hypotheses."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -72,18 +72,6 @@ def recognised(
         return [example(item.id, item.speaker, features) for item, _, features in adapted.utterances(batch)]
 
     return list(chain.from_iterable(data.workspace.local.map(of_batch, data.split(BATCH))))
-
-
-def beginning(examples: Iterable[Example], frames: int) -> list[Example]:
-    """The references of the first frames alone, without competitors."""
-    kept = []
-    for example in examples:
-        if frames > 0:
-            kept.append(
-                example._replace(aligned=example.aligned.within(slice(0, frames)), training_lattice=None)
-            )
-        frames -= len(example.features)
-    return kept
 
 
 def _adapted(data: Dataset, system: System, decoded: Sequence[Decoded], lm_weight: float) -> AdaptedSystem:
