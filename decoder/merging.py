@@ -11,7 +11,7 @@ import numpy as np
 
 from decoder._lattice import Lattice
 from decoder.arrays import group_offsets
-from decoder.kernels import kernel
+from decoder.kernels import kernel, wide
 from decoder.segments import Segments
 
 _OUTSIDE = -1  # in place of a node or an arc of the lattice: on a bridge
@@ -122,7 +122,7 @@ def _cheapest_route(
             if node != _OUTSIDE:
                 for a in range(leaving[node], leaving[node + 1]):
                     if word[a] == words[k]:
-                        later = np.int64(target[a])
+                        later = wide(target[a])
                         _offer(tokens, reached, (cost + abs(frame[later] - times[k + 1]), later, i, a))
         if bridge_from >= 0:
             tokens.append((bridge_cost, _OUTSIDE, bridge_from, _OUTSIDE))

@@ -7,7 +7,7 @@ It is the update of class MLLT, with each Gaussian's scatter Z_m of z_t = [x_t, 
 where J_m is the Gaussian's expectation of z z'. With its own diagonal covariance in J_m, the second term
 has its maximum at the present transform, and only shortens the step that the lattices ask for. Section II-C
 puts the frames' full covariance there. That also pulls toward the MLLT estimate, with the weight of D, and
-the pull can drown the lattices. So unless it is asked for, its gradient is taken out and its curvature kept.
+the pull can drown the lattices. So unless it is asked for, only its curvature is used.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import Weights, gaussian_posteriors
 from asr.transforms.class_mllt import class_mllt_stats, class_steps, composed
 from asr.transforms.full_stats import FullStats
-from asr.transforms.rows import RowStats, extend
+from asr.transforms.rows import MIN_FRAMES, RowStats, extend
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +51,27 @@ class DlltStats:
 def update_dllt(gmm: Gmm, stats: DlltStats, smoothing: Smoothing) -> Gmm:
     """New class transforms for fixed Gaussians. Without `smoothing.toward_ml` only the lattices move them.
 
-    With it, `tau` is added to each D_m, and they pull as in section II-C. Otherwise `tau` is left out:
-    it guards a Gaussian that has few frames, and a transform pools those of many.
+    With it, `tau` is added to each D_m, and they pull as in section II-C. Otherwise `tau` is left out: it
+    guards a Gaussian that has few frames, and a transform pools those of many. A class whose smoothed count
+    is too small for a full transform gets the rest as D, and so a shorter step.
     """
     tau = smoothing.tau if smoothing.toward_ml else 0.0
     constants = tau + Smoothing(smoothing.e, tau).constants(gmm, stats.moments)  # D_m
 
     def class_stats(group: np.ndarray) -> RowStats:
         means, variances = gmm.means[group], gmm.variances[group]
+        lattices = class_mllt_stats(means, variances, stats.difference(group))
         expected = expected_scatters(gmm, group, stats.reference(group) if stats.reference else None)
-        smoothed = class_mllt_stats(means, variances, constants[group, None, None] * expected)
-        if not smoothing.toward_ml:
-            # The gradient at the identity is count e_i + k_i - e_i G_i. This k_i makes it 0.
-            identity = smoothed.identity()
-            gradient = smoothed.count * identity + smoothed.gradient(identity)
-            smoothed = replace(smoothed, linear=smoothed.linear - gradient)
-        return class_mllt_stats(means, variances, stats.difference(group)) + smoothed
+        if smoothing.toward_ml:
+            return lattices + class_mllt_stats(means, variances, constants[group, None, None] * expected)
+        # Half the correlations: with all, the step is unbounded along directions in which frames hardly vary.
+        expected = (expected + expected_scatters(gmm, group, None)) / 2
+        lacking = max(0, MIN_FRAMES["full"] + 1 - lattices.count - constants[group].sum())
+        frames = constants[group, None, None] + lacking / len(group)
+        inertia = class_mllt_stats(means, variances, frames * expected)
+        # Its gradient at the identity is count e_i + k_i - e_i G_i, which this k_i makes 0.
+        gradient = inertia.count * inertia.identity() + inertia.gradient(inertia.identity())
+        return lattices + replace(inertia, linear=inertia.linear - gradient)
 
     return composed(gmm, class_steps(gmm, class_stats))
 

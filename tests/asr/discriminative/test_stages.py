@@ -88,3 +88,10 @@ def test_mllr_backs_off_on_one_utterance_unless_told_not_to(few):
         for gmm in (few.system.gmm, careful, plain)
     ]
     assert fits[0] < fits[1] < fits[2] - 1
+
+
+def test_the_transforms_of_dllt_do_not_overshoot_where_frames_hardly_vary(supervision):
+    """Synthetic speech is nearly singular, and the paper's MLLT leaves its correlations as they are."""
+    mllt = asr.train_class_mllt(supervision, supervision.system, classes=5, semi_tied=False)
+    dllt = asr.train_dllt(supervision, mllt, gaussians=False)
+    assert supervision.objective(dllt, asr.Criterion()) > supervision.objective(mllt, asr.Criterion()) / 2
