@@ -89,7 +89,7 @@ class Passes:
         return scorer if self.handicap is None else FillerScorer(scorer, self.system.hmms, self.handicap)
 
     def _first_pass(self, batch: Dataset) -> tuple[Dataset, Weights]:
-        """The posteriors of pdfs, under the first-pass model. Every second frame's scores serve two."""
+        """The posteriors of pdfs, under the first-pass model."""
         gmm = self._with_filler(self.system.unadapted)
         options = replace(
             self.options,
@@ -100,8 +100,7 @@ class Passes:
         )
         features, parts = self.system.pipeline(batch), []
         for _, span in batch.spans():
-            scores = gmm.score_frames(features[span][::2]).repeat(2, axis=0)[: span.stop - span.start]
-            trellis = search(self.graph, scores, options)
+            trellis = search(self.graph, gmm.score_frames(features[span]), options)
             parts.append(
                 Weights.summed(*trellis.occupancies(options.acoustic_scale)) if trellis else Weights.none()
             )
