@@ -1,10 +1,13 @@
 """What the benchmarks share: their command line, and timing a job."""
 
 import argparse
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,6 +39,27 @@ def timed(job: Callable[[], Any]) -> tuple[Cost, Any]:
 def cost_of(usage: resource.struct_rusage, wall: float) -> Cost:
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Cost(usage.ru_utime + usage.ru_stime, wall, peak / 1e9)
+
+
+def run_python(
+    arguments: Iterable[object], *, folder: Path | None = None, environment: Mapping[str, str] | None = None
+) -> tuple[Cost, str]:
+    """The cost of a whole process, and its standard output. Its warnings are shown only if it fails."""
+    started, call = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as log:
+        with subprocess.Popen(
+            call, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=log, text=True
+        ) as process:
+            output = process.stdout.read() if process.stdout else ""
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            raise SystemExit(f"{' '.join(call[:5])} failed:\n{log.read()}")
+    return cost_of(usage, time.perf_counter() - started), output
+
+
+def run_asr(*arguments: object) -> tuple[Cost, str]:
+    return run_python(["-m", "asr", *arguments, "--quiet", "--jobs", 1])
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> Any:

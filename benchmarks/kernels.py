@@ -40,14 +40,18 @@ def measure(recognizer: asr.Recognizer, speech: asr.Corpus) -> list[str]:
         / len(blocks)
         / _ROWS
     )
-    scoring = least_seconds(lambda: [len(gmm.score_frames(own)) for own in utterances]) / data.frames
-    scores = [gmm.score_frames(own) for own in utterances]
-    visited = sum(trellis.visited for own in scores if (trellis := search(graph, own, recognizer.search)))
-    searching = least_seconds(lambda: [search(graph, own, recognizer.search) for own in scores])
+    scoring = (
+        least_seconds(lambda: [len(gmm.score_frames(utterance)) for utterance in utterances]) / data.frames
+    )
+    scores = [gmm.score_frames(utterance) for utterance in utterances]
+    visited = sum(
+        trellis.visited for utterance in scores if (trellis := search(graph, utterance, recognizer.search))
+    )
+    searching = least_seconds(lambda: [search(graph, utterance, recognizer.search) for utterance in scores])
     return [
         f"| a bare float32 product for {gmm.size:,} Gaussians | {1e6 * bare:.0f} "
         f"| {2 * slopes.size / bare / 1e9:.0f} GFLOP/s |",
-        f"| the scorer, with its exponentials and sums | {1e6 * scoring:.0f} "
+        f"| the scorer, with its mixtures' sums | {1e6 * scoring:.0f} "
         f"| {scoring / bare:.2f} times the product |",
         f"| the search, with its lattice links and pruning | {1e6 * searching / data.frames:.0f} "
         f"| {visited / data.frames:,.0f} arcs a frame, at {1e9 * searching / visited:.0f} ns each |",
@@ -57,7 +61,7 @@ def measure(recognizer: asr.Recognizer, speech: asr.Corpus) -> list[str]:
 def main() -> None:
     parser = command_line(__doc__)
     parser.add_argument(
-        "--model", type=Path, required=True, help="such as the one that benchmarks.system leaves"
+        "--model", type=Path, required=True, help="such as the one that benchmarks.release leaves"
     )
     arguments = parser.parse_args()
     speech = asr.Corpus(librispeech(arguments.corpora).dev.utterances[:15])

@@ -15,8 +15,7 @@ from praatio.textgrid import openTextgrid
 import asr
 from asr.corpus.annotation import Interval, speaker_tiers
 from asr.recognition.textgrid import tiers_as_textgrid
-from benchmarks._measure import command_line
-from benchmarks.english import run
+from benchmarks._measure import command_line, run_asr
 
 SECONDS, RATE = 1800, 16000
 TOLERANCE = 0.030  # seconds
@@ -62,7 +61,7 @@ def main() -> None:
         turns = write_corpora(list(filter(None, alternating)), joined, apart)
         # The separate turns go first, so that any compiling is counted there.
         costs = {
-            corpus.name: run("align", corpus, "--out", out / corpus.name)[0] for corpus in (apart, joined)
+            corpus.name: run_asr("align", corpus, "--out", out / corpus.name)[0] for corpus in (apart, joined)
         }
         errors = boundary_errors(turns, out / "joined", out / "apart")
     print("| form | CPU s | wall s | peak GB |\n|---|--:|--:|--:|")

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 
 from asr.models.gmm import simd
 from decoder.arrays import aligned_zeros
-from decoder.kernels import vectorised
+from decoder.kernels import prefetch, vectorised
 
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 AVAILABLE = "+avx2" in _FEATURES
@@ -74,6 +74,8 @@ def _score(mixtures: Mixtures, features: np.ndarray, powers: np.ndarray, scores:
                 powers[d, t] = (low & 0xFFFF) | (high << 16)
         for first in range(0, len(pdfs), _ROWS):
             count = min(_ROWS, len(pdfs) - first)
+            for t in range(start, start + frames):  # these lines are written next, and are far apart
+                prefetch(scores, t * scores.shape[1] + pdfs[first + count - 1])
             for j in range(count):
                 begin, end = offsets[first + j], offsets[first + j + 1]
                 _score_tile(constants, steps, slopes, powers, frame_steps, rows, j, begin, end)
