@@ -54,6 +54,10 @@ class NgramModel:
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self.words)
 
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {word: i for i, word in enumerate(self.words)}
+
     def automaton(self) -> Automaton:
         """The model as arcs between histories, for graph building and rescoring."""
         return build_automaton(self._trie, self.words.index(START), self.words.index(END))
@@ -85,7 +89,7 @@ class NgramModel:
         Unknown words are counted and not scored. The words after one see `<unk>` in their history.
         """
         spellings, tokens = number_words(sentences)
-        index = {word: i for i, word in enumerate(self.words)}
+        index = self._index
         unknown = index.get(UNKNOWN, -1)
         word = np.array([index.get(spelling, unknown) for spelling in spellings])[tokens]
         starts = word == index[START]
