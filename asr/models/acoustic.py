@@ -4,6 +4,7 @@ A new kind is a module with a subclass of `AcousticModel`, and a line in `asr.mo
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -52,6 +53,13 @@ class AcousticModel(ABC):
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         """As in `Scorer`. A model overrides this where a few pairs are cheaper than all."""
         return self.score_frames(features)[frame, pdf]
+
+    def for_speaker(self, speech: Iterable[tuple[np.ndarray, tuple]]) -> "AcousticModel":
+        """What a model that adapts as it decodes makes of one speaker, after fMLLR. Others stay as they are.
+
+        `speech` yields (frames, dim) features, each with the `Weights` of a first pass on its pdfs.
+        """
+        return self
 
     @abstractmethod
     def fits(self, pdfs: int, dim: int) -> bool:

@@ -9,7 +9,7 @@ from operator import add
 import numpy as np
 
 from asr.features.dataset import Dataset, Item
-from asr.models.acoustic import Scorer
+from asr.models.acoustic import AcousticModel, Scorer
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import BySpeaker, GaussianStats, Weights, gaussian_posteriors
 from asr.system.system import System
@@ -27,8 +27,11 @@ class AdaptedSystem:
     system: System
     features: Transforms = field(default_factory=dict)
     means: Mapping[str, np.ndarray] = field(default_factory=dict)
+    acoustics: Mapping[str, AcousticModel] = field(default_factory=dict)  # each speaker's, after fMLLR
 
     def scorer(self, speaker: str) -> Scorer:
+        if speaker in self.acoustics:
+            return replace(self.system, acoustics=self.acoustics[speaker]).scorer()
         return self._gaussians(speaker) if self.means else self.system.scorer(adapted=bool(self.features))
 
     def utterances(self, batch: Dataset) -> Iterator[tuple[Item, Scorer, np.ndarray]]:
@@ -46,7 +49,8 @@ class AdaptedSystem:
         if not posteriors:
             return self
         step = AdaptedSystem._reestimate_means if self.system.speakers else AdaptedSystem._reestimate_features
-        return step(self if self.features or self.means else step(self, posteriors), posteriors)
+        adapted = step(self if self.features or self.means else step(self, posteriors), posteriors)
+        return adapted._reestimate_acoustics(posteriors)
 
     def _gaussians(self, speaker: str) -> Gmm:
         if self.system.speakers and speaker in self.means:
@@ -69,6 +73,22 @@ class AdaptedSystem:
         workspace = posteriors[0][0].workspace
         stats = workspace.local.sum(statistics, posteriors).items()
         return replace(self, features=estimate_fmllr(stats, self.features, quiet=workspace.quiet))
+
+    def _reestimate_acoustics(self, posteriors: StatePosteriors) -> "AdaptedSystem":
+        if not (acoustics := self.system.acoustics):
+            return self
+
+        def fit(speaker: str) -> AcousticModel:
+            return acoustics.for_speaker(
+                (self.system.pipeline(batch, self.features)[span], weights.within(span))
+                for batch, weights in posteriors
+                for name, span in batch.speaker_spans()
+                if name == speaker
+            )
+
+        speakers = list(dict.fromkeys(name for batch, _ in posteriors for name in batch.speakers))
+        models = posteriors[0][0].workspace.local.map(fit, speakers)
+        return replace(self, acoustics=dict(zip(speakers, models, strict=True)))
 
     def _reestimate_means(self, posteriors: StatePosteriors) -> "AdaptedSystem":
         system = self.system

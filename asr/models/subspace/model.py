@@ -1,7 +1,9 @@
 """The SGMM (Povey et al., 2011) and Phone CAT (Vimal), as one model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -9,9 +11,11 @@ import numpy as np
 from asr.models.acoustic import AcousticModel, check_cells
 from asr.models.gmm import covariances as cov
 from asr.models.gmm.model import are_groups
+from asr.models.gmm.statistics import Weights
 from asr.models.gmm.ubm import Ubm
 from asr.models.subspace import scoring
 from asr.models.subspace.bases import ClusterTransforms, FreeBases
+from asr.models.subspace.speakers import Shift, SpeakerStats, speaker_vectors
 from asr.models.subspace.weights import ProjectedWeights, WeightTable
 from asr.runtime.stored import stored
 
@@ -25,13 +29,14 @@ class Parameters(NamedTuple):
     shared: int
 
 
-@stored("ubm", "bases", "covariances", "weights", "offsets", "shares", "vectors", "selected")
+@stored("ubm", "bases", "covariances", "weights", "offsets", "shares", "vectors", "selected", "speaker_bases")
 @dataclass(frozen=True, eq=False, repr=False)
 class Subspace(AcousticModel):
     """Pdf j has the substates `offsets[j]:offsets[j + 1]`, each with a share and a vector v.
 
     A substate is a mixture of all the Gaussians i, with means `M_i v` and the shared `covariances`.
     At each frame only the `selected` Gaussians that are best in the `ubm` are scored.
+    With `speaker_bases` it adapts: a speaker's vector s adds `N_i s` to the means.
     """
 
     lm_weight: ClassVar[float] = 12.0
@@ -44,6 +49,7 @@ class Subspace(AcousticModel):
     shares: np.ndarray
     vectors: np.ndarray
     selected: int = 15
+    speaker_bases: np.ndarray | None = None  # N_i, (Gaussians, dim, speaker dim)
 
     @property
     def pdfs(self) -> int:
@@ -63,9 +69,10 @@ class Subspace(AcousticModel):
         """As the thesis counts them: without the UBM, which only selects."""
         state, shared = self.weights.parameters(len(self.vectors))
         covariances = cov.square_slopes(self.covariances).size
+        speakers = 0 if self.speaker_bases is None else self.speaker_bases.size
         return Parameters(
             self.vectors.size + len(self.vectors) - self.pdfs + state,
-            self.bases.parameters + covariances + shared,
+            self.bases.parameters + covariances + shared + speakers,
         )
 
     def __repr__(self) -> str:
@@ -83,14 +90,40 @@ class Subspace(AcousticModel):
             and self.shares.shape == (len(self.vectors),)
             and (self.shares > 0).all()
             and self.selected > 0
+            and (self.speaker_bases is None or self.speaker_bases.shape[:-1] == (self.ubm.size, dim))
         )
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
-        return scoring.score_frames(self.tables, self._selection(features))
+        return scoring.score_frames(self.tables, self.selection(features))
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
         check_cells(frame, pdf, len(features), self.pdfs)
-        return scoring.score_cells(self.tables, self._selection(features), frame, pdf)
+        return scoring.score_cells(self.tables, self.selection(features), frame, pdf)
+
+    def for_speaker(self, speech: Iterable[tuple[np.ndarray, tuple]]) -> AcousticModel:
+        """With the speaker's vector. The Gaussians' posteriors are those of the average speaker."""
+        if self.speaker_bases is None:
+            return self
+        stats = reduce(add, (self.speaker_stats(features, Weights(*weights)) for features, weights in speech))
+        vectors = speaker_vectors(
+            self.speaker_bases, self.precisions, stats.counts[None], stats.residuals[None]
+        )
+        return SpeakerSubspace(self, self.shift(vectors[0]))
+
+    def shift(self, speaker_vector: np.ndarray) -> Shift:
+        return Shift.of(self.tables, self.precisions, self.speaker_bases @ speaker_vector)
+
+    def speaker_stats(
+        self,
+        features: np.ndarray,
+        weights: Weights,
+        shift: Shift | None = None,
+        gaussian: np.ndarray | None = None,
+    ) -> SpeakerStats:
+        """From one speaker's features and weights on pdfs. The rest is as for `selection`."""
+        features = np.ascontiguousarray(features, np.float32)
+        selection = self.selection(features, shift, gaussian)
+        return SpeakerStats.gather(self.tables, self.bases.matrices, selection, features, weights)
 
     @cached_property
     def precisions(self) -> np.ndarray:
@@ -115,6 +148,31 @@ class Subspace(AcousticModel):
             cov.square_slopes(self.precisions).astype(np.float32),
         )
 
-    def _selection(self, features: np.ndarray) -> scoring.Selection:
+    def selection(
+        self, features: np.ndarray, shift: Shift | None = None, gaussian: np.ndarray | None = None
+    ) -> scoring.Selection:
+        """What all states share at each frame. `gaussian` may hold the frames' selected Gaussians."""
         features = np.ascontiguousarray(features, np.float32)
-        return scoring.project_selected(self.tables, features, self.ubm.select(features, self.selected)[0])
+        gaussian = self.ubm.select(features, self.selected)[0] if gaussian is None else gaussian
+        selection = scoring.project_selected(self.tables, features, gaussian)
+        return shift(selection, features) if shift else selection
+
+
+@dataclass(frozen=True, eq=False)
+class SpeakerSubspace(AcousticModel):
+    """A model with one speaker's means. It shares the model's tables, and is never stored."""
+
+    lm_weight: ClassVar[float] = Subspace.lm_weight
+
+    model: Subspace
+    shift: Shift
+
+    def fits(self, pdfs: int, dim: int) -> bool:
+        return self.model.fits(pdfs, dim)
+
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        return scoring.score_frames(self.model.tables, self.model.selection(features, self.shift))
+
+    def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
+        check_cells(frame, pdf, len(features), self.model.pdfs)
+        return scoring.score_cells(self.model.tables, self.model.selection(features, self.shift), frame, pdf)

@@ -98,6 +98,20 @@ def dot(rows: np.ndarray, row: int, vector: np.ndarray) -> np.float32:
 
 
 @inlined
+def load_densities(model: tuple, selection: tuple, t: int, pdf: int, densities: np.ndarray) -> int:
+    """Each substate's weighted log density at frame t, for each selected Gaussian. Returns how many."""
+    (offsets, vectors, constants), (gaussian, squared, projected) = model, selection
+    selected, count = gaussian.shape[1], 0
+    for j in range(offsets[pdf], offsets[pdf + 1]):
+        vector = vectors[j]
+        for k in range(selected):
+            linear = dot(projected, t * selected + k, vector)
+            densities[count] = linear + squared[t, k] + constants[j, gaussian[t, k]]
+            count += 1
+    return count
+
+
+@inlined
 def to_shares(densities: np.ndarray) -> np.float32:
     """Turn log densities into posteriors, in place, and return the log of their sum."""
     peak, total = np.float32(-np.inf), np.float32(0)
@@ -147,17 +161,8 @@ def _sum_gaussians(
 
 @vectorised
 def _score_cells(model: tuple, selection: tuple, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:
-    (offsets, vectors, constants), (gaussian, squared, projected) = model, selection
-    selected, scores = gaussian.shape[1], np.empty(len(frame), np.float32)
-    densities = np.empty(selected * len(vectors), np.float32)
+    scores = np.empty(len(frame), np.float32)
+    densities = np.empty(selection[0].shape[1] * len(model[1]), np.float32)
     for c in range(len(frame)):
-        t, count = frame[c], 0
-        for j in range(offsets[pdf[c]], offsets[pdf[c] + 1]):
-            vector = vectors[j]
-            for k in range(selected):
-                densities[count] = (
-                    dot(projected, t * selected + k, vector) + squared[t, k] + constants[j, gaussian[t, k]]
-                )
-                count += 1
-        scores[c] = to_shares(densities[:count])
+        scores[c] = to_shares(densities[: load_densities(model, selection, frame[c], pdf[c], densities)])
     return scores

@@ -2,18 +2,19 @@
 
 import logging
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from asr.features.dataset import Dataset
-from asr.models.subspace.gathering import ByPdf, gather
+from asr.models.subspace.gathering import ByPdf, Speakers, gather, gather_speakers
 from asr.models.subspace.model import Subspace
 from asr.runtime.errors import InputError
 from asr.system.system import System
 from asr.training.caching import stage
 from asr.training.frames import Frames
 from asr.training.subspace.initialisation import WeightKind, new_phone_cat, new_sgmm
+from asr.training.subspace.speakers import principal_vectors, update_speaker_subspace
 from asr.training.subspace.updates import (
     Priors,
     split_substates,
@@ -27,6 +28,29 @@ from asr.training.ubm import train_ubm
 log = logging.getLogger(__name__)
 
 PRIORS = Priors()
+# When things happen, as shares of the iterations.
+_SPLITS, _SPEAKER_UPDATES = (0.3, 0.45, 0.6), (0.25, 0.5, 0.75)
+_ITERATIONS_A_REALIGNMENT = 8
+
+
+class Schedule(NamedTuple):
+    """What is trained, and when."""
+
+    iterations: int
+    substates: int
+    seed: int
+    speaker_dim: int = 0
+    shared_first: bool = False  # for a model whose vectors differ at first, while its bases' columns do not
+    canonical: bool = True
+
+    def at(self, shares: tuple[float, ...]) -> list[int]:
+        return [round(share * self.iterations) for share in shares]
+
+    @property
+    def realignments(self) -> list[int]:
+        """Evenly spread. A single one comes after 60% of the iterations."""
+        count = max(1, self.iterations // _ITERATIONS_A_REALIGNMENT)
+        return self.at(tuple(3 * (k + 1) / (3 * count + 2) for k in range(count)))
 
 
 @stage
@@ -37,16 +61,28 @@ def train_sgmm(
     gaussians: int | None = None,
     substates: int | None = None,
     full: bool = True,
+    speaker_dim: int = 0,
     iterations: int = 14,
+    seed: int = 0,
 ) -> System:
     """An SGMM on the system's features and states, with `full` or diagonal covariances.
 
-    The Gaussians, and the substates in all, follow the data unless given. `substates=0` makes no more.
+    Args:
+        gaussians, substates: by default they follow the data. `substates` counts all, and 0 makes no more.
+        speaker_dim: the size of a vector for each speaker, which shifts the means, and which decoding
+            estimates after fMLLR. It needs a system from `train_sat`, and more speakers than this.
+        iterations: the model realigns the data once for every eight.
+        seed: for the directions in which substates are split.
     """
+    if speaker_dim and not (system.takes_fmllr and 0 < speaker_dim < len(data.speakers)):
+        raise InputError(
+            f"A speaker subspace needs a system from train_sat, and a speaker_dim below the number of "
+            f"speakers, {len(data.speakers)}. Give speaker_dim=0 for none."
+        )
     trainer = _aligned(data, system)
     model = new_sgmm(train_ubm(trainer, gaussians or _gaussians(data), full=full), system.hmms.size)
     substates = round(4 * data.frames**0.5) if substates is None else substates
-    return _train(trainer, model, substates, iterations, shared_first=False)
+    return _train(trainer, model, Schedule(iterations, substates, seed, speaker_dim))
 
 
 @stage
@@ -62,6 +98,7 @@ def train_phone_cat(
     full: bool = False,
     substates: int = 0,
     iterations: int = 8,
+    seed: int = 0,
 ) -> System:
     """Phone CAT on the system's features and states.
 
@@ -73,6 +110,7 @@ def train_phone_cat(
         canonical: re-estimate the canonical means and the covariances.
         full: full covariances.
         substates: split the states' vectors to this many in all.
+        seed: for the directions in which they are split.
     """
     if (
         clusters not in ("phone", "state")
@@ -87,7 +125,8 @@ def train_phone_cat(
     ubm = train_ubm(trainer, gaussians or _gaussians(data), full=full)
     pdf_cluster = hmms.pdf_phone if clusters == "phone" else hmms.pdf_monophone
     model = new_phone_cat(ubm, pdf_cluster, weights=weights, classes=classes)
-    return _train(trainer, model, substates, iterations, shared_first=True, canonical=canonical)
+    schedule = Schedule(iterations, substates, seed, shared_first=True, canonical=canonical)
+    return _train(trainer, model, schedule)
 
 
 def _aligned(data: Dataset, system: System) -> Trainer:
@@ -100,40 +139,38 @@ def _gaussians(data: Dataset) -> int:
     return max(1, round(0.25 * data.frames**0.5))
 
 
-def _train(
-    trainer: Trainer,
-    model: Subspace,
-    substates: int,
-    iterations: int,
-    *,
-    shared_first: bool,
-    canonical: bool = True,
-) -> System:
-    """`shared_first` is for a model whose vectors differ at the start, while its bases' columns do not."""
-    workspace, frames, families = (
-        trainer.data.workspace,
-        Frames.of(trainer),
-        trainer.system.hmms.pdf_monophone,
-    )
-    ubm, count = model.ubm, min(model.selected, model.ubm.size)
+def _train(trainer: Trainer, model: Subspace, schedule: Schedule) -> System:
+    data, workspace, frames = trainer.data, trainer.data.workspace, Frames.of(trainer)
+    ubm, count, families = model.ubm, min(model.selected, model.ubm.size), trainer.system.hmms.pdf_monophone
     features_of, row = trainer.features, np.dtype((np.int16, (count,)))
-    gaussian = trainer.data.joined(lambda shard: ubm.select(features_of(shard), count)[0], row)
+    gaussian = data.joined(lambda shard: ubm.select(features_of(shard), count)[0], row)
     aligned = ByPdf.of(frames.pdf, model.pdfs, workspace)
-    splits = [round(share * iterations) for share in (0.3, 0.45, 0.6)]
-    for i in workspace.count(iterations, "Subspace model"):
-        if i == round(0.6 * iterations):
+    speakers = Speakers(np.array([0, *(span.stop for _, span in data.speaker_spans())]))
+    splits = schedule.at(_SPLITS)
+    for i in workspace.count(schedule.iterations, "Subspace model"):
+        if i in schedule.realignments:
             trainer.system = replace(trainer.system, acoustics=model)
             trainer.align()
             aligned = ByPdf.of(trainer.alignments.joined("pdf"), model.pdfs, workspace)
-        stats = gather(model, frames.features, gaussian, aligned, workspace)
+        if schedule.speaker_dim and i in schedule.at(_SPEAKER_UPDATES):
+            by_speaker = gather_speakers(model, frames.features, gaussian, aligned.pdf, speakers, workspace)
+            vectors = speakers.vectors
+            if vectors is None:
+                vectors = principal_vectors(model.precisions, *by_speaker, schedule.speaker_dim)
+            bases, vectors = update_speaker_subspace(
+                model.precisions, *by_speaker, vectors, PRIORS.speaker_bases
+            )
+            model, speakers = replace(model, speaker_bases=bases), speakers._replace(vectors=vectors)
+        stats = gather(model, frames.features, gaussian, aligned, workspace, speakers)
         log.debug(
             "Iteration %d: log-likelihood %.3f a frame", i + 1, stats.log_likelihood / stats.counts.sum()
         )
-        if shared_first and not i:
+        if schedule.shared_first and not i:
             model = update_weights(update_shared(model, stats, PRIORS, canonical=False), stats)
         model = update_weights(update_vectors(model, stats, families, PRIORS.vectors), stats)
-        model = update_shared(model, stats, PRIORS, canonical=canonical)
-        if substates > model.pdfs and i + 1 in splits and i + 1 < iterations:
+        model = update_shared(model, stats, PRIORS, canonical=schedule.canonical)
+        if schedule.substates > model.pdfs and i + 1 in splits and i + 1 < schedule.iterations:
             done = sum(split <= i + 1 for split in splits) / len(splits)
-            model = split_substates(model, stats, round(model.pdfs * (substates / model.pdfs) ** done))
+            target = round(model.pdfs * (schedule.substates / model.pdfs) ** done)
+            model = split_substates(model, stats, target, schedule.seed)
     return replace(trainer.system, acoustics=model)

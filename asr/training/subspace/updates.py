@@ -31,6 +31,7 @@ class Priors:
     vectors: float = 10.0  # draws a vector toward the average of its phone state's
     bases: float = 100.0  # holds each M_i where it is
     covariances: float = 100.0  # draws a covariance toward the average of all
+    speaker_bases: float = 300.0  # draws each N_i toward 0
 
 
 def update_vectors(model: Subspace, stats: PairStats, families: np.ndarray, prior: float) -> Subspace:
@@ -100,13 +101,13 @@ def scatter(stats: PairStats, matrices: np.ndarray, basis_stats: BasisStats) -> 
     return stats.scatter + half + (half.mT if full else half)
 
 
-def split_substates(model: Subspace, stats: PairStats, target: int) -> Subspace:
+def split_substates(model: Subspace, stats: PairStats, target: int, seed: int = 0) -> Subspace:
     """Split the heaviest substates toward `target` in all, as Gaussians are split."""
     packed = pack(model.bases.matrices.mT @ cov.times(model.precisions, model.bases.matrices))
     # In the space of `vectors @ root`, a step of 1 moves the means by 1 standard deviation.
     root = np.linalg.cholesky(_metric(packed, stats.table))
     whitened = Gmm(model.offsets, model.shares, model.vectors @ root, np.full(model.vectors.shape, 0.25))
-    grown = split(whitened, whitened.by_pdf(stats.table.sum(axis=1)), target)
+    grown = split(whitened, whitened.by_pdf(stats.table.sum(axis=1)), target, seed)
     origin = model.offsets[grown.pdf]  # weights from a table are a whole pdf's
     return replace(
         model,

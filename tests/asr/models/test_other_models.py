@@ -146,6 +146,32 @@ def test_fmmi_raises_the_criterion_beyond_mmi(supervision, indirect):
     assert (np.diff([supervision.objective(trained, criterion) for trained in systems]) > 0).all()
 
 
+def test_an_sgmm_with_a_speaker_subspace_is_stored_and_adapts_as_it_decodes(
+    recognizer, supervision, speech, stored_wer
+):
+    data, options = supervision.data.sample(15_000), {"gaussians": 20, "iterations": 6}
+    system = asr.train_sgmm(data, recognizer.system, speaker_dim=4, **options)
+    assert system.acoustics.speaker_bases.shape == (20, system.pipeline.dim, 4) and stored_wer(system) < 15
+    unseen = recognizer.prepare(asr.load_corpus(speech / "test" / "m3")).sample(1500)
+    decoded = list(recognizer.lattices(unseen))
+    average = replace(system, acoustics=replace(system.acoustics, speaker_bases=None))
+    adapted, unadapted = (
+        sum(each.lattice.acoustic_cost.sum() for each in asr.rescore_acoustics(decoded, unseen, scoring))
+        for scoring in (system, average)
+    )
+    assert adapted < unadapted
+    for start, speaker_dim in (supervision.system, 4), (recognizer.system, 8), (recognizer.system, -1):
+        with pytest.raises(asr.InputError, match="speaker subspace"):
+            asr.train_sgmm(data, start, speaker_dim=speaker_dim)
+
+
+def test_the_seed_changes_how_substates_are_split(supervision):
+    data, options = supervision.data.sample(8000), {"gaussians": 8, "substates": 200, "iterations": 3}
+    for train in asr.train_sgmm, asr.train_phone_cat:
+        first, second = (train(data, supervision.system, seed=seed, **options).acoustics for seed in (0, 1))
+        assert digest(first.ubm) == digest(second.ubm) and digest(first.vectors) != digest(second.vectors)
+
+
 def test_threads_change_no_subspace_model(supervision):
     few = supervision.data.sample(8000)
     keys = {

@@ -8,15 +8,18 @@ from scipy import special
 from scipy.stats import multivariate_normal
 
 from asr import Workspace
-from asr.models.gmm.statistics import GaussianStats
+from asr.models.gmm.statistics import GaussianStats, add_rows
 from asr.models.gmm.ubm import Ubm
 from asr.models.hmm.clustering import agglomerate, cluster, log_likelihood
 from asr.models.subspace.bases import FreeBases
-from asr.models.subspace.gathering import ByPdf, gather
+from asr.models.subspace.gathering import ByPdf, Speakers, gather, gather_speakers
+from asr.models.subspace.model import SpeakerSubspace
+from asr.models.subspace.speakers import speaker_vectors
 from asr.training.subspace import updates
 from asr.training.subspace.bases import BasisStats, update_canonical_means, update_cluster_transforms
 from asr.training.subspace.initialisation import new_phone_cat, new_sgmm
 from asr.training.subspace.speaker_cat import new_clusters, update_clusters
+from asr.training.subspace.speakers import principal_vectors, update_speaker_subspace
 from asr.transforms.mllr import transform_means
 from asr.transforms.rows import extend
 from tests.asr.draws import draw, random_affine, random_gmm
@@ -46,9 +49,9 @@ def densities(means, covariances, features):
     return np.column_stack([multivariate_normal(mean, spread).logpdf(features) for mean, spread in pairs])
 
 
-def expanded(model, features):
+def expanded(model, features, shifts=0):
     """(frames, substates, Gaussians) weighted log densities."""
-    means = np.einsum("ids,js->jid", model.bases.matrices, model.vectors)
+    means = np.einsum("ids,js->jid", model.bases.matrices, model.vectors) + shifts
     weights = model.weights.logs(model.vectors) + np.log(model.shares)[:, None]
     return (
         np.stack([densities(substate, model.covariances, features) for substate in means], axis=1) + weights
@@ -128,6 +131,55 @@ def test_the_statistics_are_sums_of_posteriors(new):
     np.testing.assert_allclose(stats.sums.sum(axis=0), FEATURES.sum(axis=0, dtype=float), rtol=1e-5)
     total = FEATURES.T.astype(float) @ FEATURES
     np.testing.assert_allclose(stats.scatter.sum(axis=0), total if model.full else np.diag(total), rtol=1e-5)
+
+
+def with_speaker_bases(full):
+    bases = 0.3 * np.random.default_rng(0).standard_normal((SIZE, DIM, 2))
+    return replace(trained(KINDS["sgmm"](background(full))), speaker_bases=bases)
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_a_speakers_scores_and_statistics_are_those_of_shifted_means(full):
+    model, workspace = with_speaker_bases(full), Workspace(jobs=1)
+    speakers = Speakers(np.array([0, 1500, 4000]), np.array([[1, -2], [-1, 0.5]]))
+    gaussian, pdf = model.ubm.select(FEATURES, SIZE)[0], ALIGNED.owner
+    counts, residuals = gather_speakers(model, FEATURES, gaussian, pdf, speakers, workspace)
+    means, total, sums, scatter = np.einsum("ids,js->jid", model.bases.matrices, model.vectors), 0, 0, 0
+    for k, span in enumerate(map(slice, speakers.offsets[:-1], speakers.offsets[1:])):
+        features, shifts = FEATURES[span], model.speaker_bases @ speakers.vectors[k]
+        logs = expanded(model, features, shifts)
+        scores = np.logaddexp.reduceat(special.logsumexp(logs, axis=2), model.offsets[:-1], axis=1)
+        adapted, frames = SpeakerSubspace(model, model.shift(speakers.vectors[k])), np.arange(len(features))
+        np.testing.assert_allclose(adapted.score_frames(features), scores, atol=3e-3)
+        np.testing.assert_allclose(
+            adapted.score_cells(features, frames, pdf[span]), scores[frames, pdf[span]], atol=3e-3
+        )
+        logs = np.where((model.pdf == pdf[span, None])[:, :, None], logs, -np.inf)
+        posteriors = special.softmax(logs, axis=(1, 2))
+        np.testing.assert_allclose(counts[k], posteriors.sum(axis=(0, 1)), atol=1)
+        expected = np.einsum("tji,tjid->id", posteriors, features[:, None, None] - means)
+        np.testing.assert_allclose(residuals[k], expected, atol=1)
+        shifted, total = features[:, None] - shifts, total + scores[frames, pdf[span]].sum()
+        sums = sums + np.einsum("tji,tid->id", posteriors, shifted)
+        scatter = scatter + np.einsum("ti,tid,tie->ide", posteriors.sum(axis=1), shifted, shifted)
+    stats = gather(model, FEATURES, gaussian, ByPdf.of(pdf, PDFS, workspace), workspace, speakers)
+    assert stats.log_likelihood == pytest.approx(total, rel=1e-4)
+    scatter = scatter if full else np.einsum("idd->id", scatter)
+    for actual, expected in (add_rows(stats.sums, stats.gaussian, SIZE), sums), (stats.scatter, scatter):
+        assert np.abs(actual - expected).sum() < 0.02 * np.abs(expected).sum()  # tiny posteriors are pruned
+
+
+def test_the_speaker_subspace_is_recovered_and_places_a_new_speaker():
+    rng, model = np.random.default_rng(1), with_speaker_bases(full=True)
+    shifts = np.einsum("idr,kr->kid", model.speaker_bases, rng.standard_normal((41, 2)))
+    shifts -= shifts[1:].mean(axis=0)
+    counts = rng.uniform(20, 400, (41, SIZE))
+    residuals = counts[:, :, None] * shifts
+    known = model.precisions, counts[1:], residuals[1:]
+    bases, vectors = update_speaker_subspace(*known, principal_vectors(*known, 2), prior=1.0)
+    np.testing.assert_allclose(np.cov(vectors.T, bias=True), np.eye(2), atol=0.05)
+    (new,) = speaker_vectors(bases, model.precisions, counts[:1], residuals[:1])
+    assert np.abs(bases @ new - shifts[0]).mean() < 0.02 * np.abs(shifts[0]).mean()
 
 
 def auxiliary(model, stats):
