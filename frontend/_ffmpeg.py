@@ -73,6 +73,7 @@ def _copy_track(container: Any, writer: "_Writer") -> bool:
     clock = start if any(map(_is_film, container.streams.video)) else None
     declares = container.format.name.startswith(_DECLARE_A_LENGTH)
     declared, tolerance = (container.duration or 0) / av.time_base if declares else 0, 0.0
+    longest_gap = min(declared or _LONGEST_GAP, _LONGEST_GAP)
     try:
         for packet in _packets(container):
             if (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
@@ -88,7 +89,7 @@ def _copy_track(container: Any, writer: "_Writer") -> bool:
                 time = (clock or 0.0) if frame.time is None else frame.time
                 gap = 0.0 if clock is None else time - clock
                 if clock is None or abs(gap) > tolerance:
-                    writer.skip(gap if -_LONGEST_OVERLAP < gap < (declared or _LONGEST_GAP) else 0)
+                    writer.skip(gap if -_LONGEST_OVERLAP < gap < longest_gap else 0)
                     clock = time
                 writer.write(frame)
                 clock, tolerance = clock + frame.samples / frame.sample_rate, _JITTER
@@ -115,17 +116,18 @@ class _Writer:
         self.rate, self.channels, self._output = rate, channels, output
         self._gathered: Any = None
         self._resampler: Any = None
+        self._format: tuple[object, ...] = ()
 
     def write(self, frame: Any) -> None:
+        given = frame.format.name, frame.layout.name, frame.sample_rate
+        if self._gathered is None or given != self._format:
+            self.flush()
+            layout = frame.layout if frame.layout.nb_channels == self.channels else f"{self.channels}c"
+            self._gathered, self._resampler = av.AudioFifo(), av.AudioResampler("s16", layout, self.rate)
+            self._format = given
         frame.pts = None
-        if self._gathered is not None and frame.sample_rate == self._gathered.sample_rate:
-            with suppress(ValueError):  # the frame has other channels or another type of sample
-                self._gathered.write(frame)
-                return self._drain(_BATCH)
-        self.flush()
-        layout = frame.layout if frame.layout.nb_channels == self.channels else f"{self.channels}c"
-        self._gathered, self._resampler = av.AudioFifo(), av.AudioResampler("s16", layout, self.rate)
         self._gathered.write(frame)
+        self._drain(_BATCH)
 
     def skip(self, seconds: float) -> None:
         """Move on, which leaves silence, or back, so that what follows replaces what it overlaps."""
