@@ -48,8 +48,7 @@ def read_kaldi(
     # Kaldi's own paths start from the recipe's folder, which is the current one or holds `data/NAME`.
     home = (folder / "wav.scp").resolve().parent
     utterances = each("wav.scp", partial(_recording, [home, Path.cwd(), *home.parents[:2]], allow_commands))
-    if (folder / "reco2file_and_channel").exists():
-        utterances = _on_channels(utterances, each("reco2file_and_channel", _side))
+    utterances = _on_channels(utterances, labels("reco2file_and_channel", _side))
     if (folder / "segments").exists():
         utterances = each("segments", partial(_segment, utterances))
     texts, speakers = labels("text", lambda entry, _: entry.value), labels("utt2spk", _speaker)
@@ -138,11 +137,11 @@ def _segment(recordings: dict[str, Utterance], entry: Entry, where: str) -> Utte
 
 
 def _compare(path: Path, labels: Collection[str], utterances: Collection[str]) -> None:
-    """Warn where a file with a line for each utterance disagrees with the audio."""
+    """Warn where a file with a line for each utterance or recording disagrees with the audio."""
     if unknown := [name for name in labels if name not in utterances]:
         logger.warning("%s: ids with no audio are left out: %d, such as %r.", path, len(unknown), unknown[0])
     if absent := [name for name in utterances if name not in labels]:
-        logger.warning("%s: utterances with no line here: %d, such as %r.", path, len(absent), absent[0])
+        logger.warning("%s: ids with no line here: %d, such as %r.", path, len(absent), absent[0])
 
 
 def _speaker(entry: Entry, where: str) -> str:

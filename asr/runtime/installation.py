@@ -34,6 +34,7 @@ def check_packages() -> None:
                 "Rename it, or run from a folder that does not hold it."
             )
             # While `python -m` looks for its module, the program's name is "-m".
-            if Path(sys.argv[0] if sys.argv else "").stem in ("-m", "asr"):
+            program = Path(sys.argv[0] if sys.argv else "")
+            if program.stem in ("-m", "asr") or program.parent.resolve() == _ROOT / "egs":
                 sys.exit(f"error: {message}")
             raise ImportError(message, name=package, path=str(culprit))

@@ -145,8 +145,9 @@ def test_a_users_module_that_hides_ours_is_named_and_not_run(tmp_path, name):
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("print('mine')")
     culprit = f"{tmp_path / Path(name).parts[0]} hides"
-    status, output, errors = outcome(python("-m", "asr", "--help", folder=tmp_path))
-    assert (status, output) == (1, "") and errors.startswith(f"error: {culprit}")
+    for program in "asr", "egs.an4":
+        status, output, errors = outcome(python("-m", program, "--help", folder=tmp_path))
+        assert (status, output) == (1, "") and errors.startswith(f"error: {culprit}")
     assert f"ImportError: {culprit}" in outcome(python("-c", "import asr", folder=tmp_path))[2]
 
 
