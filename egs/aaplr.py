@@ -1,6 +1,9 @@
 """Chien and Huang: aggregate a posteriori linear regression (AAPLR), beside MLLR, MAPLR and MCELR."""
 
+import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
@@ -24,6 +27,8 @@ METHODS: dict[str, dict[str, Any]] = {  # arguments of `asr.adapt`; the prior ha
     "MCELR": {"method": "mcelr", "classes": 4},
     "AAPLR": {"method": "aaplr"},
 }
+PLAIN_MLLR = METHODS["MLLR"] | {"back_off": False}  # the paper's
+MOST_FOR_PLAIN_MLLR = 10  # utterances; with more, a class seldom has to back off
 TABLE_1: dict[int, tuple[float | None, ...]] = {  # by utterances: the syllable error rates of those methods
     1: (None,) * 4,
     2: (None,) * 4,
@@ -108,8 +113,16 @@ def table_1(study: Study, systems: Replicates, task_row: Row, amounts: list[int]
                 f"{name} on {count}", procedures, (wer,), over=task_row, weighting=weighting
             )
             study.report.add_point("errors", name, amount["seconds"], rows[name].wer(test))
+        judged = count in in_paper[:1] + in_paper[-1:]
+        if count <= MOST_FOR_PLAIN_MLLR:
+            name, procedures = "MLLR without back-off", each(CrossValidated, systems, count, PLAIN_MLLR)
+            rows[name] = study.decode(
+                f"{name} on {count}", procedures, TABLE_1[count][:1], over=task_row, weighting=weighting
+            )
+            study.compare(
+                rows["MAPLR"], rows[name], f"MAPLR beats {name} on {count} utterances" if judged else None
+            )
         for better, worse in CLAIMS:
-            judged = count in in_paper[:1] + in_paper[-1:]
             study.compare(
                 rows[better], rows[worse], f"{better} beats {worse} on {count} utterances" if judged else None
             )
@@ -136,27 +149,50 @@ def table_2(study: Study, systems: Replicates, amounts: list[int]) -> None:
     speech = all_speech_of(shares(study.scored[test], len(SEEDS))[0], experiment.data[test])
     recognizer = experiment.recognizer(systems[0])
 
-    def measure(procedure: CrossValidated) -> float:
+    def measure(procedure: CrossValidated) -> tuple[float, int, int]:
         arguments, begun = procedure.arguments(recognizer, speech), time.process_time()
-        for speaker in speech.by_speaker():
-            try_adapting(recognizer, next(folds(speaker, procedure.utterances))[0], arguments)
-        return (time.process_time() - begun) / len(speech.speakers)
+        with competitors_tried() as weights:
+            for speaker in speech.by_speaker():
+                try_adapting(recognizer, next(folds(speaker, procedure.utterances))[0], arguments)
+        seconds = (time.process_time() - begun) / len(speech.speakers)
+        return seconds, len(weights) - weights.count(0), weights.count(0)
 
     lines = []
     for count in amounts:
         line: dict[str, Any] = {"utterances": count}
         for (name, settings), paper in zip(METHODS.items(), TABLE_2.get(count, (None,) * 4), strict=True):
             procedure = CrossValidated(systems[0], count, settings)
-            seconds = experiment.workspace.cached_json(
+            seconds, halvings, fall_backs = experiment.workspace.cached_json(
                 "timing", (procedure, speech), partial(measure, procedure)
             )
             line[name] = {"ours": f"{seconds:.3f}", "paper": paper}
+            if name == "AAPLR":
+                line |= {"AAPLR's halvings": halvings, "its fall-backs to MAPLR": fall_backs}
         lines.append(line)
     note = (
         "Not WER, but CPU seconds for a speaker's four transforms, with alignment and without the search "
-        "for competitors: the mean over the first replicate's first folds. The paper times one class."
+        "for competitors: the mean over the first replicate's first folds. The paper times one class. "
+        f"The last two columns count over those {len(speech.speakers)} folds."
     )
     study.table("Table 2: time by the amount of speech", lines, note)
+
+
+@contextmanager
+def competitors_tried() -> Iterator[list[float]]:
+    """Collects each lower weight that AAPLR gives its competitors, which is 0 where it gives up."""
+    logger, weights = logging.getLogger("asr.adaptation.aaplr"), list[float]()
+
+    def collect(record: logging.LogRecord) -> bool:
+        weights.append(vars(record)["competitors"])
+        return False
+
+    logger.setLevel(logging.INFO)
+    logger.addFilter(collect)
+    try:
+        yield weights
+    finally:
+        logger.removeFilter(collect)
+        logger.setLevel(logging.NOTSET)
 
 
 if __name__ == "__main__":

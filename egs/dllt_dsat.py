@@ -15,6 +15,7 @@ from frontend import FeatureOptions
 PLP = FeatureOptions("plp", use_energy=False)
 MMI = asr.Criterion("mmi")
 SMOOTHING = asr.Smoothing(e=2, tau=100)
+AS_PRINTED = asr.Smoothing(e=2, tau=0, toward_ml=True)  # section II-C, which also pulls toward MLLT
 PAPER_FRAMES = 6_100_000
 # Those of the systems that the paper compares. It does not say how long its MMI seed was trained.
 ITERATIONS = {
@@ -141,12 +142,19 @@ def transforms_only(start: Start, classes: int) -> None:
     study, on, fixed = start.study, start.study.tests[:1], {"classes": classes, "gaussians": False}
     mllt = each(asr.train_class_mllt, start.supervision, start.systems, iterations=1, **fixed)
     first = study.decode("MLLT, Gaussians fixed", mllt, (39.1,), over=start.row, on=on)
-    dllt = each(train_dllt, start.supervision, start.systems, iterations=ITERATIONS["DLLT"], **fixed)
-    claim = "DLLT beats MLLT with the Gaussians fixed"
-    second = study.decode("DLLT, Gaussians fixed", dllt, (38.3,), over=first, claim=claim, on=on)
-    study.table(
-        f"Section IV-B: {classes} transforms, with the Gaussians fixed", lines_of(start.row, first, second)
-    )
+    rows = [start.row, first]
+    for name, smoothing in ("DLLT", SMOOTHING), ("DLLT as printed", AS_PRINTED):
+        dllt = each(
+            train_dllt,
+            start.supervision,
+            start.systems,
+            smoothing=smoothing,
+            iterations=ITERATIONS["DLLT"],
+            **fixed,
+        )
+        claim = f"{name} beats MLLT with the Gaussians fixed"
+        rows.append(study.decode(f"{name}, Gaussians fixed", dllt, (38.3,), over=first, claim=claim, on=on))
+    study.table(f"Section IV-B: {classes} transforms, with the Gaussians fixed", lines_of(*rows))
 
 
 def table_4(start: Start) -> None:

@@ -75,7 +75,7 @@ class Spoken:
         return "a " * (100 - wrong)
 
 
-def test_the_grid_moves_until_the_choice_is_inside_it():
+def test_the_grid_grows_until_the_choice_is_inside_it():
     weighting, at_edge = choose_inside_grid([Spoken("u")], {"u": "a " * 100}, 17)
     assert (weighting.lm_weight, weighting.penalty, at_edge) == (pytest.approx(30, rel=0.06), 3, False)
 
