@@ -115,6 +115,10 @@ def table_1(start: Start) -> tuple[int, Replicates, Row, Row]:
             {"classes": label, "system": "MLLT"} | mllt_row.cells(),
             {"classes": label, "system": "DLLT"} | dllt_row.cells(),
         ]
+    printed = each(train_dllt, start.supervision, mllt, smoothing=AS_PRINTED, iterations=ITERATIONS["DLLT"])
+    name, on = "DLLT as printed", study.tests[:1]
+    row = study.decode(name, printed, paper_dllt, over=mllt_row, claim=f"{name} beats MLLT{suffix}", on=on)
+    lines.append({"classes": label, "system": name} | row.cells())
     study.table("Table I: MLLT and DLLT by the number of classes", lines)
     return classes, mllt, mllt_row, dllt_row
 

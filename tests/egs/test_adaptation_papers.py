@@ -3,6 +3,7 @@
 import pytest
 
 import asr
+from asr.adaptation.aaplr import log as aaplr_log
 from egs import aaplr, dllt_dsat, dmt
 from egs.common.command import run
 from egs.common.overview import overview
@@ -50,3 +51,9 @@ def test_aaplr_resumes_without_a_search_and_enters_the_overview(rerun, monkeypat
         run(overview, [str(tmp_path / "results.json"), "--out", str(tmp_path)])
     assert "AAPLR beats MAPLR on 5 utterances" in (tmp_path / "overview.md").read_text()
     assert (tmp_path / "overview.png").exists()
+
+
+def test_aaplrs_halvings_are_counted_and_not_shown(caplog):
+    with aaplr.competitors_tried() as weights:
+        aaplr_log.info("halved", extra={"competitors": 0.25})
+    assert weights == [0.25] and not caplog.records
