@@ -87,6 +87,7 @@ def recipe(function: Callable[..., None]) -> Callable[..., None]:
     def with_flags(**flags: Any) -> None:
         options = first.annotation(**{name: flags.pop(name) for name in shared if name in flags})
         asr.show_log(quiet=options.quiet)
+        options.out.mkdir(parents=True, exist_ok=True)  # if this fails, it should before the work
         function(options, **flags)
 
     parameters = [*shared.values(), *(other.replace(kind=other.KEYWORD_ONLY) for other in others)]
