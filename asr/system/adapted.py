@@ -1,10 +1,11 @@
 """A system with a transform for each speaker of some data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import groupby
 from operator import add
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from asr.system.thinning import speaker_steps, thinned
 from asr.transforms.fmllr import Transforms, estimate_fmllr, fmllr_stats_by_speaker
 from asr.transforms.mllr import BackOffs
 
+R = TypeVar("R")
+Speech = Iterator[tuple[np.ndarray, Weights]]  # one speaker's features, and weights on pdfs, in parts
 StatePosteriors = Sequence[tuple[Dataset, Weights]]  # batches, and weights on the pdfs of their joined frames
 
 
@@ -77,35 +80,35 @@ class AdaptedSystem:
     def _reestimate_acoustics(self, posteriors: StatePosteriors) -> "AdaptedSystem":
         if not (acoustics := self.system.acoustics):
             return self
+        return replace(
+            self, acoustics=self._by_speaker(posteriors, lambda _, speech: acoustics.for_speaker(speech))
+        )
 
-        def fit(speaker: str) -> AcousticModel:
-            return acoustics.for_speaker(
+    def _reestimate_means(self, posteriors: StatePosteriors) -> "AdaptedSystem":
+        system = self.system
+
+        def fit(speaker: str, speech: Speech) -> tuple[np.ndarray, BackOffs]:
+            assert system.speakers is not None
+            gmm = self._gaussians(speaker)
+            stats = reduce(add, (GaussianStats.gather(gmm, *part) for part in speech))
+            return system.speakers.estimate(system.gmm, stats)
+
+        estimates = self._by_speaker(posteriors, fit)
+        if not self.means:
+            sum((back_offs for _, back_offs in estimates.values()), BackOffs()).report()
+        return replace(self, means={speaker: matrices for speaker, (matrices, _) in estimates.items()})
+
+    def _by_speaker(self, posteriors: StatePosteriors, fit: Callable[[str, Speech], R]) -> dict[str, R]:
+        """What `fit` makes of each speaker's speech, whose features are computed only as it reads them."""
+
+        def of_speaker(speaker: str) -> R:
+            speech = (
                 (self.system.pipeline(batch, self.features)[span], weights.within(span))
                 for batch, weights in posteriors
                 for name, span in batch.speaker_spans()
                 if name == speaker
             )
+            return fit(speaker, speech)
 
         speakers = list(dict.fromkeys(name for batch, _ in posteriors for name in batch.speakers))
-        models = posteriors[0][0].workspace.local.map(fit, speakers)
-        return replace(self, acoustics=dict(zip(speakers, models, strict=True)))
-
-    def _reestimate_means(self, posteriors: StatePosteriors) -> "AdaptedSystem":
-        system = self.system
-
-        def fit(speaker: str) -> tuple[np.ndarray, BackOffs]:
-            assert system.speakers is not None
-            gmm = self._gaussians(speaker)
-            parts = (
-                GaussianStats.gather(gmm, system.pipeline(batch)[span], weights.within(span))
-                for batch, weights in posteriors
-                for name, span in batch.speaker_spans()
-                if name == speaker
-            )
-            return system.speakers.estimate(system.gmm, reduce(add, parts))
-
-        speakers = list(dict.fromkeys(name for batch, _ in posteriors for name in batch.speakers))
-        matrices, back_offs = zip(*posteriors[0][0].workspace.local.map(fit, speakers), strict=True)
-        if not self.means:
-            sum(back_offs, BackOffs()).report()
-        return replace(self, means=dict(zip(speakers, matrices, strict=True)))
+        return dict(zip(speakers, posteriors[0][0].workspace.local.map(of_speaker, speakers), strict=True))
