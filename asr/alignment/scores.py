@@ -31,6 +31,5 @@ def _ranked(results: Mapping[str, Aligned]) -> list[tuple[str, Aligned]]:
 
 
 def _cell(text: str) -> str:
-    # A reason may hold a path that is not UTF-8, and a spreadsheet would take these marks for a formula.
-    printable = " ".join(text.encode(errors="backslashreplace").decode().split())
-    return "'" * printable.startswith(tuple('=+-@"')) + printable
+    """On one line, and safe from a spreadsheet, which would take these marks for a formula."""
+    return "'" * text.startswith(tuple('=+-@"')) + " ".join(text.split())

@@ -132,10 +132,9 @@ def _stm_recording(written: str) -> str:
 
 
 def _is_stereo(audio: Path) -> bool:
-    from frontend import AudioError, read_audio
+    from frontend import AudioError, channel_count
 
     try:
-        read_audio(audio, channel=1, end=0.0)
+        return channel_count(audio) > 1
     except AudioError:
-        return False
-    return True
+        return False  # reading it will give the reason
