@@ -10,7 +10,7 @@ from egs.common.systems import train_until
 
 @recipe
 def baselines(options: PaperOptions) -> None:
-    """Decode SAT, boosted MMI and the SGMM, with the defaults of `asr train`, under the papers' rules."""
+    """Decode SAT, boosted MMI and the SGMM under the papers' rules."""
     task = options.task()
     experiment = Experiment(
         f"Established methods on {task.name}", task, options.out, options.workspace, tests=1
@@ -20,10 +20,13 @@ def baselines(options: PaperOptions) -> None:
     sat_row = study.decode("SAT", sat)
     boosted = study.decode("boosted MMI", each(asr.train_mmi, each(asr.Supervision, study.train, sat), sat))
     study.compare(boosted, sat_row, "Boosted MMI beats SAT", expected=5.0)
-    sgmm = study.decode("SGMM", each(asr.train_sgmm, study.train, sat))
-    study.compare(sgmm, sat_row, "The SGMM beats SAT", expected=10.0)
+    rows = [sat_row, boosted]
+    longer = {"iterations": 25, "speaker_dim": min(10, len(study.train.speakers) - 1)}
+    for name, settings in ("SGMM", {}), ("SGMM with a speaker subspace and 25 iterations", longer):
+        rows.append(study.decode(name, each(asr.train_sgmm, study.train, sat, seed=SEEDS, **settings)))
+        study.compare(rows[-1], sat_row, f"The {name} beats SAT", expected=10.0)
     note = "No paper gives these. In the claims, the least gain that we expect stands in place of a paper's."
-    study.table("Systems", lines_of(sat_row, boosted, sgmm), note)
+    study.table("Systems", lines_of(*rows), note)
     experiment.finish()
 
 

@@ -43,7 +43,6 @@ CLAIMS = {
     "Phone CAT with weight projection beats the GMM": ("E1", "GMM"),
     "Phone CAT beats the diagonal SGMM": ("E1", "S1"),
     "The full SGMM beats Phone CAT": ("S2", "E1"),
-    "State clusters beat phone clusters": ("C1", "B1"),
 }
 TABLE_4_1 = Setting(
     "Table 4.1",
@@ -69,7 +68,11 @@ TABLE_4_1 = Setting(
         "S2": Line(97.5, 400, 1016, {"full": True}),
     },
     claims=CLAIMS
-    | {"Projected weights beat tied ones": ("E1", "B1"), "The GMM beats tied weights": ("GMM", "C1")},
+    | {
+        "State clusters beat phone clusters": ("C1", "B1"),
+        "Projected weights beat tied ones": ("E1", "B1"),
+        "The GMM beats tied weights": ("GMM", "C1"),
+    },
 )
 TABLE_4_2 = Setting(
     "Table 4.2",
@@ -129,7 +132,12 @@ def main_table(
         start = more_states if label[0] == "D" else gmm if label in claimed else gmm.first
         train: Any = partial(asr.train_sgmm, substates=0) if label[0] == "S" else asr.train_phone_cat
         systems = each(
-            train, study.train, start, gaussians=max(2, round(scale * line.gaussians)), **line.options
+            train,
+            study.train,
+            start,
+            gaussians=max(2, round(scale * line.gaussians)),
+            seed=SEEDS,
+            **line.options,
         )
         on = ("dev", *study.tests) if label in claimed else DEV
         rows[label] = study.decode(label, systems, [error_rate(line)] * 2, over=gmm_row, on=on)

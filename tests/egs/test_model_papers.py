@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 import asr
-from egs import phone_cat, slda
+from egs import baselines, phone_cat, slda
 from egs.common.replicates import Replicates
 
 ONE_SEED = Replicates((0, 0, 0))  # the cache then trains each system once
@@ -54,3 +54,13 @@ def test_phone_cat(rerun, monkeypatch):
 def test_each_claim_on_phone_cat_is_one_that_the_thesis_bears_out(table):
     lines = table.lines | {"GMM": table.gmm}
     assert all(lines[better].accuracy > lines[worse].accuracy for better, worse in table.claims.values())
+
+
+def test_baselines(rerun, monkeypatch):
+    monkeypatch.setattr(baselines, "SEEDS", ONE_SEED)
+    sgmm = asr.train_sgmm
+    monkeypatch.setattr(
+        asr, "train_sgmm", lambda *args, **options: sgmm(*args, **options | {"iterations": 3}), raising=False
+    )
+    claims = rerun(baselines.baselines)["claims"]
+    assert [claim["paper_gain"] for claim in claims.values()] == [5, 10, 10]
