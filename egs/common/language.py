@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from importlib.resources import as_file, files
 from importlib.util import find_spec
 from itertools import chain
@@ -149,8 +150,7 @@ def _write_sentences(novels: Path, held_out: HeldOut, path: Path) -> Counter[str
     counts, dropped = Counter[str](), 0
     with path.open("w", encoding="utf-8", newline="\n") as file:
         for book in books:
-            text = _plain(book.read_text(encoding="utf-8", errors="replace"))
-            for sentence in _SENTENCE_END.split(text):
+            for sentence in _SENTENCE_END.split(_plain(_read_book(book))):
                 if not (words := _WORD.findall(sentence)) or re.search(r"\d", sentence):
                     continue
                 if held_out.overlaps(words):
@@ -162,6 +162,14 @@ def _write_sentences(novels: Path, held_out: HeldOut, path: Path) -> Counter[str
         "The novels have %d words, without %d sentences that overlap dev or test", counts.total(), dropped
     )
     return counts
+
+
+def _read_book(path: Path) -> str:
+    """A book in another encoding would silently give other words, and so another table."""
+    with suppress(UnicodeDecodeError):
+        if "\0" not in (text := path.read_text(encoding="utf-8")):
+            return text
+    raise asr.InputError(f"{path} is not in UTF-8, as it was published. Unpack the novels again.")
 
 
 def _plain(text: str) -> str:
