@@ -113,18 +113,20 @@ def table_1(study: Study, systems: Replicates, task_row: Row, amounts: list[int]
                 f"{name} on {count}", procedures, (wer,), over=task_row, weighting=weighting
             )
             study.report.add_point("errors", name, amount["seconds"], rows[name].wer(test))
-        judged = count in in_paper[:1] + in_paper[-1:]
+        claimed = count in in_paper[:1] + in_paper[-1:]
         if count <= MOST_FOR_PLAIN_MLLR:
             name, procedures = "MLLR without back-off", each(CrossValidated, systems, count, PLAIN_MLLR)
             rows[name] = study.decode(
                 f"{name} on {count}", procedures, TABLE_1[count][:1], over=task_row, weighting=weighting
             )
             study.compare(
-                rows["MAPLR"], rows[name], f"MAPLR beats {name} on {count} utterances" if judged else None
+                rows["MAPLR"], rows[name], f"MAPLR beats {name} on {count} utterances" if claimed else None
             )
         for better, worse in CLAIMS:
             study.compare(
-                rows[better], rows[worse], f"{better} beats {worse} on {count} utterances" if judged else None
+                rows[better],
+                rows[worse],
+                f"{better} beats {worse} on {count} utterances" if claimed else None,
             )
         lines.append({"utterances": count, **amount} | {name: row.cell(test) for name, row in rows.items()})
     note = (

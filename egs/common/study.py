@@ -133,10 +133,8 @@ class Study:
             before, after = over.errors_by_person(split), row.errors_by_person(split)
             old, new = over.paper.get(split), row.paper[split]
             claimed = relative_gain(old, new) if old and new else expected
-            interval, judged = (
-                gain_interval(before, after),
-                claim and split != "dev" and (claimed is None or claimed > 0),
-            )
+            interval = gain_interval(before, after)
+            has_verdict = claim and split != "dev" and (claimed is None or claimed > 0)
             parts = shares(self.scored[split], min(row.replicates, over.replicates))
             groups = [set(map(person, part.speakers)) for part in parts]
             self.report.add_gain(
@@ -151,8 +149,8 @@ class Study:
                         for group in groups
                     ],
                     "paper_gain": claimed,
-                    "claim": claim if judged else None,
-                    "verdict": verdict(interval, claimed) if judged else None,
+                    "claim": claim if has_verdict else None,
+                    "verdict": verdict(interval, claimed) if has_verdict else None,
                 }
             )
 
