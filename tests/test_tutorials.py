@@ -26,9 +26,9 @@ def follow(command, speech, tmp_path, monkeypatch):
     shutil.copy(speech / "test" / "m3" / "m3-00.wav", "talk.wav")
     shutil.copy(speech / "lexicon.txt", tmp_path)
 
-    def run(name):
-        results = {}
-        for language, block in re.findall(r"```(\w+)\n(.*?)```", (TUTORIALS / name).read_text(), re.DOTALL):
+    def run(name, example=0):
+        results, page = {}, (TUTORIALS / name).read_text("utf-8").split("## A published corpus")[example]
+        for language, block in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
             if language == "python":
                 assert len(block.splitlines()) <= 20
                 exec(block, results)
@@ -67,6 +67,34 @@ def test_train_on_one_speaker_at_8_khz_in_another_script(follow, tmp_path):
     assert re.search(r"Chose \S+, with LM weight .* WER \d", results["asr train recordings --out model"][1])
     assert asr.Recognizer.load("model").system.pipeline.options.sample_rate == 8000
     assert float(re.search(r"<h1>WER ([\d.]+)", Path("errors.html").read_text("utf-8"))[1]) < 20
+
+
+def test_train_on_a_common_voice_release_in_a_script_without_spaces(follow, command, monkeypatch):
+    """English speech stands in for Mandarin, with a character for each word."""
+    pytest.importorskip("espeakng_loader")
+    monkeypatch.setattr("asr.training.trainer.MOST_WORD_PHONES", 30)
+    monkeypatch.setattr("decoder._expand.MOST_WORD_PHONES", 30)
+    shutil.rmtree("recordings/m1")
+    Path("clips").mkdir()
+    characters, rows = {}, ["client_id\tpath\tsentence\n"]
+    for number, utterance in enumerate(asr.load_corpus("recordings")):
+        shutil.copy(utterance.audio, "clips")
+        words = (characters.setdefault(w, chr(0x4E00 + 7 * len(characters))) for w in utterance.text.split())
+        rows.append(
+            f"{'a' if number % 10 else '0'}{utterance.speaker}\t{utterance.audio.name}\t{''.join(words)}。\n"
+        )
+    Path("validated.tsv").write_text("".join(rows), "utf-8")
+    *_, (report, _) = follow("train.md", example=1).values()
+    rates = [float(rate) for rate in re.findall(r"CER ([\d.]+)%", report)]
+    assert len(rates) == 2 and max(rates) < 50
+    assert all(line.count(" ") == 1 for line in Path("characters.txt").read_text("utf-8").splitlines())
+    assert not len(asr.Recognizer.load("characters").system.hmms.questions)
+    phones = asr.Recognizer.load("phones")
+    assert phones.system.dictionary.espeak == "cmn" and len(phones.system.hmms.questions)
+    corpus = asr.load_corpus("held-out.tsv")
+    for name, aligned in asr.align(phones, corpus).items():
+        assert "".join(word.text for word in aligned.transcript.words) == corpus.transcripts()[name]
+        assert len(aligned.transcript.words) == len(corpus.transcripts()[name]) - 1
 
 
 def test_a_new_transform(follow):
