@@ -7,10 +7,10 @@ It is the update of class MLLT, with each Gaussian's scatter Z_m of z_t = [x_t, 
 where J_m is the Gaussian's expectation of z z'. With its own diagonal covariance in J_m, the second term
 has its maximum at the present transform, and only shortens the step that the lattices ask for. Section II-C
 puts the frames' full covariance there. That also pulls toward the MLLT estimate, with the weight of D, and
-the pull can drown the lattices. So unless it is asked for, only its curvature is used.
+the pull can drown the lattices. So it is used only where smoothing toward ML is asked for.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,27 +51,21 @@ class DlltStats:
 def update_dllt(gmm: Gmm, stats: DlltStats, smoothing: Smoothing) -> Gmm:
     """New class transforms for fixed Gaussians. Without `smoothing.toward_ml` only the lattices move them.
 
-    With it, `tau` is added to each D_m, and they pull as in section II-C. Otherwise `tau` is left out: it
-    guards a Gaussian that has few frames, and a transform pools those of many. A class whose smoothed count
-    is too small for a full transform gets the rest as D, and so a shorter step.
+    With it, `tau` is added to each D_m, and J_m has the correlations of `stats.reference`, if any. Otherwise
+    `tau` is left out: it guards a Gaussian that has few frames, and a transform pools those of many. A class
+    whose smoothed count is too small for a full transform then gets the rest as D, and so a shorter step.
     """
-    tau = smoothing.tau if smoothing.toward_ml else 0.0
+    tau, observed = (smoothing.tau, stats.reference) if smoothing.toward_ml else (0.0, None)
     constants = tau + Smoothing(smoothing.e, tau).constants(gmm, stats.moments)  # D_m
 
     def class_stats(group: np.ndarray) -> RowStats:
-        means, variances = gmm.means[group], gmm.variances[group]
-        lattices = class_mllt_stats(means, variances, stats.difference(group))
-        expected = expected_scatters(gmm, group, stats.reference(group) if stats.reference else None)
-        if smoothing.toward_ml:
-            return lattices + class_mllt_stats(means, variances, constants[group, None, None] * expected)
-        # Half the correlations: with all, the step is unbounded along directions in which frames hardly vary.
-        expected = (expected + expected_scatters(gmm, group, None)) / 2
-        lacking = max(0, MIN_FRAMES["full"] + 1 - lattices.count - constants[group].sum())
-        frames = constants[group, None, None] + lacking / len(group)
-        inertia = class_mllt_stats(means, variances, frames * expected)
-        # Its gradient at the identity is count e_i + k_i - e_i G_i, which this k_i makes 0.
-        gradient = inertia.count * inertia.identity() + inertia.gradient(inertia.identity())
-        return lattices + replace(inertia, linear=inertia.linear - gradient)
+        difference, frames = stats.difference(group), constants[group]
+        if not smoothing.toward_ml:
+            lacking = MIN_FRAMES["full"] + 1 - difference[:, -1, -1].sum() - frames.sum()
+            frames = frames + max(lacking, 0) / len(group)
+        expected = expected_scatters(gmm, group, observed(group) if observed else None)  # J_m
+        smoothed = difference + frames[:, None, None] * expected
+        return class_mllt_stats(gmm.means[group], gmm.variances[group], smoothed)
 
     return composed(gmm, class_steps(gmm, class_stats))
 

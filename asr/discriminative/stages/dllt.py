@@ -67,13 +67,13 @@ def train_dllt(
 ) -> System:
     """DLLT: the class transforms by eq. 3 and then, from new statistics, the Gaussians by eq. 5 and 6.
 
-    `full_covariance` smooths with each Gaussian's observed correlations, as in section II-C. They only shape
-    the step that the lattices ask for, unless `smoothing.toward_ml` lets them pull as the paper prints it.
+    Only the lattices move the transforms, unless `smoothing.toward_ml`. With that, `full_covariance` smooths
+    with each Gaussian's observed correlations as in section II-C, which pulls toward the MLLT estimate.
     """
     system = _with_classes(system, classes)
 
     def statistics(frames: SpeakerFrames) -> DlltStats:
-        aligned = frames.aligned if full_covariance else None
+        aligned = frames.aligned if full_covariance and smoothing.toward_ml else None
         return DlltStats.gather(frames.gmm, frames.features, frames.lattice_weights, aligned)
 
     for _ in supervision.workspace.count(iterations, "DLLT"):

@@ -240,13 +240,10 @@ def test_a_step_raises_the_objective_and_a_denominator_can_cancel_it(method):
     np.testing.assert_allclose([still.means, still.variances], [GMM.means, GMM.variances], atol=1e-6)
 
 
-@pytest.mark.parametrize("full_covariance", [False, True])
-def test_a_dllt_step_raises_the_objective_and_turns_round_with_the_lattices(full_covariance):
+def test_a_dllt_step_raises_the_objective_and_turns_round_with_the_lattices():
     gmm = replace(GMM, pdf_class=HALVES, transforms=TRUTH)  # under which the frames are correlated
     frames = frame_mmi(gmm)
-    stats = DlltStats.gather(
-        gmm, frames.features, frames.lattice_weights, frames.aligned if full_covariance else None
-    )
+    stats = DlltStats.gather(gmm, frames.features, frames.lattice_weights, frames.aligned)
 
     def step(given, e):
         return update_dllt(gmm, given, Smoothing(e, tau=100)).transforms - TRUTH
@@ -260,6 +257,17 @@ def test_a_dllt_step_raises_the_objective_and_turns_round_with_the_lattices(full
     swapped = frames.lattice_weights._replace(weight=-frames.lattice_weights.weight)
     opposite = replace(stats, difference=DlltStats.gather(gmm, frames.features, swapped).difference)
     np.testing.assert_allclose(step(opposite, 2000), -short, atol=0.02 * np.abs(short).max())
+
+
+def test_a_short_dllt_step_hardly_changes_the_scores_of_classes_of_one_pdf():
+    """Their transforms can rotate at almost no cost, so any stray pull would carry them far."""
+    gmm = replace(GMM, pdf_class=np.arange(22), transforms=np.tile(TRUTH[0], (22, 1, 1)))
+    frames = frame_mmi(gmm)
+    stats = DlltStats.gather(gmm, frames.features, frames.lattice_weights, frames.aligned)
+    moved = update_dllt(gmm, stats, Smoothing(e=1e5))
+    np.testing.assert_allclose(
+        moved.score_frames(frames.features[:50]), gmm.score_frames(frames.features[:50]), rtol=0.03
+    )
 
 
 def test_without_the_lattices_dllt_stays_unless_it_is_smoothed_toward_ml():
