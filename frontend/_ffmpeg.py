@@ -1,5 +1,6 @@
 """Decoding with FFmpeg's libraries, which come inside PyAV, to 16-bit samples on the container's clock."""
 
+import gc
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -139,7 +140,9 @@ class _Writer:
         if self._gathered is not None:
             self._drain(1)
             self._convert(None)
-        self._gathered = None
+            self._gathered = self._resampler = None
+            # A resampler is a cycle of a few objects with large buffers, which a command collects too seldom.
+            gc.collect(1)
 
     def _drain(self, least: int) -> None:
         if self._gathered.samples >= least:
