@@ -28,9 +28,7 @@ def expand(phones: Fst, hmms: Hmms, words: tuple[str, ...], *, growth: float = 8
     chains = 2 * hmms.pdfs(contexts)
     chains[:, 0] += contexts[:, 2] <= ALONE
     fst, labels = _grow_tries(fst, chains)
-    fst, labels = minimise(fst, labels)
-    while (bypassed := _choose_junctions(fst, labels, growth)).any():
-        fst, labels = keep_states(fst._replace(arcs=_bypass(fst.arcs, bypassed)), labels, ~bypassed)
+    fst, labels = _remove_junctions(*minimise(fst, labels), growth)
     pdf = labels >> 1
     return Graph.build(
         _add_transitions(fst, pdf, hmms.loop_probability), pdf, (labels & 1 == 1) & (pdf >= 0), words
@@ -59,11 +57,24 @@ def _grow_tries(fst: Fst, chains: np.ndarray) -> tuple[Fst, np.ndarray]:
     return fst._replace(arcs=by_source(join_arcs(*parts, arcs)), states=states), np.concatenate(labels)
 
 
-def _choose_junctions(fst: Fst, labels: np.ndarray, growth: float) -> np.ndarray:
+def _remove_junctions(fst: Fst, labels: np.ndarray, growth: float) -> tuple[Fst, np.ndarray]:
+    """In rounds, each of which looks only at the arcs that still touch a junction."""
+    junctions, kept, arcs, settled = labels == _JUNCTION, np.ones(fst.states, bool), fst.arcs, []
+    while True:
+        touching = junctions[arcs["source"]] | junctions[arcs["target"]]
+        settled.append(arcs.compress(~touching))
+        arcs = arcs.compress(touching)
+        if not (bypassed := _choose_junctions(fst._replace(arcs=arcs), junctions, growth)).any():
+            return keep_states(fst._replace(arcs=join_arcs(*settled, arcs)), labels, kept)
+        arcs, junctions, kept = _bypass(arcs, bypassed), junctions & ~bypassed, kept & ~bypassed
+
+
+def _choose_junctions(fst: Fst, junctions: np.ndarray, growth: float) -> np.ndarray:
     """Junctions that are cheap to bypass, no two of them neighbours."""
     source, target, has_word = fst.arcs["source"], fst.arcs["target"], fst.arcs["word"] > 0
-    entering, leaving = (np.bincount(end, minlength=fst.states) for end in (target, source))
-    chosen = (labels == _JUNCTION) & (entering * leaving <= entering + leaving + growth)
+    entering, leaving = (np.bincount(end, minlength=fst.states)[junctions] for end in (target, source))
+    chosen = junctions.copy()
+    chosen[junctions] = entering * leaving <= entering + leaving + growth
     # An arc holds one word.
     chosen &= ~(present(fst.states, source[has_word]) & present(fst.states, target[has_word]))
     chosen[fst.starts] = chosen[fst.final] = False
