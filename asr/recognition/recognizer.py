@@ -22,14 +22,14 @@ from asr.runtime.files import StoredFolder, read_arrays, write_arrays
 from asr.runtime.threads import cores, one_blas_thread
 from asr.runtime.workspace import Workspace
 from asr.system.rounding import at_half_precision
-from asr.system.storage import load_system, save_system
+from asr.system.storage import load_system, save_system, version_needed
 from asr.system.system import System
 from decoder import Graph, SearchOptions
 from frontend import AudioError
 from lm import Grammar, NgramModel
 
 FOLDER = StoredFolder(
-    "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=1
+    "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=2
 )
 ENGLISH = Path(__file__).parents[1] / "_english" / "model"
 _WEIGHTING, _SEARCH = Weighting(mbr=True), SearchOptions()
@@ -84,9 +84,8 @@ class Recognizer:
         """Write a self-contained model folder. Without its `graph` it is far smaller, and slow to start."""
         if self._phrases:
             raise InputError("A model folder holds no grammar. Save the recogniser that this was made from.")
-        with FOLDER.writing(
-            Path(path), {"weighting": asdict(self.weighting), "search": asdict(self.search)}
-        ) as draft:
+        settings = {"weighting": asdict(self.weighting), "search": asdict(self.search)}
+        with FOLDER.writing(Path(path), {"version": version_needed(self.system)} | settings) as draft:
             save_system(self.system, draft)
             _save_ngrams(self.language_model, draft / "lm.npz")
             if self.rescoring:

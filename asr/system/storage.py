@@ -55,6 +55,19 @@ def save_system(system: System, folder: Path) -> None:
     write_text(folder / "lexicon.json", system.dictionary.json)
 
 
+def version_needed(system: System) -> int:
+    """The oldest format that holds all of the system, so that as many versions as possible can read it."""
+    dictionary, has_speaker_subspace = (
+        system.dictionary,
+        getattr(system.acoustics, "speaker_bases", None) is not None,
+    )
+    return (
+        2
+        if dictionary.lexicon.letters or dictionary.espeak or has_speaker_subspace or not system.gmm.size
+        else 1
+    )
+
+
 def load_system(folder: Path, *, trusted: bool = False) -> System:
     settings = read_json(folder / "system.json")
     arrays = read_arrays(folder / "system.npz")

@@ -1,4 +1,4 @@
-"""Write a small folder of every kind that users store, trained on synthetic speech.
+"""Write a small folder of every kind that needs a format version, trained on synthetic speech.
 
     python -m tests.stored.make tests/stored/VERSION
 
@@ -15,6 +15,8 @@ import soundfile
 
 import asr
 import lm
+from asr.recognition import archive
+from asr.system.storage import version_needed
 from egs.common.synthesis import demo_lexicon, synthesise
 
 
@@ -35,6 +37,11 @@ def recognizers(train, lexicon):
         "sgmm": asr.train_sgmm(data, sat, gaussians=8, substates=180, iterations=5),
         "phone-cat": asr.train_phone_cat(data, sat, gaussians=8, clusters="phone", weights="tied"),
     }
+    sgmm = asr.train_sgmm(data, sat, gaussians=8, substates=180, speaker_dim=2, iterations=8)
+    spelled = lm.Lexicon(sgmm.dictionary.lexicon, letters=":")
+    systems["speaker-subspace"] = replace(
+        sgmm, dictionary=replace(sgmm.dictionary, lexicon=spelled, espeak="en-us")
+    )
     sentences = [lm.tokenize(text) for text in train.transcripts().values()]
     unigram, bigram = (lm.train_ngram(sentences, order=order) for order in (1, 2))
     yield from ((name, asr.Recognizer(system, unigram)) for name, system in systems.items())
@@ -47,14 +54,16 @@ def main(out, speech):
     said = next(one for one in test if one.speaker == "m3" and len(one.text.split()) == 5)
     (out / "speech").mkdir(parents=True)
     soundfile.write(out / "speech" / "synthetic.flac", *said.read())
-    corpus, heard = asr.load_corpus(out / "speech"), {}
+    corpus, words = asr.load_corpus(out / "speech"), {}
     few = train.filter(lambda one: one.speaker in train.speakers[::2])
     for name, recognizer in recognizers(few, lm.read_lexicon(demo_lexicon(speech / "lexicon.txt"))):
-        recognizer.save(out / name, graph=name == "sat")
-        heard[name] = recognizer.decode(corpus)["synthetic"]
-    wide = replace(recognizer, search=replace(recognizer.search, beam=20, lattice_beam=12))
-    heard["lattices"] = wide.decode(corpus, lattices=out / "lattices")["synthetic"]
-    (out / "heard.json").write_text(json.dumps(heard, indent=1) + "\n")
+        if version_needed(recognizer.system) == int(out.name):
+            recognizer.save(out / name, graph=name == "sat")
+            words[name] = recognizer.decode(corpus)["synthetic"]
+    if archive.FOLDER.version == int(out.name):
+        wide = replace(recognizer, search=replace(recognizer.search, beam=20, lattice_beam=12))
+        words["lattices"] = wide.decode(corpus, lattices=out / "lattices")["synthetic"]
+    (out / "heard.json").write_text(json.dumps(words, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ MODELS = sorted(path.parent for path in HERE.glob("*/*/model.json"))
 LATTICES = sorted(path.parent for path in HERE.glob("*/*/lattices.json"))
 
 
-def heard(folder):
+def expected_words(folder):
     return json.loads((folder.parent / "heard.json").read_text())[folder.name]
 
 
@@ -26,16 +26,20 @@ def test_every_format_version_has_its_folders():
 
 
 @pytest.mark.parametrize("folder", MODELS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
-def test_a_model_opens_whole_and_hears_the_same(folder, tmp_path):
+def test_a_model_opens_whole_and_recognises_the_same(folder, tmp_path):
     model = asr.Recognizer.load(folder)
     model.save(tmp_path / "again", graph=(folder / "graph.npz").exists())
+    for name in ("model.json", "lexicon.json"):
+        assert (tmp_path / "again" / name).read_text() == (folder / name).read_text()
     for path in folder.glob("*.npz"):
         old, new = read_arrays(path), read_arrays(tmp_path / "again" / path.name)
         assert all(np.array_equal(old[name], new[name]) for name in old)
-    assert model.decode(asr.load_corpus(folder.parent / "speech"))["synthetic"] == heard(folder) != ""
+    assert (
+        model.decode(asr.load_corpus(folder.parent / "speech"))["synthetic"] == expected_words(folder) != ""
+    )
 
 
 @pytest.mark.parametrize("folder", LATTICES, ids=lambda folder: folder.parent.name)
 def test_lattices_give_the_same_words(folder, command):
-    assert command("lattice", "best", folder)[1] == f"synthetic {heard(folder)}\n"
+    assert command("lattice", "best", folder)[1] == f"synthetic {expected_words(folder)}\n"
     assert len(command("lattice", "nbest", folder)[1].splitlines()) > 1
