@@ -21,8 +21,8 @@ def baselines(options: PaperOptions) -> None:
     boosted = study.decode("boosted MMI", each(asr.train_mmi, each(asr.Supervision, study.train, sat), sat))
     study.compare(boosted, sat_row, "Boosted MMI beats SAT", expected=5.0)
     rows = [sat_row, boosted]
-    longer = {"iterations": 25, "speaker_dim": min(10, len(study.train.speakers) - 1)}
-    for name, settings in ("SGMM", {}), ("SGMM with a speaker subspace and 25 iterations", longer):
+    adaptive = {"speaker_dim": min(10, len(study.train.speakers) - 1)}
+    for name, settings in ("SGMM", {}), ("SGMM with a speaker subspace", adaptive):
         rows.append(study.decode(name, each(asr.train_sgmm, study.train, sat, seed=SEEDS, **settings)))
         study.compare(rows[-1], sat_row, f"The {name} beats SAT", expected=10.0)
     note = "No paper gives these. In the claims, the least gain that we expect stands in place of a paper's."
