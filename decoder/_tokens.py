@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder._pruning import prune
 from decoder.kernels import kernel, largest, prefetch, vectorised, wide
 
 TOKEN = np.dtype([("state", "u4"), ("cost", "f4")])
@@ -99,14 +100,14 @@ def pass_tokens(
         if t and t % _PRUNE_EVERY == 0:
             leader -= np.uint64(marks[t, 0])
             excess[marks[t, 0] : marks[t + 1, 0]] = 0
-            _prune(tokens, links, excess, marks, max(0, t - _PRUNE_BACK), t, beams.lattice_beam)
+            prune(tokens, links, excess, marks, max(0, t - _PRUNE_BACK), t, beams.lattice_beam)
             leader += np.uint64(marks[t, 0])
     reached, lowest = False, np.float32(np.inf)
     for i in range(marks[-2, 0], marks[-1, 0]):
         reached, lowest = reached or tokens[i].state == final, min(lowest, tokens[i].cost)
     for i in range(marks[-2, 0], marks[-1, 0]):
         excess[i] = (0 if tokens[i].state == final else np.inf) if reached else tokens[i].cost - lowest
-    _prune(tokens, links, excess, marks, 0, len(scores), beams.lattice_beam)
+    prune(tokens, links, excess, marks, 0, len(scores), beams.lattice_beam)
     return visited
 
 
@@ -285,46 +286,3 @@ def _follow_epsilons(
             return True
         leaving = np.uint64(slots[heapq.heappop(junctions)])
         last = leaving + _ONE
-
-
-@kernel
-def _prune(
-    tokens: np.ndarray,
-    links: np.ndarray,
-    excess: np.ndarray,
-    marks: np.ndarray,
-    first: int,
-    last: int,
-    beam: np.float32,
-) -> None:
-    """Drop from frames `first` to `last` what lies on no path within the beam, and close the gaps.
-
-    `excess` is the extra cost of the best path through a token; the caller sets it for frame `last`.
-    """
-    base, margin = marks[first, 0], beam
-    excess[base : marks[last, 0]] = np.inf
-    alive = [0][:0]
-    for k in range(marks[last + 1, 1] - 1, marks[first, 1] - 1, -1):
-        link = links[np.uint64(k)]
-        if excess[link.target] <= margin:
-            through = excess[link.target] + (link.cost - tokens[link.target].cost)
-            if through <= margin:
-                excess[link.source] = min(excess[link.source], through)
-                alive.append(k)
-    number = excess.view(np.uint32)  # each excess is read once more, just before its token gets a number
-    n_tokens, n_links = marks[first]
-    begin = base
-    for t in range(first, last + 1):
-        for i in range(begin, marks[t + 1, 0]):
-            if excess[i] <= margin:
-                tokens[n_tokens], number[i] = tokens[i], n_tokens
-                n_tokens += 1
-        while alive and alive[-1] < marks[t + 1, 1]:
-            links[n_links] = links[alive.pop()]
-            link = links[n_links]
-            link.target = number[link.target]
-            if link.source >= base:
-                link.source = number[link.source]
-            n_links += 1
-        begin = marks[t + 1, 0]
-        marks[t + 1, 0], marks[t + 1, 1] = n_tokens, n_links
