@@ -35,12 +35,12 @@ def test_a_grammar_takes_its_phrases_and_rejects_other_speech(recognizer, uttera
 
 
 def test_jsgf_by_the_command(command, model, recognizer, utterances, tmp_path):
-    path, words = tmp_path / "g.gram", " | ".join(recognizer.system.dictionary.lexicon)
-    path.write_text(f"#JSGF V1.0;\ngrammar g;\npublic <any> = <word>+;\n<word> = {words};\n")
-    assert command("transcribe", utterances[0].audio, "--model", model, "--grammar", path)[:2] == (
-        0,
-        utterances[0].text + "\n",
-    )
+    path, lexicon = tmp_path / "g.gram", recognizer.system.dictionary.lexicon
+    path.write_text(f"#JSGF V1.0;\ngrammar g;\npublic <any> = <word>+;\n<word> = {' | '.join(lexicon)};\n")
+    status, text, _ = command("transcribe", utterances[0].audio, "--model", model, "--grammar", path)
+    assert status == 0
+    # A loop of words cannot tell "for" from "four".
+    assert [lexicon[word] for word in text.split()] == [lexicon[word] for word in utterances[0].text.split()]
     path.write_text("dial 911\n")
     status, _, log = command("transcribe", utterances[0].audio, "--model", model, "--grammar", path)
     assert status == 1 and "911" in log
