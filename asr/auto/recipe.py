@@ -114,18 +114,16 @@ def train(
     system = system or list(train_stages(data, lexicon, choice.stage if choice else last))[-1][1]
     if espeak:
         system = replace(system, dictionary=replace(system.dictionary, espeak=espeak))
+    gaussians = replace(system, acoustics=None, blend=None)
+    if doubts := Trainer.aligned(data, gaussians).doubts():
+        lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
+        log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
+    report_failures(left_out, "used for training")
+    if system.blend or not system.acoustics:
+        system = replace(system, prior=train_prior(data, gaussians).prior)
     recognizer = Recognizer(
         system, lm or _trigram(texts, lexicon, from_transcripts), workspace=data.workspace
     )
-    with recognizer.compiling():
-        gaussians = replace(system, acoustics=None, blend=None)
-        if doubts := Trainer.aligned(data, gaussians).doubts():
-            lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
-            log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
-        report_failures(left_out, "used for training")
-        if system.blend or not system.acoustics:
-            system = replace(system, prior=train_prior(data, gaussians).prior)
-    recognizer = replace(recognizer, system=system)
     if not choice:
         return recognizer
     log.info("%s", choice.summary)

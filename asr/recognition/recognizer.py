@@ -1,8 +1,6 @@
 """A system with a language model: all that turns audio into words."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
@@ -19,7 +17,7 @@ from asr.recognition.recordings import LONG, samples_of, transcribe_stream
 from asr.recognition.transcripts import Decoded, Transcript, Weighting
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.files import StoredFolder, read_arrays, write_arrays
-from asr.runtime.threads import cores, one_blas_thread
+from asr.runtime.threads import one_blas_thread
 from asr.runtime.workspace import Workspace
 from asr.system.rounding import at_half_precision
 from asr.system.storage import load_system, save_system, version_needed
@@ -193,17 +191,6 @@ class Recognizer:
         if self._phrases:
             return self._phrases.graph
         return self._compiled.graph(self.system, self.language_model, self.workspace)
-
-    @contextmanager
-    def compiling(self) -> Iterator[None]:
-        """Compile the graph while the block runs, if there is a thread to spare: compiling takes only one.
-
-        A failure is left for the graph's first use to meet again.
-        """
-        with ThreadPoolExecutor(1) as pool:
-            if (self.workspace.jobs or cores()) > 1:
-                pool.submit(lambda: self.graph)
-            yield
 
     @property
     def _passes(self) -> Passes:
