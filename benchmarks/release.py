@@ -32,6 +32,7 @@ RELEASE = "d01819a"
 CHECKOUT = Path(__file__).resolve().parents[1]
 SEARCHES = [(8, 500), (10, 1500), (12, 4000), (13, 7000)]  # beam and active states; the third is the default
 CHAPTER = 600  # seconds
+PAGE = 90  # seconds: enough to compile the kernels that align long recordings
 
 
 @dataclass(frozen=True)
@@ -134,9 +135,9 @@ def lattices(bench: Bench) -> None:
 def alignment(bench: Bench) -> None:
     test, _ = bench.speech("test", bench.task.tests["test"])
     join(first(test, CHAPTER), bench.out / "chapter" / "chapter.wav")
-    join(test.utterances[:1], bench.out / "sentence" / "sentence.wav")
+    join(first(test, PAGE), bench.out / "page" / "page.wav")
     for side in bench.sides:
-        side.asr("align", bench.out / "sentence", "--out", side.out / "sentence")
+        side.asr("align", bench.out / "page", "--out", side.out / "page")
         cost, _ = side.asr("align", bench.out / "chapter", "--format", "json", "--out", side.out / "aligned")
         distances = boundary_distances(*(made.out / "aligned/chapter.json" for made in (bench.release, side)))
         note = (
