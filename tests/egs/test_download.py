@@ -64,10 +64,10 @@ def publisher(monkeypatch):
         def do_GET(self):
             start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if server.ranges else 0
             rest = server.content[start:]
+            server.sent.append(len(rest[: server.limit]))  # before the client can go on
             self.send_response(416 if not rest else 206 if start else 200)
             self.send_header("Content-Length", str(len(rest)))
             self.end_headers()
-            server.sent.append(len(rest[: server.limit]))
             self.wfile.write(rest[: server.limit])
 
         def log_message(self, *_):
