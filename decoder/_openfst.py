@@ -6,7 +6,7 @@ import numpy as np
 
 from decoder._fst import Fst, by_source, make_arcs
 from decoder._graph import Graph
-from decoder.arrays import group_offsets
+from decoder.arrays import group_of, group_offsets
 from decoder.kernels import kernel
 
 _MAGIC = 2125659606
@@ -17,7 +17,7 @@ _ARC_WORDS = 4  # then for each arc its input, output, cost and target
 
 def to_openfst(graph: Graph) -> bytes:
     """A binary OpenFst file of standard arcs. An input label is a pdf plus 1, and an output label a word."""
-    arcs, source = graph.arcs, np.repeat(np.arange(len(graph.pdf)), np.diff(graph.offsets[::2]))
+    arcs, source = graph.arcs, group_of(graph.offsets[::2])
     listed = make_arcs(source, arcs["target"], symbol=arcs["pdf"] + 1, word=arcs["word"], cost=arcs["cost"])
     return serialise(Fst(listed, len(graph.pdf), graph.starts, graph.final))
 

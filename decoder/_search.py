@@ -9,7 +9,7 @@ from decoder._fst import GraphError
 from decoder._graph import Graph
 from decoder._tokens import LINK, TOKEN, Beams, Buffers, pass_tokens
 from decoder._trellis import Trellis
-from decoder.arrays import moderate
+from decoder.arrays import group_of, moderate
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
     tokens, links = marks[-1]
     if not (len(scores) and tokens):
         return None
-    frame = np.repeat(np.arange(len(scores) + 1), np.diff(marks[:, 0]))
+    frame = group_of(marks[:, 0])
     trellis = Trellis.from_search(graph, scores, space.tokens["state"][:tokens], frame, space.links[:links])
     if not moderate(trellis.acoustic_cost):
         raise GraphError("The acoustic model's scores overflow, so it is damaged. Copy or train it again.")

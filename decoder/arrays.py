@@ -20,6 +20,11 @@ def group_offsets(sorted_keys: np.ndarray, groups: int) -> np.ndarray:
     return offsets_of(np.bincount(sorted_keys, minlength=groups))
 
 
+def group_of(offsets: np.ndarray) -> np.ndarray:
+    """The key at each place: the inverse of `group_offsets`."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
 def members(keys: np.ndarray, groups: int) -> list[np.ndarray]:
     """For each key in `range(groups)`, the places that have it."""
     order = np.argsort(keys.astype(np.min_scalar_type(groups)), kind="stable")

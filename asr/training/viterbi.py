@@ -10,6 +10,7 @@ from asr.models.acoustic import Scorer
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.scoring import load_powers, room_for_shares, score_pdf
 from decoder import Graph
+from decoder.arrays import group_of
 from decoder.kernels import vectorised
 
 ACOUSTIC_SCALE = 0.1
@@ -56,7 +57,7 @@ def viterbi(
             failed[i] += 1
         if scorer and failed[i] < len(beams) and visited:
             edges, pdf = visited
-            frame = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+            frame = group_of(edges)
             search(i, span, _NO_BEAM, (edges, pdf, scorer.score_cells(features[span], frame, pdf)))
     return states, scores, failed, graph_costs
 

@@ -11,7 +11,7 @@ from asr.models.gmm.all_pdfs import AllPdfs
 from asr.models.gmm.lanes import to_blocks
 from asr.models.gmm.scoring import PLAIN, View, density_terms, score_cells
 from asr.runtime.stored import stored
-from decoder.arrays import within
+from decoder.arrays import group_of, within
 
 
 @stored("offsets", "weights", "means", "variances", "pdf_class", "transforms")
@@ -54,7 +54,7 @@ class Gmm(AcousticModel):
     @cached_property
     def pdf(self) -> np.ndarray:
         """The pdf of each Gaussian."""
-        return np.repeat(np.arange(self.pdfs), np.diff(self.offsets))
+        return group_of(self.offsets)
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
         return self._all_pdfs(features)

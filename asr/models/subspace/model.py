@@ -18,6 +18,7 @@ from asr.models.subspace.bases import ClusterTransforms, FreeBases
 from asr.models.subspace.speakers import Shift, SpeakerStats, speaker_vectors
 from asr.models.subspace.weights import ProjectedWeights, WeightTable
 from asr.runtime.stored import stored
+from decoder.arrays import group_of
 
 _CHUNK = 64
 
@@ -62,7 +63,7 @@ class Subspace(AcousticModel):
     @cached_property
     def pdf(self) -> np.ndarray:
         """The pdf of each substate."""
-        return np.repeat(np.arange(self.pdfs), np.diff(self.offsets))
+        return group_of(self.offsets)
 
     @property
     def parameters(self) -> Parameters:
