@@ -20,7 +20,7 @@ from egs.common.systems import train_triphone_baseline
 
 TELEPHONE = (300.0, 3400.0)
 TASK_UTTERANCES = 200  # as in the paper
-TEST_FRAMES = 1_200_000  # that are scored in each of the many rows; all the speech can be adapted to
+TEST_FRAMES = 800_000  # that are scored in each of the many rows; all the speech can be adapted to
 METHODS: dict[str, dict[str, Any]] = {  # arguments of `asr.adapt`; the prior has four classes too
     "MLLR": {"method": "mllr", "classes": 4},
     "MAPLR": {"method": "maplr"},

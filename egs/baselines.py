@@ -1,10 +1,12 @@
 """Do the established methods that the papers stand on gain what the field knows them to gain?"""
 
+from dataclasses import replace
+
 import asr
 from egs.common.command import PaperOptions, recipe, run
 from egs.common.experiment import Experiment
 from egs.common.replicates import SEEDS, each
-from egs.common.study import Study, lines_of
+from egs.common.study import DEV, Study, lines_of
 from egs.common.systems import train_until
 
 
@@ -27,6 +29,7 @@ def baselines(options: PaperOptions) -> None:
         study.compare(rows[-1], sat_row, f"The {name} beats SAT", expected=10.0)
     note = "No paper gives these. In the claims, the least gain that we expect stands in place of a paper's."
     study.table("Systems", lines_of(*rows), note)
+    Study(experiment, search=replace).decode("SAT, with the default search", sat, over=sat_row, on=DEV)
     experiment.finish()
 
 

@@ -77,7 +77,7 @@ def dllt_dsat(options: PaperOptions) -> None:
     baseline = each(train_baseline, study.train, study.lexicon, SEEDS)
     study.report.record("Baseline, first replicate", baseline[0].sizes._asdict())
     row = study.decode("ML baseline", baseline, (41.1, 51.1))
-    start = Start(study, each(asr.Supervision, study.train, baseline), baseline, row)
+    start = Start(study, study.supervision(baseline), baseline, row)
 
     classes, mllt, mllt_row, dllt_row = table_1(start)
     table_2(start, classes, mllt_row, dllt_row)

@@ -60,7 +60,7 @@ def dmt(options: PaperOptions) -> None:
     study = Study(experiment)
     ml = each(train_baseline, study, SEEDS)
     study.report.record("Baseline, first replicate", ml[0].sizes._asdict())
-    supervision = each(asr.Supervision, study.train, ml)
+    supervision = study.supervision(ml)
     smoothing = asr.Smoothing(tau=25, toward_ml=True)
     si = each(asr.train_mmi, supervision, ml, criterion=MPE, smoothing=smoothing, iterations=ITERATIONS)
     classes = max(2, round(ml[0].sizes.gaussians / GAUSSIANS_A_CLASS))

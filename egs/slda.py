@@ -12,7 +12,7 @@ from egs.common.experiment import Experiment
 from egs.common.replicates import SEEDS, Replicates, each
 from egs.common.slda_figures import CLEAN, NOISY_ALPHAS, PAPER_SNRS, TABLE_3, TABLE_4, TABLE_5
 from egs.common.sources import NOISE, obtain
-from egs.common.study import DEV, Row, Study, lines_of
+from egs.common.study import DEV, Row, Study, lines_of, narrow_search
 from egs.common.systems import require_torch, train_until
 
 CLEAN_ALPHA = {"": 1.0, "+MLLT": 0.3}  # the paper's best, without and with MLLT
@@ -46,7 +46,7 @@ def slda(
         clean(Study(experiment), asr.Supervision(experiment.without_dev, baseline))
     if half != "clean":
         rooms = in_noise(task, noise or obtain([NOISE], options.corpora)[0], every)
-        study = Study(experiment.variant(rooms, search=noisy_search), mbr=True)
+        study = Study(experiment.variant(rooms), search=noisy_search, mbr=True)
         noisy(study, noisy_supervision(study, experiment.without_dev, baseline))
     experiment.finish()
 
@@ -115,7 +115,7 @@ def in_noise(task: Task, noise: Path, every: int) -> Task:
 
 def noisy_search(usual: SearchOptions) -> SearchOptions:
     """Noise flattens the scores, which makes searches slow and lets the language model prune the truth."""
-    return SearchOptions(11.0, 2000, 5.0, 1.5 * usual.acoustic_scale)
+    return replace(narrow_search(usual), acoustic_scale=1.5 * usual.acoustic_scale)
 
 
 def noisy_supervision(study: Study, original: asr.Dataset, baseline: asr.System) -> asr.Supervision:

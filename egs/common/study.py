@@ -12,15 +12,23 @@ from functools import partial
 from typing import Any, Protocol
 
 import asr
-from egs.common.experiment import Experiment
+from decoder import SearchOptions
+from egs.common.experiment import Experiment, Search
 from egs.common.gains import gain_interval, relative_gain, verdict
-from egs.common.replicates import SEEDS, Replicates, person, shares
+from egs.common.replicates import SEEDS, Replicates, each, person, shares
 from egs.common.weighting import choose_inside_grid
 
 log = logging.getLogger(__name__)
 
 DEV = ("dev",)
 _DEV_FRAMES = 430_000  # 1.2 hours are enough to choose two numbers
+# The papers' models are weaker than those that the defaults suit, and would fill far larger lattices.
+_TRAINING_SEARCH = SearchOptions(beam=9.0, max_active=1200, lattice_beam=4.0, acoustic_scale=0.06)
+
+
+def narrow_search(usual: SearchOptions) -> SearchOptions:
+    """That of every row. `egs.baselines` measures what it loses to the default."""
+    return replace(usual, beam=10.0, max_active=1500, lattice_beam=4.0)
 
 
 class Procedure(Protocol):
@@ -69,12 +77,20 @@ class Study:
     """Decodes rows and compares them. Each result is cached, and written to the report as it arrives.
 
     Args:
+        search: from a recogniser's usual search options to those of the rows.
         test_frames: score only about this much of each test set, spread evenly over it.
         mbr: also read every lattice by minimum Bayes risk, so that such a row costs no second search.
     """
 
-    def __init__(self, experiment: Experiment, *, test_frames: int | None = None, mbr: bool = False) -> None:
-        self.experiment, self.report, self._mbr = experiment, experiment.report, mbr
+    def __init__(
+        self,
+        experiment: Experiment,
+        *,
+        search: Search = narrow_search,
+        test_frames: int | None = None,
+        mbr: bool = False,
+    ) -> None:
+        self.experiment, self.report, self._mbr = experiment.variant(search=search), experiment.report, mbr
         self.train, self.lexicon = experiment.without_dev, experiment.lexicon
         self.tests = tuple(split for split in experiment.data if split != "dev")
         self.scored = {
@@ -82,6 +98,10 @@ class Study:
             for split, data in experiment.data.items()
         }
         experiment.describe({"train": self.train} | self.scored)
+
+    def supervision(self, systems: Replicates) -> Replicates:
+        """Each system's alignments and lattices of the training speech."""
+        return each(asr.Supervision, self.train, systems, _TRAINING_SEARCH)
 
     def decode(
         self,
