@@ -48,6 +48,7 @@ _HOMES = {
     "system.espeak": ["Espeak"],
     "system.system": ["Sizes", "System"],
     "neural.stages": ["train_network", "train_network_mmi"],
+    "neural.lf_mmi.stage": ["train_lf_mmi"],
     "scoring": ["compare", "normalised_cross_entropy", "score"],
     "training.subspace.speaker_cat_stage": ["train_speaker_cat"],
     "training.subspace.stages": ["train_phone_cat", "train_sgmm"],

@@ -27,6 +27,7 @@ from asr.discriminative.supervision import Supervision as Supervision
 from asr.features.dataset import Dataset as Dataset
 from asr.features.extraction import prepare as prepare
 from asr.features.warping import train_vtln as train_vtln
+from asr.neural.lf_mmi.stage import train_lf_mmi as train_lf_mmi
 from asr.neural.stages import train_network as train_network
 from asr.neural.stages import train_network_mmi as train_network_mmi
 from asr.recognition.extending import extend as extend

@@ -27,7 +27,7 @@ def expand(phones: Fst, hmms: Hmms, words: tuple[str, ...], *, growth: float = 8
         fst, contexts = add_context(phones, len(hmms.phones))
     chains = 2 * hmms.pdfs(contexts)
     chains[:, 0] += contexts[:, 2] <= ALONE
-    fst, labels = _grow_tries(fst, chains)
+    fst, labels = _grow_tries(fst, chains, hmms.loop_probability == 0)
     fst, labels = _remove_junctions(*minimise(fst, labels), growth)
     pdf = labels >> 1
     return Graph.build(
@@ -35,14 +35,20 @@ def expand(phones: Fst, hmms: Hmms, words: tuple[str, ...], *, growth: float = 8
     )
 
 
-def _grow_tries(fst: Fst, chains: np.ndarray) -> tuple[Fst, np.ndarray]:
-    """Replace each arc by its chain of states. Chains from one state share prefixes, and pay early."""
+def _grow_tries(fst: Fst, chains: np.ndarray, may_end: np.ndarray) -> tuple[Fst, np.ndarray]:
+    """Replace each arc by its chain of states. Chains from one state share prefixes, and pay early.
+
+    `may_end` marks the pdfs after which the rest of a chain can be left out.
+    """
     arcs = fst.arcs
     parts, labels = [], [np.full(fst.states, _JUNCTION, np.int32)]
     states, kinds = fst.states, int(chains.max()) + 1
-    for column in chains.T:
+    for state, column in enumerate(chains.T):
         label = np.append(_JUNCTION, column)[arcs["symbol"]]
         going = np.flatnonzero(label >= 0)
+        if state and may_end.any():
+            parts.append(arcs[going[may_end[chains[arcs["symbol"][going] - 1, state - 1] >> 1]]])
+            parts[-1]["symbol"] = 0
         keys, child = np.unique(
             arcs["source"][going].astype(np.int64) * kinds + label[going], return_inverse=True
         )
@@ -101,6 +107,6 @@ def _add_transitions(fst: Fst, pdf: np.ndarray, loop_probability: np.ndarray) ->
     """Add self-loops. The cost of leaving a state is paid on entering it."""
     leave = np.append(-_TRANSITION_SCALE * np.log1p(-loop_probability), 0).astype(np.float32)
     fst.arcs["cost"] += leave[pdf[fst.arcs["target"]]]
-    emitting = np.flatnonzero(pdf >= 0)
-    loops = make_arcs(emitting, emitting, cost=-_TRANSITION_SCALE * np.log(loop_probability)[pdf[emitting]])
+    looping = np.flatnonzero(np.append(loop_probability, 0)[pdf])
+    loops = make_arcs(looping, looping, cost=-_TRANSITION_SCALE * np.log(loop_probability[pdf[looping]]))
     return fst._replace(arcs=join_arcs(loops, fst.arcs))

@@ -13,6 +13,8 @@ from decoder.kernels import stable_order
 # The target's pdf is repeated on the arc, so that the search prunes an arc without visiting its target.
 GRAPH_ARC = np.dtype([("target", "i4"), ("pdf", "i4"), ("cost", "f4"), ("word", "i4")])
 
+_PROBES = 8  # states that are looked at: one might return to itself by repeating a word of one phone
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
@@ -58,6 +60,12 @@ class Graph:
     def epsilon_states(self) -> int:
         """No state from this one on has an epsilon arc."""
         return int(np.flatnonzero(self.offsets[2::2] > self.offsets[1::2]).max(initial=-1)) + 1
+
+    @cached_property
+    def phones_loop(self) -> bool:
+        """Whether a phone's first state can take several frames. In LF-MMI's topology it takes one."""
+        states = np.flatnonzero(self.starts_word)[:_PROBES].tolist()
+        return all(s in self.arcs["target"][self.offsets[2 * s] : self.offsets[2 * s + 1]] for s in states)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         names = ("offsets", "arcs", "pdf", "starts_word", "starts", "final")

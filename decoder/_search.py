@@ -11,6 +11,8 @@ from decoder._tokens import LINK, TOKEN, Beams, Buffers, pass_tokens
 from decoder._trellis import Trellis
 from decoder.arrays import group_of, moderate
 
+_LOOK_AHEAD = 0.6  # as a share of the beam. It supposes that a path stays in its state, so that must loop
+
 
 @dataclass(frozen=True)
 class SearchOptions:
@@ -67,7 +69,9 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
         .astype(np.float32)
     )
     arrays = graph.offsets.view(np.uint32), graph.arcs, graph.epsilon_states
-    beams = Beams(beam, int(max_active), lattice_beam, scale)
+    beams = Beams(
+        beam, int(max_active), lattice_beam, scale, np.float32(_LOOK_AHEAD * graph.phones_loop) * beam
+    )
     while True:
         buffers = Buffers(space.slots, space.tokens, space.links, space.excess)
         visited = pass_tokens(arrays, int(graph.starts[start]), graph.final, scores, beams, buffers, marks)

@@ -22,7 +22,6 @@ LINK = np.dtype([("source", "u4"), ("target", "u4"), ("arc", "u4"), ("cost", "f4
 
 _PRUNE_EVERY, _PRUNE_BACK = 48, 96  # frames; they change memory and time, never the result
 _BINS = 256
-_LOOK_AHEAD = 0.6  # the most that the next frames may cost an arc, as a share of the beam
 _MIN_ACTIVE = 100  # with fewer arcs pruning saves nothing, and may lose the way to the final state
 _ONE, _TWO = np.uint64(1), np.uint64(2)  # indices are unsigned, which spares the test for negative ones
 
@@ -41,6 +40,7 @@ class Beams(NamedTuple):
     max_active: int
     lattice_beam: np.float32
     acoustic_scale: np.float32
+    look_ahead: np.float32  # the most that the next frames may cost an arc
 
 
 @kernel
@@ -118,7 +118,7 @@ def _look_ahead(scores: np.ndarray, t: int, beams: Beams, outlook: np.ndarray) -
     A path may leave the state before then, so that loss counts for a part of the beam at most.
     """
     now, near, far = scores[t], scores[min(t + 1, len(scores) - 1)], scores[min(t + 2, len(scores) - 1)]
-    scale, most = beams.acoustic_scale, np.float32(_LOOK_AHEAD) * beams.beam
+    scale, most = beams.acoustic_scale, beams.look_ahead
     for pdf in range(np.uint64(len(outlook))):
         outlook[pdf] = near[pdf] + far[pdf]
     highest = largest(outlook)

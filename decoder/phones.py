@@ -24,7 +24,10 @@ class Hmms(Protocol):
 
     @property
     def loop_probability(self) -> np.ndarray:
-        """For each pdf, the probability of staying in its state for another frame."""
+        """For each pdf, the probability of staying in its state for another frame.
+
+        A state with 0 takes one frame, and may also end its phone, as in LF-MMI's topology.
+        """
 
     @property
     def ignores_context(self) -> bool:

@@ -41,7 +41,7 @@ def align_each(
     recognizer: Recognizer, corpus: Corpus, lexicon: Lexicon | None, offsets: Mapping[str, float]
 ) -> Iterator[tuple[str, Aligned | str]]:
     """Each utterance's alignment, or why there is none. Its times count from its offset, or else from 0."""
-    system, workspace = recognizer.system, recognizer.workspace
+    system, workspace = recognizer.system.for_alignment, recognizer.workspace
     scripts, dictionary = prepare_scripts(corpus.transcripts(), system, lexicon)
     work = partial(_align, replace(system, dictionary=dictionary), scripts, offsets)
     batches = list(_batches(corpus.filter(lambda utterance: utterance.id in scripts)))

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from asr.features.dataset import Dataset
+from asr.features.running_mean import RunningMean
 from asr.features.vtln import Vtln
 from asr.runtime.errors import InputError
 from frontend import FeatureOptions, delta_matrix, splice
@@ -16,7 +19,8 @@ class Pipeline:
     """Normalise by speaker, splice `context` frames on each side, and multiply by `projection`.
 
     Deltas, LDA and MLLT are all such a projection, of shape (dim, spliced dim). A fixed fMLLR transform
-    also adds a `bias`. `options` and `vtln` say how the stored features must have been made.
+    also adds a `bias`. `options` and `vtln` say how the stored features must have been made. With a
+    `running_mean`, each utterance is normalised by that alone, and speakers do not matter.
     """
 
     options: FeatureOptions
@@ -25,6 +29,15 @@ class Pipeline:
     projection: np.ndarray
     vtln: Vtln | None = None
     bias: np.ndarray | None = None
+    running_mean: RunningMean | None = None
+
+    @classmethod
+    def running(cls, data: Dataset) -> "Pipeline":
+        """Each frame alone, less a running mean, and scaled so that the data has a variance of about 1."""
+        total = reduce(add, (data.cmvn[speaker] for speaker in data.speakers))
+        mean = total.sums / total.count
+        scale = np.maximum(total.squares / total.count - mean**2, 1e-4) ** -0.5
+        return cls(data.options, False, 0, np.diag(scale), running_mean=RunningMean(mean))
 
     @classmethod
     def deltas(cls, data: Dataset, *, order: int = 2, normalise_variance: bool = False) -> "Pipeline":
@@ -61,9 +74,11 @@ class Pipeline:
                 affine = (transforms or {}).get(speaker, np.eye(self.dim, self.dim + 1))
                 adapted = self.then(affine[:, :-1], affine[:, -1])
                 matrix, bias = adapted.projection.T.astype(np.float32), np.asarray(adapted.bias, np.float32)
-            stored = data.cmvn[speaker].apply(
-                data.features[item.begin : item.end], variance=self.normalise_variance
-            )
+            stored = data.features[item.begin : item.end]
+            if self.running_mean:
+                stored = self.running_mean.apply(stored)
+            else:
+                stored = data.cmvn[speaker].apply(stored, variance=self.normalise_variance)
             np.matmul(splice(stored, self.context), matrix, out=features[span])
             features[span] += bias
         return features

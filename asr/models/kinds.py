@@ -7,5 +7,6 @@ from asr.models.acoustic import AcousticModel
 from asr.models.fmmi import OffsetGmm
 from asr.models.network import Network
 from asr.models.subspace.model import Subspace
+from asr.models.tdnn import Tdnn
 
-KINDS: list[type[AcousticModel]] = [OffsetGmm, Network, Subspace]
+KINDS: list[type[AcousticModel]] = [OffsetGmm, Network, Subspace, Tdnn]

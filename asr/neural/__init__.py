@@ -1,1 +1,1 @@
-"""Training networks, with torch. `asr.models.network` scores without it."""
+"""Training networks, with torch. `asr.models.network` and `asr.models.tdnn` score without it."""

@@ -1,26 +1,14 @@
-"""A network under training. This is the only module that imports torch."""
+"""A feed-forward network under training."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import torch
 
 from asr.models.network import Network
+from asr.neural.processor import has_bfloat16
 
 _MASKS = 8192  # rows of dropout masks, drawn once: drawing new ones for each batch would cost a third more
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """So that rounding, and with it the network, does not depend on the number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 class Learner:
@@ -42,7 +30,7 @@ class Learner:
     ) -> None:
         self._network, self._rng = network, rng
         self._mean, self._deviation = (np.tile(a, len(network.taps)) for a in (mean, deviation))
-        use_bfloat16 = not precise and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+        use_bfloat16 = not precise and has_bfloat16(torch.device("cpu"))
         self._type = torch.bfloat16 if use_bfloat16 else torch.float32
         first = network.first[:, :-1]
         first = np.column_stack([first * self._deviation, network.first[:, -1] + first @ self._mean])

@@ -66,7 +66,8 @@ def train_network(
         variation: how much each input's tempo, offset and mix of features are varied at random.
     """
     require_torch()
-    from asr.neural.learner import Learner, one_thread
+    from asr.neural.learner import Learner
+    from asr.neural.processor import threads
 
     if system.speakers:
         raise InputError("A network needs a system with no adaptation but fMLLR.")
@@ -87,7 +88,7 @@ def train_network(
     batches = math.ceil(len(labelled) / _BATCH)
     epochs = max(epochs, min(4 * epochs, _LEAST_STEPS // batches))
     varied = Variation(mean, deviation, variation, rng)
-    with one_thread():
+    with threads(1):
         learner = Learner(network, mean, deviation, rng, dropout=dropout, decay=decay)
         for epoch in data.workspace.count(epochs, "Network"):
             order[:] = labelled
@@ -116,7 +117,8 @@ def train_network_mmi(
     `cross_entropy` is the weight of that criterion beside the lattice's, which keeps the outputs in range.
     """
     require_torch()
-    from asr.neural.learner import Learner, one_thread
+    from asr.neural.learner import Learner
+    from asr.neural.processor import threads
 
     supervision.check(system)
     if not isinstance(system.acoustics, Network):
@@ -127,7 +129,7 @@ def train_network_mmi(
         supervision.training_lattices,
     )
     spans = [(span, item.id) for item, span in supervision.data.spans() if item.id in training_lattices]
-    with one_thread():
+    with threads(1):
         learner = Learner(system.acoustics, *_normalisation(frames), rng, dropout=dropout, decay=0)
         for epoch in supervision.workspace.count(epochs, "Sequence training"):
             for i, number in enumerate(rng.permutation(len(spans))):

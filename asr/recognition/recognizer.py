@@ -27,7 +27,7 @@ from frontend import AudioError
 from lm import Grammar, NgramModel
 
 FOLDER = StoredFolder(
-    "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=2
+    "a model", "model.json", r"(model|system|lexicon)\.json|(system|lm|rescoring|graph)\.npz", version=3
 )
 ENGLISH = Path(__file__).parents[1] / "_english" / "model"
 _WEIGHTING, _SEARCH = Weighting(mbr=True), SearchOptions()

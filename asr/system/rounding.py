@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from asr.models.network import Network
+from asr.models.tdnn import Tdnn
 from asr.system.system import System
 
 
@@ -13,8 +14,11 @@ def at_half_precision(system: System) -> System:
     acoustics = system.acoustics
     if isinstance(acoustics, Network):
         acoustics = _rounded(acoustics, "first", "second", "third", "output")
+    if isinstance(acoustics, Tdnn):
+        acoustics = _rounded(acoustics, "first", "down", "up", "last", "scores", "logits")
     return replace(
         system,
+        aligner=system.aligner and at_half_precision(system.aligner),
         gmm=_rounded(system.gmm, "means", "variances"),
         first_pass=system.first_pass and _rounded(system.first_pass, "means", "variances"),
         acoustics=acoustics,

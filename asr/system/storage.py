@@ -3,15 +3,19 @@
 from dataclasses import asdict
 from pathlib import Path
 from types import NoneType
+from typing import Any
 
 import numpy as np
 
 from asr.features.pipeline import Pipeline
+from asr.features.running_mean import RunningMean
 from asr.features.vtln import Vtln
 from asr.models.gmm.model import NO_GMM, Gmm
-from asr.models.hmm.dictionary import Dictionary
+from asr.models.hmm.dictionary import NO_DICTIONARY, Dictionary
 from asr.models.hmm.hmms import LEAF, MAX_STATES, NODE, RIGHT, HmmSet
 from asr.models.kinds import KINDS
+from asr.models.tdnn import Tdnn
+from asr.runtime.errors import InputError
 from asr.runtime.files import read_arrays, read_json, write_arrays, write_json, write_text
 from asr.runtime.stored import flatten, restore, restore_one_of
 from asr.system.system import System
@@ -22,20 +26,55 @@ from decoder.arrays import are_vectors, within
 from decoder.phones import POSITIONS
 from frontend import FeatureOptions
 
+_ALIGNER = "aligner."  # before the names of its arrays
+
 
 def save_system(system: System, folder: Path) -> None:
+    arrays = {name: _halved(array) for name, array in _arrays(system).items()}
+    write_json(folder / "system.json", _settings(system), indent=2)
+    write_arrays(folder / "system.npz", arrays)
+    write_text(folder / "lexicon.json", system.dictionary.json)
+
+
+def version_needed(system: System) -> int:
+    """The oldest format that holds all of the system, so that as many versions as possible can read it."""
+    if system.aligner or system.pipeline.running_mean or isinstance(system.acoustics, Tdnn):
+        return 3
+    dictionary = system.dictionary
+    has_speaker_subspace = getattr(system.acoustics, "speaker_bases", None) is not None
+    needs_second = dictionary.lexicon.letters or dictionary.espeak or has_speaker_subspace
+    return 2 if needs_second or not system.gmm.size else 1
+
+
+def load_system(folder: Path, *, trusted: bool = False) -> System:
+    settings = read_json(folder / "system.json")
+    arrays = read_arrays(folder / "system.npz")
+    arrays |= {name: half.astype(np.float32) for name, half in arrays.items() if half.dtype == np.float16}
+    dictionary = Dictionary.from_json((folder / "lexicon.json").read_text(encoding="utf-8"), trusted=trusted)
+    return _system(settings, arrays, dictionary)
+
+
+def _settings(system: System) -> dict[str, Any]:
     pipeline = system.pipeline
-    settings = {
+    return {
         "features": asdict(pipeline.options),
         "normalise_variance": pipeline.normalise_variance,
         "context": pipeline.context,
         "phones": system.hmms.phones,
-    }
-    hmms = system.hmms
+    } | ({"aligner": _settings(system.aligner)} if system.aligner else {})
+
+
+def _arrays(system: System) -> dict[str, np.ndarray]:
+    if system.acoustics and type(system.acoustics) not in KINDS:
+        raise InputError(
+            f"A model folder cannot hold {system.acoustics}. Give it a form in numpy: see docs/lf-mmi.md."
+        )
+    pipeline, hmms = system.pipeline, system.hmms
     parts = {
         "pipeline.projection": pipeline.projection,
         "pipeline.vtln": pipeline.vtln,
         "pipeline.bias": pipeline.bias,
+        "pipeline.running_mean": pipeline.running_mean,
         "hmms.roots": hmms.roots,
         "hmms.nodes": hmms.nodes,
         "hmms.questions": hmms.questions,
@@ -47,31 +86,13 @@ def save_system(system: System, folder: Path) -> None:
         "acoustics": system.acoustics,
         "blend": system.blend,
     }
-    arrays = {
-        key: _halved(array) for name, part in parts.items() for key, array in flatten(part, name).items()
-    }
-    write_json(folder / "system.json", settings, indent=2)
-    write_arrays(folder / "system.npz", arrays)
-    write_text(folder / "lexicon.json", system.dictionary.json)
+    arrays = {key: array for name, part in parts.items() for key, array in flatten(part, name).items()}
+    if system.aligner:
+        arrays |= {_ALIGNER + name: array for name, array in _arrays(system.aligner).items()}
+    return arrays
 
 
-def version_needed(system: System) -> int:
-    """The oldest format that holds all of the system, so that as many versions as possible can read it."""
-    dictionary, has_speaker_subspace = (
-        system.dictionary,
-        getattr(system.acoustics, "speaker_bases", None) is not None,
-    )
-    return (
-        2
-        if dictionary.lexicon.letters or dictionary.espeak or has_speaker_subspace or not system.gmm.size
-        else 1
-    )
-
-
-def load_system(folder: Path, *, trusted: bool = False) -> System:
-    settings = read_json(folder / "system.json")
-    arrays = read_arrays(folder / "system.npz")
-    arrays |= {name: half.astype(np.float32) for name, half in arrays.items() if half.dtype == np.float16}
+def _system(settings: dict[str, Any], arrays: dict[str, np.ndarray], dictionary: Dictionary) -> System:
     pipeline = Pipeline(
         FeatureOptions(**settings["features"]),
         settings["normalise_variance"],
@@ -79,10 +100,14 @@ def load_system(folder: Path, *, trusted: bool = False) -> System:
         restore(np.ndarray, arrays, "pipeline.projection"),
         restore(Vtln | None, arrays, "pipeline.vtln"),
         restore(np.ndarray | None, arrays, "pipeline.bias"),
+        restore(RunningMean | None, arrays, "pipeline.running_mean"),
     )
+    inner = {
+        name.removeprefix(_ALIGNER): array for name, array in arrays.items() if name.startswith(_ALIGNER)
+    }
     system = System(
         pipeline,
-        Dictionary.from_json((folder / "lexicon.json").read_text(encoding="utf-8"), trusted=trusted),
+        dictionary,
         HmmSet(
             tuple(settings["phones"]),
             *(arrays[f"hmms.{name}"] for name in ("roots", "nodes", "questions", "loop_probability")),
@@ -93,6 +118,9 @@ def load_system(folder: Path, *, trusted: bool = False) -> System:
         prior=restore(TransformPrior | None, arrays, "prior"),
         acoustics=restore_one_of([*KINDS, NoneType], arrays, "acoustics"),
         blend=restore(float | None, arrays, "blend"),
+        aligner=_system(settings["aligner"], inner, NO_DICTIONARY)
+        if inner or "aligner" in settings
+        else None,
     )
     _check(system)
     return system
@@ -112,6 +140,7 @@ def _check(system: System) -> None:
         type(pipeline.context) is int
         and pipeline.projection.shape[1:] == ((2 * pipeline.context + 1) * pipeline.options.dim,)
         and (pipeline.bias is None or pipeline.bias.shape == (pipeline.dim,))
+        and (pipeline.running_mean is None or pipeline.running_mean.fits(pipeline.options.dim))
     ):
         raise ValueError("the projection does not fit the features")
     if pipeline.vtln and not pipeline.vtln.mixture.fits(2 * pipeline.options.dim):
@@ -128,7 +157,7 @@ def _check(system: System) -> None:
         and within(hmms.nodes["pdf"], 0, hmms.size)
         and within(hmms.nodes["question"][asking], 0, len(hmms.questions))
         and all(within(hmms.nodes[side][asking] - asking, 1, len(hmms.nodes)) for side in ("yes", "no"))
-        and ((hmms.loop_probability > 0) & (hmms.loop_probability < 1)).all()
+        and ((hmms.loop_probability >= 0) & (hmms.loop_probability < 1)).all()
     ):
         raise ValueError("the decision tree is broken")
     subsampled = system.acoustics and system.acoustics.subsampling > 1
@@ -139,6 +168,8 @@ def _check(system: System) -> None:
     for name in ("gmm", "first_pass", "prior", "acoustics"):
         if (part := getattr(system, name)) not in (None, NO_GMM) and not part.fits(hmms.size, pipeline.dim):
             raise ValueError(f"its {name} does not fit the tree and the features")
+    if system.aligner and system.aligner.phones != system.phones:
+        raise ValueError("its aligner has other phones")
     if not 0 <= (system.blend or 0) <= 1:
         raise ValueError("its blend is not from 0 to 1")
     if not np.array_equal(system.unadapted.offsets, system.gmm.offsets):

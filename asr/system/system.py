@@ -1,6 +1,6 @@
 """What training makes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from asr.features.pipeline import Pipeline
 from asr.models.acoustic import AcousticModel, Blend, Scorer
 from asr.models.gmm.model import NO_GMM, Gmm
-from asr.models.hmm.dictionary import Dictionary
+from asr.models.hmm.dictionary import NO_DICTIONARY, Dictionary
 from asr.models.hmm.hmms import HmmSet
 from asr.models.subspace.model import Subspace
+from asr.models.tdnn import Tdnn
 from asr.runtime.errors import InputError
 from asr.transforms.maplr import TransformPrior
 from asr.transforms.speaker_cat import SpeakerClusters
@@ -19,7 +20,7 @@ from decoder.phones import INSIDE
 
 
 class Sizes(NamedTuple):
-    """A system's tied states, and the Gaussians and parameters of its mixtures or its subspace model."""
+    """A system's tied states, and the Gaussians and parameters of its mixtures, subspace model or TDNN."""
 
     states: int
     gaussians: int
@@ -39,6 +40,8 @@ class System:
         prior: how the training speakers' mean transforms vary, for `asr.adapt`.
         acoustics: a model that scores in place of `gmm`, which then only serves to estimate fMLLR.
         blend: unless `gmm` keeps this share of the scores, from 0 to 1.
+        aligner: another system, with Gaussians and features of its own, that aligns in this one's place.
+            It shares the dictionary, so take it from `for_alignment`.
     """
 
     pipeline: Pipeline
@@ -50,6 +53,15 @@ class System:
     prior: TransformPrior | None = None
     acoustics: AcousticModel | None = None
     blend: float | None = None
+    aligner: "System | None" = None
+
+    @property
+    def for_alignment(self) -> "System":
+        """The system that finds the times of words and phones."""
+        return replace(self.aligner, dictionary=self.dictionary) if self.aligner else self
+
+    def aligning_with(self, aligner: "System") -> "System":
+        return replace(self, aligner=replace(aligner, dictionary=NO_DICTIONARY))
 
     @property
     def phones(self) -> tuple[str, ...]:
@@ -59,6 +71,13 @@ class System:
     def sizes(self) -> Sizes:
         if isinstance(self.acoustics, Subspace):
             return Sizes(self.hmms.size, self.acoustics.ubm.size, *self.acoustics.parameters)
+        if isinstance(self.acoustics, Tdnn):
+            return Sizes(
+                self.hmms.size,
+                0,
+                self.acoustics.scores.size,
+                self.acoustics.parameters - self.acoustics.scores.size,
+            )
         return Sizes(self.hmms.size, self.gmm.size, self.gmm.size * (2 * self.gmm.dim + 1), 0)
 
     def state_vectors(self, left: str, phone: str, right: str) -> np.ndarray:

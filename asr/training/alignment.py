@@ -134,6 +134,12 @@ class Alignment:
             self._contexts(runs), GaussianStats.of(features, by_run, len(runs.frame)).moments
         )
 
+    def phones(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each phone's first frame, and its (left, phone, position, right)."""
+        runs = self._runs()
+        keys = self._contexts(runs)
+        return runs.frame[keys[:, -1] == 0], keys[keys[:, -1] == 0, :-1]
+
     def retied(self, hmms: HmmSet) -> "Alignment":
         """The same states, under another tree."""
         runs = self._runs()

@@ -1,5 +1,6 @@
 """Training on distorted speech with the alignments of its clean original."""
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset
     }
     rows = copy.workspace.zeros(len(copy.position), LABEL)
     for item in copy:
-        if not (name := next((name for name in _origins(item.id) if name in originals), None)):
+        if not (name := origin_in(originals, item.id)):
             raise InputError(
                 f"{item.id} is not a copy of an utterance of the original. Make it with augment."
             )
@@ -43,7 +44,8 @@ def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset
     return replace(copy, labels=Labels(system.hmms, rows, digest((original, system))))
 
 
-def _origins(name: str) -> list[str]:
-    """The id itself, and the id without one of its marks: `a@room@0.9` is a copy of `a@0.9`."""
+def origin_in(names: Container[str], name: str) -> str | None:
+    """The id itself, or the id without one of its marks: `a@room@0.9` is a copy of `a@0.9`."""
     parts = name.split("@")
-    return [name, *("@".join(parts[:i] + parts[i + 1 :]) for i in range(1, len(parts)))]
+    origins = [name, *("@".join(parts[:i] + parts[i + 1 :]) for i in range(1, len(parts)))]
+    return next((origin for origin in origins if origin in names), None)

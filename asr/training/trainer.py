@@ -168,7 +168,8 @@ class Trainer:
             return
         stats = self.gather(Alignment.context_stats)
         size = leaves or round(min(1.8 * self.data.frames**0.5, len(stats.keys) / _CONTEXTS_A_LEAF))
-        self.restart(tie_states(self.system.hmms.phones, stats, size), GaussianStats(stats.moments))
+        monophones = HmmSet.monophones(self.system.hmms.phones)
+        self.restart(tie_states(monophones, stats, size), GaussianStats(stats.moments))
 
     def restart(self, hmms: HmmSet, stats: GaussianStats | None = None) -> None:
         """Give each leaf of this tree one Gaussian: that of `stats`, by default of all aligned frames."""

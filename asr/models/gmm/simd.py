@@ -33,7 +33,12 @@ def larger(builder: Any, a: Any, b: Any) -> Any:
 
 def spread(builder: Any, data: Any, index: Any, kind: Any) -> Any:
     """`data[index]` in every lane of a vector."""
-    vector = builder.insert_element(kind(None), builder.load(builder.gep(data, [index])), _INTEGER(0))
+    return repeated(builder, builder.load(builder.gep(data, [index])), kind)
+
+
+def repeated(builder: Any, number: Any, kind: Any) -> Any:
+    """A number in every lane of a vector."""
+    vector = builder.insert_element(kind(None), number, _INTEGER(0))
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INTEGER, kind.count)(None))
 
 

@@ -120,6 +120,9 @@ class Dictionary:
         return dictionary
 
 
+NO_DICTIONARY = Dictionary(Lexicon({}))  # in a system that shares another's
+
+
 @lru_cache(maxsize=2)
 def _received(text: str) -> Dictionary:
     return Dictionary.from_json(text)

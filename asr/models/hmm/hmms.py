@@ -33,7 +33,8 @@ class HmmSet:
         roots: (phones, 5) first nodes, -1 where a phone has no such state.
         nodes: each asks whether a `column` of the context is in a `question`, or is a leaf with a `pdf`.
         questions: (questions, values) membership of phones or positions.
-        loop_probability: for each pdf, that of staying another frame.
+        loop_probability: for each pdf, that of staying another frame. A state that never stays
+            may also end its phone.
     """
 
     phones: tuple[str, ...]
@@ -47,11 +48,19 @@ class HmmSet:
         phones = (*NON_SPEECH, *sorted(set(map(phone_name, speech)) - set(NON_SPEECH)))
         exists = np.ones((len(phones), MAX_STATES), bool)
         exists[len(NON_SPEECH) :, SPEECH_STATES:] = False
+        return cls._untied(phones, exists, np.full(exists.sum(), 0.75))
+
+    @classmethod
+    def chain(cls, phones: tuple[str, ...]) -> "HmmSet":
+        """LF-MMI's topology, without context: a state for a phone's first frame, and one for any others."""
+        exists = np.tile(np.arange(MAX_STATES) < 2, (len(phones), 1))
+        return cls._untied(phones, exists, np.tile([0.0, 0.5], len(phones)))
+
+    @classmethod
+    def _untied(cls, phones: tuple[str, ...], exists: np.ndarray, loop_probability: np.ndarray) -> "HmmSet":
         roots = np.where(exists, np.cumsum(exists).reshape(exists.shape) - 1, -1)
         nodes = np.array([(LEAF, 0, 0, 0, pdf) for pdf in range(exists.sum())], NODE)
-        return cls(
-            phones, roots, nodes, np.zeros((0, max(len(phones), POSITIONS)), bool), np.full(len(nodes), 0.75)
-        )
+        return cls(phones, roots, nodes, np.zeros((0, max(len(phones), POSITIONS)), bool), loop_probability)
 
     @property
     def size(self) -> int:

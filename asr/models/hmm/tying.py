@@ -33,9 +33,8 @@ class ContextStats:
         return self.pooled(np.vstack([self.keys, other.keys]), np.vstack([self.moments, other.moments]))
 
 
-def tie_states(phones: tuple[str, ...], stats: ContextStats, leaves: int, *, min_count: float = 30) -> HmmSet:
-    """Split, best gain first, up to `leaves` pdfs, each with at least `min_count` frames."""
-    hmms = HmmSet.monophones(phones)
+def tie_states(hmms: HmmSet, stats: ContextStats, leaves: int, *, min_count: float = 30) -> HmmSet:
+    """Split monophones, best gain first, up to `leaves` pdfs, each with at least `min_count` frames."""
     floor = GaussianStats(stats.moments).variance_floor()
     questions, about_positions = _questions(stats, hmms.questions.shape[1], floor)
     asked = {LEFT: ~about_positions, POSITION: about_positions, RIGHT: ~about_positions}
@@ -69,7 +68,8 @@ def tie_states(phones: tuple[str, ...], stats: ContextStats, leaves: int, *, min
         size += 1
     tree = np.array(nodes, NODE)
     tree["pdf"][tree["column"] == LEAF] = np.arange(size)
-    return replace(hmms, nodes=tree, questions=questions, loop_probability=np.full(size, 0.75))
+    tied = replace(hmms, nodes=tree, questions=questions, loop_probability=np.zeros(size))
+    return replace(tied, loop_probability=hmms.loop_probability[tied.pdf_monophone])
 
 
 @vectorised
@@ -116,7 +116,7 @@ def _questions(stats: ContextStats, width: int, floor: np.ndarray) -> tuple[np.n
     """Every cluster of phones that sound alike in one of their states, then the sets of positions."""
     single = np.eye(width, dtype=bool)
     clusters = []
-    for state in range(SPEECH_STATES):
+    for state in range(min(SPEECH_STATES, stats.keys[:, _STATE].max() + 1)):
         rows = stats.keys[:, _STATE] == state
         moments = add_rows(stats.moments[rows], stats.keys[rows, PHONE], width)
         seen = np.flatnonzero(moments[:, 0])

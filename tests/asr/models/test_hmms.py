@@ -44,7 +44,7 @@ def test_the_tree_finds_the_contexts_that_matter():
     left, phone, position, _, state = keys.T
     shifted = (phone == 2) & (state == 0) & (left >= 4) | (phone == 4) & (state == 2) & (position == 3)
     means = np.column_stack([phone + 10 * (phone >= 4), 5 * shifted])
-    hmms = tie_states(HMMS.phones, ContextStats(keys, moments(means)), HMMS.size + 2)
+    hmms = tie_states(HMMS, ContextStats(keys, moments(means)), HMMS.size + 2)
     pdf = hmms.pdfs(keys[:, :4])[np.arange(len(keys)), state]
     assert len(set(pdf)) == len(set(zip(pdf, phone, state, shifted, strict=True))) == 14
     assert np.array_equal(hmms.pdf_phone[pdf], phone) and np.array_equal(hmms.pdf_state[pdf], state)

@@ -11,7 +11,8 @@ from frontend import splice
 from tests.asr.draws import draw, lattice_examples, random_gmm
 
 torch = pytest.importorskip("torch")
-from asr.neural.learner import Learner, one_thread  # noqa: E402
+from asr.neural.learner import Learner  # noqa: E402
+from asr.neural.processor import threads  # noqa: E402
 
 GMM = random_gmm(0, pdfs=24)
 FEATURES, ALIGNED, _ = draw(GMM, 600)
@@ -21,7 +22,7 @@ NETWORK = _random_network(FRAMES, 24, np.arange(-2, 3), (16, 12, 8), np.random.d
 
 @pytest.fixture(autouse=True)
 def single_thread():
-    with one_thread():
+    with threads(1):
         yield
 
 

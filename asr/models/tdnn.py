@@ -1,0 +1,138 @@
+"""A factored time-delay network (TDNN-F), trained by LF-MMI, which scores every third frame.
+
+Each layer's row t depends on three neighbouring rows of the layer below, and on nothing further off. So it
+can score speech as it arrives, with the same results as for a whole utterance.
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from asr.models.acoustic import AcousticModel
+from asr.runtime.stored import stored
+from decoder.arrays import within
+
+SUBSAMPLING, TAPS = 3, 7  # a row of the first layer sees its own three frames, and two on each side
+BYPASS = 0.66
+_NEVER = -20.0  # the output of a pdf that training never met
+
+
+def context_of(ahead: np.ndarray) -> tuple[int, int]:
+    """The frames that are needed before an utterance and after it, where layer i looks `ahead[i]` rows on."""
+    margin = (TAPS - SUBSAMPLING) // 2
+    return margin + SUBSAMPLING * int((2 - ahead).sum()), margin + SUBSAMPLING * int(ahead.sum())
+
+
+def padded(features: np.ndarray, context: tuple[int, int]) -> np.ndarray:
+    """With the first and last frames repeated, to fill the context and the last row."""
+    after = context[1] + -len(features) % SUBSAMPLING
+    return np.pad(features.astype(np.float32, copy=False), ((context[0], after), (0, 0)), "edge")
+
+
+@stored("first", "down", "up", "ahead", "scale", "shift", "last", "scores", "logits")
+@dataclass(frozen=True, eq=False, repr=False)
+class Tdnn(AcousticModel):
+    """Rows multiply the float32 matrices from the left. An affine one has its bias as a last row.
+
+    Attributes:
+        first: affine, from `TAPS` frames to the network's width.
+        down, up: for each factored layer, (width, 2 bottleneck) and affine (2 bottleneck, width). The first
+            half of the bottleneck's place is for the earlier of two rows.
+        ahead: how many rows each of those looks ahead, from 0 to 2.
+        scale, shift: (1 + layers, width), the normalisation after each layer's rectifiers.
+        last: a linear bottleneck before the two affine heads.
+        scores, logits: the head that decodes, and one trained by cross entropy, which adaptation uses.
+    """
+
+    # The outputs suit an LM weight of 1. Times this, they take the weights and grids of the other models.
+    lm_weight: ClassVar[float] = 10.0
+    subsampling: ClassVar[int] = SUBSAMPLING
+    adaptations: ClassVar[tuple[str, ...]] = ("lhuc",)
+
+    first: np.ndarray
+    down: np.ndarray
+    up: np.ndarray
+    ahead: np.ndarray
+    scale: np.ndarray
+    shift: np.ndarray
+    last: np.ndarray
+    scores: np.ndarray
+    logits: np.ndarray
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return context_of(self.ahead)
+
+    @property
+    def parameters(self) -> int:
+        return sum(array.size for array in (self.first, self.down, self.up, self.last, self.scores))
+
+    def __repr__(self) -> str:
+        return f"a TDNN-F of {len(self.ahead)} layers and {self.parameters:,} parameters"
+
+    def fits(self, pdfs: int, dim: int) -> bool:
+        if (self.down.ndim, self.last.ndim) != (3, 2):
+            return False
+        (layers, width, pair), narrow = self.down.shape, self.last.shape[1]
+        shapes = (
+            (self.first, (TAPS * dim + 1, width)),
+            (self.down, (layers, width, pair // 2 * 2)),
+            (self.up, (layers, pair + 1, width)),
+            *((array, (layers + 1, width)) for array in (self.scale, self.shift)),
+            (self.last, (width, narrow)),
+            *((head, (narrow + 1, pdfs)) for head in (self.scores, self.logits)),
+        )
+        return (
+            all((array.shape, array.dtype) == (shape, np.float32) for array, shape in shapes)
+            and self.ahead.shape == (layers,)
+            and within(self.ahead, 0, 3)
+        )
+
+    def without(self, pdfs: np.ndarray) -> "Tdnn":
+        """One in which these pdfs always lose."""
+        scores = self.scores.copy()
+        scores[:-1, pdfs], scores[-1, pdfs] = 0, _NEVER
+        return replace(self, scores=scores)
+
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        rows = padded(features, self.context) if len(features) else features
+        for layer in range(len(self.scale)):
+            rows = self.normalised(layer, self.rectified(layer, rows), rows)
+        return self.head(rows)
+
+    def rectified(self, layer: int, below: np.ndarray) -> np.ndarray:
+        """A layer's hidden units, for each row that has all its context `below`. Layer 0 takes frames."""
+        if layer:
+            earlier, later = np.hsplit(below @ self.down[layer - 1], 2)
+            narrow = earlier[:-1] + later[1:]
+            units = affine(np.hstack([narrow[:-1], narrow[1:]]), self.up[layer - 1])
+        else:
+            windows = np.arange(0, len(below) - TAPS + 1, SUBSAMPLING)[:, None] + np.arange(TAPS)
+            units = affine(below[windows].reshape(len(windows), len(self.first) - 1), self.first)
+        return np.maximum(units, 0, out=units)
+
+    def normalised(self, layer: int, units: np.ndarray, below: np.ndarray) -> np.ndarray:
+        """A layer's output, from its `rectified` units."""
+        rows = units * self.scale[layer]
+        rows += self.shift[layer]
+        if layer:
+            rows += np.float32(BYPASS) * below[self.bypassed(layer, len(rows))]
+        return rows
+
+    def bypassed(self, layer: int, rows: int) -> slice:
+        """The rows below a factored layer that are level with its own."""
+        first = 2 - int(self.ahead[layer - 1])
+        return slice(first, first + rows)
+
+    def head(self, rows: np.ndarray) -> np.ndarray:
+        """The scores, from the last layer's output."""
+        scores = affine(rows @ self.last, self.scores)
+        scores *= np.float32(self.lm_weight)
+        return scores
+
+
+def affine(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    product = rows @ matrix[:-1]
+    product += matrix[-1]
+    return product

@@ -1,0 +1,73 @@
+"""Muon (Jordan et al., 2024) for a network's hidden matrices, and Adam for its other parameters.
+
+Muon steps along a gradient's momentum with all its singular values set to about 1. As with the natural
+gradient that TDNNs are usually trained with, rare directions then learn as fast as common ones.
+"""
+
+from collections import defaultdict
+
+import torch
+from torch import nn
+
+_MOMENTUM, _ADAM = 0.9, (0.9, 0.98)
+_DECAY = 0.1
+_STEP_SIZE = 0.2  # the root mean square of a matrix's step at a rate of 1, which is about Adam's
+_QUINTIC, _ITERATIONS = (3.4445, -4.7750, 2.0315), 5
+
+
+class Optimiser:
+    """`state` holds all that it remembers, by name. A parameter named `output...` is left to Adam."""
+
+    def __init__(self, network: nn.Module) -> None:
+        self._matrices: dict[tuple[int, int], list[nn.Parameter]] = defaultdict(list)
+        self._others: dict[str, nn.Parameter] = {}
+        for name, parameter in network.named_parameters():
+            if parameter.ndim > 1 and not name.startswith("output"):
+                self._matrices[len(parameter), parameter[0].numel()].append(parameter)
+            else:
+                self._others[name] = parameter
+        self.state = {
+            f"{shape}": group[0].new_zeros(len(group), *shape) for shape, group in self._matrices.items()
+        } | {name: parameter.new_zeros(2, *parameter.shape) for name, parameter in self._others.items()}
+
+    @torch.no_grad()
+    def step(self, rate: float, number: int) -> None:
+        """Go down the gradients, for the time `number` from 0 on, and clear them."""
+        for shape, group in self._matrices.items():
+            gradient = torch.stack([_taken_gradient(parameter).reshape(shape) for parameter in group])
+            momentum = self.state[f"{shape}"].lerp_(gradient, 1 - _MOMENTUM)
+            steps = orthogonalised(gradient.lerp_(momentum, _MOMENTUM))  # Nesterov's
+            for parameter, step in zip(group, steps, strict=True):
+                parameter.mul_(1 - rate * _DECAY)
+                parameter.add_(step.reshape(parameter.shape), alpha=-rate * _STEP_SIZE * max(shape) ** 0.5)
+        warm = [1 - share ** (number + 1) for share in _ADAM]
+        for name, parameter in self._others.items():
+            gradient, (mean, square) = _taken_gradient(parameter), self.state[name]
+            mean.lerp_(gradient, 1 - _ADAM[0])
+            square.lerp_(gradient.square_(), 1 - _ADAM[1])
+            parameter.mul_(1 - rate * _DECAY)
+            parameter.addcdiv_(mean, (square / warm[1]).sqrt_().add_(1e-8), value=-rate / warm[0])
+
+
+def orthogonalised(matrices: torch.Tensor) -> torch.Tensor:
+    """Each of a stack with its singular values near 1, by the Newton-Schulz iteration X <- p(X X') X.
+
+    The iteration runs on X X' alone, which for a bottleneck's matrix is far smaller than X.
+    """
+    if matrices.shape[1] > matrices.shape[2]:
+        return orthogonalised(matrices.mT).mT
+    gram, eye = matrices @ matrices.mT, torch.eye(matrices.shape[1], device=matrices.device)
+    squared_norm = gram.diagonal(dim1=1, dim2=2).sum(dim=1)[:, None, None] + 1e-20
+    gram, product = gram / squared_norm, eye / squared_norm.sqrt()
+    a, b, c = _QUINTIC
+    for i in range(_ITERATIONS):
+        factor = torch.baddbmm(gram, gram, gram, beta=b, alpha=c).add_(eye, alpha=a)
+        product = factor @ product
+        if i + 1 < _ITERATIONS:
+            gram = factor @ gram @ factor
+    return product @ matrices
+
+
+def _taken_gradient(parameter: nn.Parameter) -> torch.Tensor:
+    gradient, parameter.grad = parameter.grad, None
+    return torch.zeros_like(parameter) if gradient is None else gradient

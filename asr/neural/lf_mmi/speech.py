@@ -1,0 +1,93 @@
+"""The training speech as LF-MMI takes it: one run of frames, the phones aligned to it, and a biphone tree."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from asr.features.dataset import Dataset, Labels
+from asr.features.pipeline import Pipeline
+from asr.models.gmm.statistics import GaussianStats, Weights
+from asr.models.hmm.hmms import PHONE, RIGHT, HmmSet
+from asr.models.hmm.tying import ContextStats, tie_states
+from asr.models.tdnn import SUBSAMPLING
+from asr.neural.lf_mmi.objective import Objective
+from asr.runtime.errors import InputError
+from asr.training.alignment import Alignment
+from decoder.arrays import group_of
+from decoder.phones import SILENCE
+from frontend import add_deltas
+
+_HELD_OUT_SHARE, _HELD_OUT_FRAMES = 0.01, 16_000
+_CEPSTRA = 13  # on which the tree is grown, since its Gaussians are diagonal and filter banks are correlated
+_LEAF_FRAMES = 100
+_MOST_LEAVES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Speech:
+    """Utterances joined end to end, which begin at `offsets`. The first `held_out` frames are not trained on.
+
+    Chunks are cut from it anywhere, so none is padded.
+    """
+
+    features: np.ndarray
+    offsets: np.ndarray
+    held_out: int
+    hmms: HmmSet
+    objective: Objective
+
+    @classmethod
+    def of(cls, data: Dataset, pipeline: Pipeline, leaves: int | None = None) -> "Speech":
+        """From filter banks `with_alignments`. By default the tree's size follows the frames."""
+        labels = data.labels
+        assert labels is not None
+        data, held_out = _held_out_first(data.filter(lambda item: labels.rows[item.begin]["pdf"] >= 0))
+        leaves = leaves or min(round(0.75 * data.frames**0.5), _MOST_LEAVES)
+        stats = data.workspace.sum(partial(_tree_stats, labels, pipeline), data.shards)
+        hmms = tie_states(HmmSet.chain(labels.hmms.phones), stats, leaves, min_count=_LEAF_FRAMES)
+        start, contexts = _phones(data, labels)
+        return cls(
+            data.joined(pipeline, np.dtype((np.float32, (pipeline.dim,)))),
+            data.offsets,
+            held_out,
+            hmms,
+            Objective.of(start, contexts[:, :RIGHT], hmms.pdfs(contexts)[:, :2]),
+        )
+
+
+def _held_out_first(data: Dataset) -> tuple[Dataset, int]:
+    """An utterance's copies are held out with it."""
+    sample = data.sample(max(1, min(_HELD_OUT_FRAMES, int(_HELD_OUT_SHARE * data.frames))))
+    origins = {item.id.partition("@")[0] for item in sample}
+    held = data.filter(lambda item: item.id.partition("@")[0] in origins)
+    rest = data.filter(lambda item: item.id.partition("@")[0] not in origins)
+    if not len(rest):
+        raise InputError("LF-MMI needs at least two utterances that align. Add transcribed recordings.")
+    return replace(data, items=held.items + rest.items), held.frames
+
+
+def _phones(data: Dataset, labels: Labels) -> tuple[np.ndarray, np.ndarray]:
+    """Each phone's first frame and context. The pauses on both sides of a joint become one."""
+    starts, contexts, frame = [], [], 0
+    for shard in data.shards:
+        start, context = Alignment.labelled(shard, labels).phones()
+        starts.append(frame + start)
+        contexts.append(context)
+        frame += shard.frames
+    start, context = np.concatenate(starts), np.concatenate(contexts)
+    silent = context[:, PHONE] == SILENCE
+    kept = ~(silent & np.append(False, silent[:-1]))
+    return start[kept], context[kept]
+
+
+def _tree_stats(labels: Labels, pipeline: Pipeline, shard: Dataset) -> ContextStats:
+    """A phone's first state has the frames of one output, and its second the rest. Right neighbours are hidden."""
+    start, contexts = Alignment.labelled(shard, labels).phones()
+    contexts[:, RIGHT] = SILENCE
+    frame, phone = np.arange(shard.frames), group_of(np.append(start, shard.frames))
+    by_state = Weights.of(frame, 2 * phone + (frame - start[phone] >= SUBSAMPLING))
+    basis = np.cos(np.pi / pipeline.dim * np.outer(np.arange(pipeline.dim) + 0.5, np.arange(_CEPSTRA)))
+    cepstra = add_deltas(pipeline(shard) @ basis.astype(np.float32), order=1)
+    keys = np.column_stack([contexts.repeat(2, axis=0), np.tile([0, 1], len(contexts))])
+    return ContextStats.pooled(keys, GaussianStats.of(cepstra, by_state, len(keys)).moments)

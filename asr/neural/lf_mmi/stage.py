@@ -1,0 +1,95 @@
+"""The stage that trains a network by lattice-free MMI, on a GMM's alignments."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asr.features.dataset import Dataset
+from asr.features.pipeline import Pipeline
+from asr.models.tdnn import Tdnn
+from asr.neural.lf_mmi.chunks import Chunks
+from asr.neural.lf_mmi.speech import Speech
+from asr.neural.stages import require_torch
+from asr.runtime.errors import InputError
+from asr.runtime.threads import cores
+from asr.system.system import System
+from asr.training.parallel import origin_in, with_alignments
+
+log = logging.getLogger(__name__)
+
+_HOURS_HEARD, _EPOCHS = 200, (4, 60)  # by default: in all epochs together, and the least and most of those
+
+
+def default_epochs(data: Dataset) -> float:
+    return float(np.clip(round(_HOURS_HEARD * 3600 / (data.frames * data.options.frame_shift)), *_EPOCHS))
+
+
+def train_lf_mmi(
+    data: Dataset,
+    system: System,
+    filter_banks: Dataset,
+    *,
+    epochs: float | None = None,
+    hours: float | None = None,
+    width: int = 512,
+    layers: int = 12,
+    network: Callable[[int, int], Any] | None = None,
+    leaves: int | None = None,
+    rate: float = 5e-3,
+    device: str | None = None,
+    seed: int = 0,
+) -> System:
+    """A factored TDNN that decodes in one pass, by lattice-free MMI. `system` stays with it, to align.
+
+    With a cache it saves its state every three minutes, and resumes from there.
+
+    Args:
+        data, system: speech, and the Gaussians that align it.
+        filter_banks: the same speech, and any copies of it from `augment`, prepared as about 40 filter banks.
+        epochs, hours: the budget, with hours on the clock. Training ends at the first that is reached.
+            By default there are as many epochs as make 200 hours of speech, from 4 to 60.
+        network: from the number of filters and of pdfs to a `torch.nn.Module` of your own.
+        leaves: of the biphone tree; by default they follow the data.
+        rate: the highest learning rate.
+        device: torch's name for one; by default a CUDA GPU if there is one. GPUs are untested.
+    """
+    require_torch()
+    import torch
+
+    from asr.neural.lf_mmi.tdnn_f import TdnnF
+    from asr.neural.lf_mmi.training import Budget, Training
+    from asr.neural.lf_mmi.unexported import Unexported, key_of
+    from asr.neural.processor import find_device, threads
+
+    if filter_banks.options.kind != "fbank" or filter_banks.vtln:
+        raise InputError("LF-MMI needs filter banks without VTLN: `prepare` them as FeatureOptions('fbank').")
+    if not all(
+        0 < size < np.inf for size in (epochs, hours, width, layers, leaves, rate) if size is not None
+    ):
+        raise InputError("The budget, the sizes and the rate must be positive.")
+    place, workspace, aligner = find_device(device), filter_banks.workspace, system.for_alignment
+    names = {item.id for item in data}
+    labelled = with_alignments(
+        filter_banks.filter(lambda item: bool(origin_in(names, item.id))), data, aligner
+    )
+    pipeline = Pipeline.running(labelled)
+    speech = Speech.of(labelled, pipeline, leaves)
+    budget = Budget(epochs or (None if hours else default_epochs(labelled)), hours)
+    with torch.random.fork_rng([]), threads(jobs := workspace.jobs or cores()):
+        torch.manual_seed(seed)
+        module = (network or partial(TdnnF, width=width, layers=layers))(pipeline.dim, speech.hmms.size)
+        folder = workspace.folder("lf-mmi", (labelled, leaves, key_of(module), budget, rate, seed))
+        chunks = Chunks(speech, pipeline, module.context, seed)
+        Training(module.to(place), chunks, budget, rate, jobs, folder and Path(f"{folder}.npz")).run()
+    acoustics = module.exported() if hasattr(module, "exported") else Unexported(module.cpu().eval())
+    if isinstance(acoustics, Tdnn):
+        acoustics = acoustics.without(
+            np.setdiff1d(np.arange(speech.hmms.size), speech.objective.denominator.pdfs)
+        )
+    trained = System(pipeline, system.dictionary, speech.hmms, acoustics=acoustics).aligning_with(aligner)
+    log.info("lf-mmi: %d states, %s", speech.hmms.size, acoustics)
+    return trained
