@@ -7,7 +7,7 @@ import numpy as np
 
 from decoder._fst import GraphError
 from decoder._graph import Graph
-from decoder._tokens import LINK, TOKEN, Beams, Buffers, pass_tokens
+from decoder._tokens import LINK, TOKEN, Beams, Buffers, keep_endings, pass_tokens
 from decoder._trellis import Trellis
 from decoder.arrays import group_of, moderate
 
@@ -33,8 +33,8 @@ class SearchOptions:
             raise ValueError(f"beams, active states and the acoustic scale must be positive, not {self}")
 
 
-class _Workspace(threading.local):
-    """Buffers that each thread keeps between utterances, to spare the page faults of new ones."""
+class Space:
+    """The buffers of a search, which grow as it needs. They are kept, to spare the page faults of new ones."""
 
     def __init__(self) -> None:
         self.slots = np.zeros(0, np.uint32)
@@ -44,8 +44,16 @@ class _Workspace(threading.local):
         self.tokens, self.links = np.empty(size, TOKEN), np.empty(size, LINK)
         self.excess = np.empty(size, np.float32)
 
+    @property
+    def buffers(self) -> Buffers:
+        return Buffers(self.slots, self.tokens, self.links, self.excess)
 
-_workspace = _Workspace()
+
+class _ThreadSpace(Space, threading.local):
+    """Each thread has its own."""
+
+
+_space = _ThreadSpace()
 
 
 def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: int = 0) -> Trellis | None:
@@ -56,11 +64,47 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
     """
     if scores.ndim != 2 or scores.shape[1] < graph.pdfs:
         raise GraphError(f"The graph needs {graph.pdfs} scores a frame. Compile it for this acoustic model.")
-    scores = np.ascontiguousarray(scores, np.float32)
-    space = _workspace
+    scores, marks = np.ascontiguousarray(scores, np.float32), np.zeros((len(scores) + 2, 2), np.int64)
+    visited, leader = advance(graph, scores, options, _space, marks, start=start)
+    if leader < 0 or not len(scores):
+        return None
+    keep_endings(graph.final, _beams(graph, options).lattice_beam, _space.buffers, marks)
+    tokens, links = marks[-1]
+    if not tokens:
+        return None
+    frame = group_of(marks[:, 0])
+    trellis = Trellis.from_search(graph, scores, _space.tokens["state"][:tokens], frame, _space.links[:links])
+    if not moderate(trellis.acoustic_cost):
+        raise GraphError("The acoustic model's scores overflow, so it is damaged. Copy or train it again.")
+    return replace(trellis, visited=visited)
+
+
+def advance(
+    graph: Graph,
+    scores: np.ndarray,
+    options: SearchOptions,
+    space: Space,
+    marks: np.ndarray,
+    *,
+    start: int = 0,
+    resume: tuple[int, int] | None = None,
+) -> tuple[int, int]:
+    """`pass_tokens`, begun anew in larger buffers if it needs them. With `resume`, more scores may follow."""
     if len(space.slots) < len(graph.pdf):
         space.slots = np.zeros(len(graph.pdf), np.uint32)
-    marks = np.zeros((len(scores) + 2, 2), np.int64)
+    arrays, beams = (graph.offsets.view(np.uint32), graph.arcs, graph.epsilon_states), _beams(graph, options)
+    ends, resume = resume is None, resume or (0, 0)
+    while True:
+        if not resume[0]:
+            space.tokens[0], marks[1] = (graph.starts[start], 0), (1, 0)
+        visited, leader = pass_tokens(arrays, scores, beams, space.buffers, marks, resume, ends)
+        if visited >= 0:
+            return visited, leader
+        space.resize(2 * len(space.links))
+        resume = 0, 0
+
+
+def _beams(graph: Graph, options: SearchOptions) -> Beams:
     # The limit counts arcs into states, so one that allows every state must allow every arc.
     max_active = options.max_active if options.max_active < len(graph.pdf) else len(graph.arcs) + 1
     beam, lattice_beam, scale = (
@@ -68,21 +112,6 @@ def search(graph: Graph, scores: np.ndarray, options: SearchOptions, *, start: i
         .clip(max=1e30)
         .astype(np.float32)
     )
-    arrays = graph.offsets.view(np.uint32), graph.arcs, graph.epsilon_states
-    beams = Beams(
+    return Beams(
         beam, int(max_active), lattice_beam, scale, np.float32(_LOOK_AHEAD * graph.phones_loop) * beam
     )
-    while True:
-        buffers = Buffers(space.slots, space.tokens, space.links, space.excess)
-        visited = pass_tokens(arrays, int(graph.starts[start]), graph.final, scores, beams, buffers, marks)
-        if visited >= 0:
-            break
-        space.resize(2 * len(space.links))
-    tokens, links = marks[-1]
-    if not (len(scores) and tokens):
-        return None
-    frame = group_of(marks[:, 0])
-    trellis = Trellis.from_search(graph, scores, space.tokens["state"][:tokens], frame, space.links[:links])
-    if not moderate(trellis.acoustic_cost):
-        raise GraphError("The acoustic model's scores overflow, so it is damaged. Copy or train it again.")
-    return replace(trellis, visited=visited)

@@ -46,25 +46,24 @@ class Beams(NamedTuple):
 @kernel
 def pass_tokens(
     graph: tuple,
-    start: int,
-    final: int,
     scores: np.ndarray,
     beams: Beams,
     buffers: Buffers,
     marks: np.ndarray,
-) -> int:
-    """Fill the buffers, and return how many arcs were looked at, or -1 if the buffers are too small.
+    resume: tuple[int, int],
+    ends: bool,
+) -> tuple[int, int]:
+    """Fill the buffers. Returns how many arcs were looked at, or -1 if there is no room, and the best token.
 
-    `marks[t]` is where the tokens and the links that have taken t frames begin.
+    That is -1 if no path takes all frames. `marks[t]` is where the tokens and the links that have taken
+    t frames begin. `resume` is the first t to fill in and the best token before it, or 0 and the start token.
     """
     offsets, arcs, epsilon_states = graph
     slots, tokens, links, excess = buffers
     outlook, counts = np.empty(scores.shape[1], np.float32), np.empty(_BINS + 1, np.int32)
     junctions = [0][:0]
-    tokens[0].state, tokens[0].cost = start, 0
-    marks[1, 0], marks[1, 1] = 1, 0
-    leader, visited, cutoff = np.uint64(0), 0, np.float32(np.inf)
-    for t in range(len(scores) + 1):
+    leader, visited, cutoff = np.uint64(resume[1]), 0, np.float32(np.inf)
+    for t in range(resume[0], len(scores) + 1):
         if t:
             previous, first, begin = (
                 np.uint64(marks[t - 1, 0]),
@@ -78,37 +77,42 @@ def pass_tokens(
                 offsets, arcs, tokens, links, previous, first, begin, leader, outlook, widest
             )
             if tried < 0 or first + end - begin >= len(tokens):
-                return -1
+                return -1, -1
             beam = _frame_beam(links[begin:end], best, widest, beams, counts)
             end, leading = _keep_arcs(
                 arcs, slots, tokens, links, begin, end, best, beam, scores[t - 1], beams.acoustic_scale, base
             )
             if end == begin:
-                marks[t + 1 :] = 0
-                return visited
+                return visited, -1
             marks[t + 1, 0], marks[t + 1, 1] = (
                 _arrive(offsets, slots, tokens, links, first, first, begin, end),
                 end,
             )
             leader, visited = np.uint64(links[leading].target), visited + tried
             # Ending the sentence may cost more than the beam.
-            cutoff = np.float32(np.inf) if t == len(scores) else tokens[leader].cost + beam
+            cutoff = np.float32(np.inf) if ends and t == len(scores) else tokens[leader].cost + beam
         if not _follow_epsilons(
             offsets, arcs, epsilon_states, slots, tokens, links, marks, t, cutoff, junctions
         ):
-            return -1
+            return -1, -1
         if t and t % _PRUNE_EVERY == 0:
             leader -= np.uint64(marks[t, 0])
             excess[marks[t, 0] : marks[t + 1, 0]] = 0
             prune(tokens, links, excess, marks, max(0, t - _PRUNE_BACK), t, beams.lattice_beam)
             leader += np.uint64(marks[t, 0])
+    return visited, int(np.int64(leader))
+
+
+@kernel
+def keep_endings(final: int, beam: np.float32, buffers: Buffers, marks: np.ndarray) -> None:
+    """Prune to the paths near the best that ends in the `final` state or, if none does, anywhere."""
+    _, tokens, links, excess = buffers
     reached, lowest = False, np.float32(np.inf)
     for i in range(marks[-2, 0], marks[-1, 0]):
         reached, lowest = reached or tokens[i].state == final, min(lowest, tokens[i].cost)
     for i in range(marks[-2, 0], marks[-1, 0]):
         excess[i] = (0 if tokens[i].state == final else np.inf) if reached else tokens[i].cost - lowest
-    prune(tokens, links, excess, marks, 0, len(scores), beams.lattice_beam)
-    return visited
+    prune(tokens, links, excess, marks, 0, len(marks) - 2, beam)
 
 
 @vectorised

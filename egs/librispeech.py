@@ -13,15 +13,19 @@ import typer
 import asr
 import lm
 from egs.common.best import BLEND, SPEEDS, sat_and_network
-from egs.common.command import Options, recipe, run
+from egs.common.command import Options, option, recipe, run
 from egs.common.experiment import TITLES, Experiment, Result
 from egs.common.files import write_file
 from egs.common.language import four_gram
-from egs.common.systems import train_until
+from egs.common.lf_mmi import BY_TIME, by_amount, by_budget
+from egs.common.systems import require_torch, train_until
 from egs.common.tables import Table
 
 log = logging.getLogger("egs.librispeech")
 
+Part = Literal["mixtures", "other", "best", "lf-mmi", "all"]
+
+EPOCHS, EPOCHS_ON_LESS = 13, 40  # of LF-MMI
 SHARES = (0.3, 0.45)
 CRITERIA: dict[str, tuple[int, dict[str, Any]]] = {  # iterations, and arguments of `train_mmi`
     "MMI": (4, {"criterion": asr.Criterion("mmi")}),
@@ -45,18 +49,27 @@ BEST = (
 def librispeech(
     options: Options,
     corpus: Literal["librispeech"] = "librispeech",
-    part: Annotated[Literal["mixtures", "other", "best", "all"], typer.Option("--part", "--half")] = "all",
+    part: Annotated[Part, typer.Option("--part", "--half")] = "all",
+    epochs: Annotated[
+        list[int] | None, option("N", "A budget for LF-MMI. It may repeat.", "13", min=1)
+    ] = None,
+    hours_of_speech: Annotated[
+        list[float] | None, option("H", "Also train LF-MMI and `best` on this much. It may repeat.", min=0.1)
+    ] = None,
 ) -> None:
     """Train every stage of `asr train`, and last the best system; rescore with a 4-gram and by MBR.
 
-    The parts are the Gaussian mixtures up to boosted MMI; f-bMMI, the SGMM and the network; and the best.
+    The parts are the Gaussian mixtures up to boosted MMI; f-bMMI, the SGMM and the network; the best of
+    those together; and LF-MMI.
     """
+    if part == "lf-mmi":
+        require_torch()
     task, title = options.named_task(corpus), "LibriSpeech, five hours"
     out, workspace = options.out, options.workspace
     if part == "best":
         experiment = Experiment(title, task, out, workspace, features="plp", vtln=True, tests=1)
     else:
-        experiment = Experiment(title, task, out, workspace, tests=1 if part == "other" else None)
+        experiment = Experiment(title, task, out, workspace, tests=1 if part in ("other", "lf-mmi") else None)
     large = None
     if task.lm_text:
         large = four_gram(
@@ -70,6 +83,10 @@ def librispeech(
     if part in ("best", "all"):
         warped = experiment if part == "best" else experiment.variant(features="plp", vtln=True)
         best(warped.only("dev", "test"), large, out)
+    if part == "lf-mmi" or (part == "all" and find_spec("torch")):
+        lf_mmi(experiment.only("dev", "test"), large, out, sorted(set(epochs or [EPOCHS])))
+        if hours_of_speech:
+            by_amount(experiment.only("dev", "test"), hours_of_speech, EPOCHS_ON_LESS)
     experiment.finish()
 
 
@@ -206,6 +223,14 @@ def best(experiment: Experiment, large: lm.NgramModel | None, out: Path) -> None
         combinations(experiment, table, ", 4-gram", searched, rescored)
     weighting = replace(searched.weighting, mbr=True)
     replace(experiment.recognizer(first), weighting=weighting, rescoring=large).save(out / "best-model")
+
+
+def lf_mmi(experiment: Experiment, large: lm.NgramModel | None, out: Path, budgets: list[int]) -> None:
+    table = experiment.table("LF-MMI", BY_TIME)
+    for name, system, result in by_budget(experiment, table, budgets):
+        refinements(experiment, table, name, result, large)
+        weighting = replace(experiment.confidences(name, result), mbr=True)
+        replace(experiment.recognizer(system), weighting=weighting).save(out / "lf-mmi-model")
 
 
 def combinations(experiment: Experiment, table: Table, suffix: str, first: Result, second: Result) -> None:

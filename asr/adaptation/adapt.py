@@ -4,12 +4,14 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from asr.adaptation import lhuc
 from asr.adaptation.examples import recognised, transcribed, with_competitors
 from asr.adaptation.methods import DISCRIMINATIVE, Adaptation, Adapter, Method, fit_speaker
 from asr.corpus import Corpus
 from asr.discriminative.examples import Example, SpeakerFrames
 from asr.features.dataset import Dataset
-from asr.models.gmm.statistics import gaussian_posteriors
+from asr.models.gmm.statistics import Weights, gaussian_posteriors
+from asr.models.tdnn import Tdnn
 from asr.recognition.recognizer import Recognizer
 from asr.recognition.transcripts import Decoded
 from asr.runtime.errors import InputError, report_failures
@@ -45,7 +47,8 @@ def adapt(
             "mcelr", "aaplr" and "dlt" go on to set them against the recogniser's own errors. "fmllr" fixes
             one transform of the features, after which a speaker-adaptive model decodes in one pass.
             A system that adapts its means by itself takes None for its own procedure, or "dlt" to refine
-            that by MPE. It then decodes in one pass too.
+            that by MPE. It then decodes in one pass too. "lhuc" scales the hidden units of an LF-MMI
+            network, which has no Gaussians to move, and so takes any other method for that one too.
         unsupervised: adapt to the recogniser's own hypotheses.
         classes, structure: of the "mllr" and "mcelr" transforms.
             The others have the classes of the model's prior.
@@ -58,45 +61,76 @@ def adapt(
     """
     settings = Adaptation(method or "mllr", classes, structure, prior, back_off=back_off)
     system = recognizer.system
-    if settings.method not in system.adaptations:
+    if isinstance(system.acoustics, Tdnn) and method not in (None, "lhuc"):
+        log.warning(
+            "This model scores with a network and not with Gaussians, so lhuc stands in for %s.", method
+        )
+        method = "lhuc"
+    _check_method(system, method)
+    data = corpus if isinstance(corpus, Dataset) else recognizer.prepare(corpus)
+    if unsupervised:
+        data = replace(data, items=tuple(item._replace(text="") for item in data))
+    data, left_out = usable(data, system.dictionary.lexicon, min_seconds=0.5)
+    if data.frames > (most := lhuc.MOST_FRAMES if method == "lhuc" else _MOST_FRAMES):
+        data = data.sample(most)
+        log.info("Adapting to %d utterances, spread evenly over the corpus", len(data))
+    decoded = _lattices_of(data, recognizer, lattices) if unsupervised or method in DISCRIMINATIVE else []
+    with one_blas_thread():
+        if isinstance(system.acoustics, Tdnn):
+            speech = (
+                lhuc.by_lattices(data, system, decoded, recognizer.weighting, confidences=confidences)
+                if unsupervised
+                else lhuc.by_transcripts(data, system)
+            )
+            _require_speech(system, (targets for _, targets in speech))
+            system = replace(system, acoustics=lhuc.estimate_lhuc(system.acoustics, speech, data.workspace))
+        else:
+            if unsupervised:
+                examples = recognised(data, system, decoded, recognizer.weighting, confidences=confidences)
+            elif method in DISCRIMINATIVE:
+                examples = with_competitors(data, system, decoded, recognizer._lattice_model)
+            else:
+                examples = transcribed(data, system)
+            _require_speech(system, (example.aligned for example in examples))
+            system = _fit_gaussians(system, data, examples, settings)
+    report_failures(left_out, "used for adaptation")
+    return replace(recognizer, system=system)
+
+
+def _check_method(system: System, method: Method | None) -> None:
+    if (name := method or "mllr") not in system.adaptations:
         others = ", ".join(sorted(system.adaptations)) or "none"
+        needed = (
+            "the network of `--until lf-mmi`"
+            if method == "lhuc"
+            else "a plain Gaussian mixture model, such as that of `--until mmi`"
+        )
         raise InputError(
-            f"{settings.method} needs a plain Gaussian mixture model, such as that of `--until mmi`, "
-            f"and this one scores with {system.acoustics}. The methods that suit it: {others}."
+            f"{name} needs {needed}, and this one scores with {system.acoustics or 'Gaussians'}. "
+            f"The methods that suit it: {others}."
         )
     if system.speakers and method not in (None, "dlt"):
         raise InputError("This model adapts its means by itself. Adapt the one that it was trained from.")
     if not (system.speakers or method):
         raise InputError("This model has no procedure of its own for adapting its means. Name a method.")
-    data = corpus if isinstance(corpus, Dataset) else recognizer.prepare(corpus)
-    if unsupervised:
-        data = replace(data, items=tuple(item._replace(text="") for item in data))
-    data, left_out = usable(data, system.dictionary.lexicon, min_seconds=0.5)
-    if data.frames > _MOST_FRAMES:
-        data = data.sample(_MOST_FRAMES)
-        log.info("Adapting to %d utterances, spread evenly over the corpus", len(data))
-    if unsupervised:
-        decoded = _lattices_of(data, recognizer, lattices)
-        examples = recognised(data, system, decoded, recognizer.weighting, confidences=confidences)
-    elif method in DISCRIMINATIVE:
-        decoded = _lattices_of(data, recognizer, lattices)
-        examples = with_competitors(data, system, decoded, recognizer._lattice_model)
-    else:
-        examples = transcribed(data, system)
-    if not any(system.hmms.is_speech[example.aligned.owner].any() for example in examples):
+
+
+def _require_speech(system: System, alignments: Iterable[Weights]) -> None:
+    if not any(system.hmms.is_speech[aligned.owner].any() for aligned in alignments):
         raise InputError(
             "The corpus has only silence or words outside the lexicon, so there is nothing to adapt to."
         )
-    with one_blas_thread():
-        if system.speakers:
-            gmm = fit_speaker(system, examples, dlt=method == "dlt")
-            system = replace(system, gmm=gmm, first_pass=None, speakers=None)
-        elif method == "fmllr":
-            system = _fix_transform(system, data, examples)
-        else:
-            system = _move_means(system, data, examples, settings)
-    report_failures(left_out, "used for adaptation")
-    return replace(recognizer, system=system)
+
+
+def _fit_gaussians(
+    system: System, data: Dataset, examples: Sequence[Example], settings: Adaptation
+) -> System:
+    if system.speakers:
+        gmm = fit_speaker(system, examples, dlt=settings.method == "dlt")
+        return replace(system, gmm=gmm, first_pass=None, speakers=None)
+    if settings.method == "fmllr":
+        return _fix_transform(system, data, examples)
+    return _move_means(system, data, examples, settings)
 
 
 def _lattices_of(data: Dataset, recognizer: Recognizer, given: Iterable[Decoded] | None) -> list[Decoded]:

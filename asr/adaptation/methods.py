@@ -17,7 +17,7 @@ from asr.transforms.mllr import class_stats, estimate_mllr, estimate_plain_mllr,
 from asr.transforms.regression import RegressionTree
 from asr.transforms.rows import Structure
 
-Method = Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt"]
+Method = Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt", "lhuc"]
 DISCRIMINATIVE = ("mcelr", "aaplr", "dlt")  # the methods that need competitors
 
 PRIOR_CLASSES = 4

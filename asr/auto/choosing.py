@@ -44,10 +44,14 @@ def hold_out(data: Dataset) -> tuple[Dataset, Dataset] | None:
     return (rest, held) if enough else None
 
 
-def choose(stages: Iterable[tuple[str, System]], language_model: NgramModel, held: Dataset) -> Choice:
-    """The last stage, unless an earlier one is probably better, with its best weights."""
-    references, best = {item.id: item.text or "" for item in held}, None
+def choose(stages: Iterable[tuple[str, System]], language_model: NgramModel, *prepared: Dataset) -> Choice:
+    """The last stage, unless an earlier one is probably better, with its best weights.
+
+    `prepared` is the held-out speech, in each kind of features that a stage needs.
+    """
+    references, best = {item.id: item.text or "" for item in prepared[0]}, None
     for stage, system in stages:
+        held = next(data for data in prepared if data.options == system.pipeline.options)
         recognizer = Recognizer(system, language_model, workspace=held.workspace)
         decoded = list(recognizer.lattices(held))
         weighting = replace(choose_weighting(decoded, references), mbr=True)

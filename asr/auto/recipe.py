@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from asr.adaptation.systems import train_prior
+from asr.auto.budget import affordable_epochs
 from asr.auto.choosing import Choice, choose, hold_out
 from asr.corpus import Corpus, load_corpus
 from asr.corpus.augmenting import augment
@@ -16,6 +18,7 @@ from asr.discriminative.stages.mmi import train_mmi
 from asr.discriminative.supervision import Supervision
 from asr.features.dataset import Dataset
 from asr.features.extraction import prepare
+from asr.neural.lf_mmi.stage import check_lf_mmi, train_lf_mmi
 from asr.neural.stages import require_torch, train_network, train_network_mmi
 from asr.recognition.recognizer import Recognizer
 from asr.runtime.errors import InputError, report_failures
@@ -32,12 +35,15 @@ from lm import Lexicon, NgramModel, read_arpa, read_lexicon, tokenize, train_ngr
 
 log = logging.getLogger(__name__)
 
-# The five from "mmi" to "phone-cat" are alternatives that each follow "sat". "best" follows "mmi".
-STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best")
+Stages = Callable[..., Iterator[tuple[str, System]]]  # from data, and `until`
+
+# Those after "sat" are alternatives that each follow it, but "best" follows "mmi".
+STAGES = ("mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best", "lf-mmi")
 BLEND = 0.3  # the share of the scores that "best" leaves to the Gaussians
 _FOR_SGMM, _FOR_NETWORK = 180_000, 1_080_000  # the least frames: half an hour, and three hours
 _EARLY_FRAMES = 700_000  # enough for a stage that only aligns the data for the next
 _MONO_FRAMES = 300_000  # half will do where several larger stages follow
+_FILTERS = 40  # for LF-MMI
 _NEGLIGIBLE = 0.05  # a held-out share that is not worth training again for
 _AFTER_SAT: dict[str, Callable[[Supervision, System], System]] = {
     "fmmi": train_fmmi,
@@ -53,6 +59,9 @@ def train(
     lexicon: Lexicon | str | Path | None = None,
     lm: NgramModel | str | Path | None = None,
     until: str | None = None,
+    epochs: float | None = None,
+    hours: float | None = None,
+    device: str | None = None,
     features: FeatureOptions | FeatureKind = "mfcc",
     speeds: Sequence[float] = (1.0,),
     reverb: bool = False,
@@ -69,8 +78,10 @@ def train(
         lexicon: pronunciations; by default letters serve as phones.
         lm: the language model; by default a trigram on the transcripts.
         until: the last stage: "mono", "tri", "lda-mllt", "sat", or after that one of "mmi", "fmmi", "nnet",
-            "sgmm", "phone-cat" and "best". The default is "best": "mmi", blended with an SGMM from half an
+            "sgmm", "phone-cat", "best" and "lf-mmi". With torch and 3 to 17 hours of speech, the default is
+            "lf-mmi" for half a CPU hour. Otherwise it is "best": "mmi", blended with an SGMM from half an
             hour of speech up, or with torch and three hours with a network.
+        epochs, hours, device: as for `train_lf_mmi`. Either of the first two asks for that stage.
         speeds: for speed perturbation, such as (0.9, 1, 1.1).
         reverb, noise: also train on a copy with reverberation, noise from these recordings, or both.
         g2p: guess the pronunciations that the lexicon lacks. Without it those words train a garbage model.
@@ -81,8 +92,12 @@ def train(
             It is the default without `until`. The log has the WER there.
         workspace: threads, and a cache from which a stopped run resumes.
     """
-    last = until or "best"
+    last = until or ("lf-mmi" if epochs or hours else "best")
     _check_stage(last)
+    if last == "lf-mmi":
+        check_lf_mmi(device, epochs, hours)
+    elif epochs or hours:
+        raise InputError(f"Epochs and hours are a budget for lf-mmi, and {last} takes none. Leave them out.")
     corpus = corpus if isinstance(corpus, Corpus) else load_corpus(corpus)
     lexicon = read_lexicon(lexicon) if isinstance(lexicon, str | Path) else lexicon
     given = Lexicon({}, letters=letters) | (lexicon or {})
@@ -106,15 +121,28 @@ def train(
         corpus = Corpus([*corpus, *copy])
     data = prepare(corpus, features, speeds=speeds, workspace=workspace)
     data, left_out = usable(replace(data, failures={**data.failures, **too_long}), lexicon)
+    if not until and last == "best" and (epochs := affordable_epochs(data)):
+        last = "lf-mmi"
+    stages: Stages = partial(train_stages, lexicon=lexicon)
+    prepared = [data]
+    if last == "lf-mmi":
+        options = replace(data.options, kind="fbank", num_filters=_FILTERS)
+        prepared.append(prepare(corpus, options, speeds=speeds, workspace=data.workspace))
+        network = partial(train_lf_mmi, filter_banks=prepared[1], epochs=epochs, hours=hours, device=device)
+        stages = partial(_through_network, stages, network)
     choice, system = None, None
     if tune or (tune is None and until is None):
         choice, system = _tuned(
-            data, lexicon, until, lambda texts: lm or _trigram(texts, lexicon, from_transcripts)
+            prepared,
+            stages,
+            last,
+            bool(until),
+            lambda texts: lm or _trigram(texts, lexicon, from_transcripts),
         )
-    system = system or list(train_stages(data, lexicon, choice.stage if choice else last))[-1][1]
+    system = system or list(stages(data, until=choice.stage if choice else last))[-1][1]
     if espeak:
         system = replace(system, dictionary=replace(system.dictionary, espeak=espeak))
-    gaussians = replace(system, acoustics=None, blend=None)
+    gaussians = replace(system.for_alignment, acoustics=None, blend=None)
     if doubts := Trainer.aligned(data, gaussians).doubts():
         lines = "".join(f"\n  {name}: {reason}" for name, reason in doubts.items())
         log.warning("Check the transcripts of %d of %d utterances:%s", len(doubts), len(data), lines)
@@ -130,18 +158,36 @@ def train(
     return replace(recognizer, weighting=choice.recognizer.weighting)
 
 
+def _through_network(
+    stages: Stages, network: Callable[[Dataset, System], System], data: Dataset, *, until: str
+) -> Iterator[tuple[str, System]]:
+    """The same stages, with "lf-mmi" among them."""
+    trained = dict(stages(data, until="sat" if until == "lf-mmi" else until))
+    yield from trained.items()
+    if until == "lf-mmi":
+        yield until, network(data, trained["sat"])
+
+
 def _tuned(
-    data: Dataset, lexicon: Lexicon, until: str | None, language: Callable[[list[str]], NgramModel]
+    prepared: list[Dataset],
+    train: Stages,
+    last: str,
+    fixed: bool,
+    language: Callable[[list[str]], NgramModel],
 ) -> tuple[Choice | None, System | None]:
-    """The choice on held-out speech, and its system unless that is worth training again on all the data."""
-    if not (parts := hold_out(data)):
+    """The choice on held-out speech, and its system unless that is worth training again on all the data.
+
+    `prepared` is the speech in each kind of features. Unless the `last` stage is `fixed`, another may win.
+    """
+    if not (parts := hold_out(data := prepared[0])):
         log.info("The corpus is too small to hold speech out, so the model gets the default weights")
         return None, None
     rest, held = parts
-    stages = list(train_stages(rest, lexicon, until or "best"))
-    candidates = stages[-1:] if until else stages[2:] if rest.frames > _EARLY_FRAMES else stages
-    choice = choose(candidates, language([item.text or "" for item in rest]), held)
-    if rest.frames > (1 - _NEGLIGIBLE) * data.frames:
+    stages, names = list(train(rest, until=last)), {item.id for item in held}
+    candidates = stages[-1:] if fixed else stages[2:] if rest.frames > _EARLY_FRAMES else stages
+    held_out = (dataset.filter(lambda item: item.id in names) for dataset in prepared)
+    choice = choose(candidates, language([item.text or "" for item in rest]), *held_out)
+    if choice.stage == "lf-mmi" or rest.frames > (1 - _NEGLIGIBLE) * data.frames:
         return choice, choice.recognizer.system
     log.info("Training up to %s again, with the held-out speech too", choice.stage)
     return choice, None
@@ -152,6 +198,8 @@ def train_stages(
 ) -> Iterator[tuple[str, System]]:
     """Each stage's name and system, in order. With too little speech for a blend, "best" ends at "mmi"."""
     _check_stage(until)
+    if until == "lf-mmi":
+        raise InputError('LF-MMI needs filter banks too. Train until "sat", and give that to train_lf_mmi.')
     last = STAGES.index(until)
     mono_frames = _MONO_FRAMES // 2 if last > 1 and data.frames > _EARLY_FRAMES else _MONO_FRAMES
     system = train_monophones(

@@ -100,6 +100,7 @@ def alignments(
 
     recognizer = asr.Recognizer.load(model, workspace=start(jobs, quiet))
     loaded = asr.load_corpus(corpus, allow_commands=allow_commands, encoding=encoding)
+    recognizer = replace(recognizer, system=recognizer.system.for_alignment)
     hmms, dictionary = recognizer.system.hmms, recognizer.system.dictionary
     dictionary = dictionary_of({word for u in loaded for word in dictionary.words(u.text)}, dictionary)
     dataset, failures = usable(recognizer.prepare(loaded), dictionary.lexicon, min_seconds=0.05)

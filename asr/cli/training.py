@@ -41,11 +41,29 @@ def train(
         typer.Option(metavar="ARPA", help="The language model.", show_default="a trigram on the transcripts"),
     ] = None,
     until: Annotated[
-        Literal["mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best"] | None,
+        Literal[
+            "mono", "tri", "lda-mllt", "sat", "mmi", "fmmi", "nnet", "sgmm", "phone-cat", "best", "lf-mmi"
+        ]
+        | None,
         typer.Option(
-            help="The last stage. Those after sat are alternatives. nnet needs torch; best blends mmi with "
-            "sgmm or nnet, as the data and torch allow.",
-            show_default="the best on held-out speech",
+            help="The last stage. Those after sat are alternatives. nnet and lf-mmi need torch; best blends "
+            "mmi with sgmm or nnet, as the data and torch allow.",
+            show_default="the best on held-out speech, with lf-mmi if that takes half a CPU hour",
+        ),
+    ] = None,
+    epochs: Annotated[
+        float | None,
+        typer.Option(min=0.001, metavar="N", help="Of lf-mmi.", show_default="200 hours of speech in all"),
+    ] = None,
+    hours: Annotated[
+        float | None, typer.Option(min=0.0001, metavar="H", help="Train lf-mmi for this long, by the clock.")
+    ] = None,
+    device: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Where lf-mmi trains, such as cpu. GPUs are untested.",
+            show_default="cuda, if there is one",
         ),
     ] = None,
     features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The front end.")] = "mfcc",
@@ -87,7 +105,8 @@ def train(
 ) -> None:
     """Train a recogniser on transcribed speech.
 
-    Only the corpus is needed. A run that was stopped resumes from its last finished stage.
+    Only the corpus is needed. A run that was stopped resumes from its last finished stage, and
+    within lf-mmi from a few minutes before.
     """
     from asr.recognition.recognizer import FOLDER
     from lm import read_arpa, read_lexicon
@@ -100,6 +119,9 @@ def train(
         lexicon=read_lexicon(lexicon, encoding=encoding) if lexicon else None,
         lm=read_arpa(lm, encoding=encoding) if lm else None,
         until=until,
+        epochs=epochs,
+        hours=hours,
+        device=device,
         features=features,
         speeds=(0.9, 1.0, 1.1) if speed_perturb else (1.0,),
         reverb=reverb,
@@ -119,10 +141,10 @@ def adapt(
     corpus: CorpusPath,
     out: Annotated[Path, typer.Option(metavar="MODEL2", help="The model folder to write.")],
     method: Annotated[
-        Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt"],
+        Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt", "lhuc"],
         typer.Option(
-            help="fmllr fixes a feature transform, for one-pass decoding. The others move the means; "
-            "mcelr, aaplr and dlt do so discriminatively."
+            help="lhuc scales the hidden units of an lf-mmi model. fmllr fixes a feature transform, for "
+            "one-pass decoding. The others move the means; mcelr, aaplr and dlt do so discriminatively."
         ),
     ],
     model: DefaultModel = None,

@@ -78,7 +78,7 @@ class Experiment:
         self,
         task: Task | None = None,
         *,
-        features: FeatureKind | None = None,
+        features: FeatureOptions | FeatureKind | None = None,
         vtln: bool = False,
         search: Search = replace,
     ) -> "Experiment":

@@ -99,7 +99,7 @@ def test_narrow_beams_lose_paths_and_invent_none():
 
 def test_a_workspace_that_is_too_small_grows():
     graph, scores = random_graph(0), random_scores(0, 60)
-    _search._workspace.resize(4)
+    _search._space.resize(4)
     trellis = search(graph, scores, SearchOptions(math.inf, 1000, 3.0, SCALE))
     assert best_cost(trellis) == pytest.approx(exhaustive(graph, scores)[0], abs=1e-3)
 

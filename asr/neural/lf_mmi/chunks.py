@@ -21,7 +21,7 @@ _FRAMES = SUBSAMPLING * ROWS
 # Speed perturbation, with its two effects drawn apart: the most that each changes, as a share.
 _TEMPO, _WARP = 0.12, 0.12
 _WARPS = 41
-# Standard deviations, in the logarithm of power: of the volume, and of each cosine of a microphone's response.
+# Standard deviations, in log power: of the volume, and of each cosine in a microphone's response.
 _VOLUME, _RESPONSE = 1.5, (0.7, 0.5, 0.4, 0.3)
 # SpecAugment (Park et al., 2019): how many masks a chunk gets, and the widest, in filters' shares or frames.
 _BANDS, _BAND = 2, 0.25

@@ -37,7 +37,7 @@ class Arcs(NamedTuple):
 
 
 class Denominator(NamedTuple):
-    """For each state: its two pdfs, its prior, the prior after one arc, and the arcs into it and out of it."""
+    """For each state: its two pdfs, its prior, the prior after one arc, and its arcs in and out."""
 
     pdfs: np.ndarray
     prior: np.ndarray

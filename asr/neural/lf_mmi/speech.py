@@ -82,9 +82,9 @@ def _phones(data: Dataset, labels: Labels) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tree_stats(labels: Labels, pipeline: Pipeline, shard: Dataset) -> ContextStats:
-    """A phone's first state has the frames of one output, and its second the rest. Right neighbours are hidden."""
+    """A phone's first state has the frames of one output, and its second the rest."""
     start, contexts = Alignment.labelled(shard, labels).phones()
-    contexts[:, RIGHT] = SILENCE
+    contexts[:, RIGHT] = SILENCE  # which leaves the tree nothing to ask about the right neighbour
     frame, phone = np.arange(shard.frames), group_of(np.append(start, shard.frames))
     by_state = Weights.of(frame, 2 * phone + (frame - start[phone] >= SUBSAMPLING))
     basis = np.cos(np.pi / pipeline.dim * np.outer(np.arange(pipeline.dim) + 0.5, np.arange(_CEPSTRA)))

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +27,16 @@ def default_epochs(data: Dataset) -> float:
     return float(np.clip(round(_HOURS_HEARD * 3600 / (data.frames * data.options.frame_shift)), *_EPOCHS))
 
 
+def check_lf_mmi(device: str | None, *sizes: float | None) -> None:
+    """What can be known to fail before anything is trained."""
+    require_torch()
+    from asr.neural.processor import find_device
+
+    find_device(device)
+    if not all(0 < size < np.inf for size in sizes if size is not None):
+        raise InputError("LF-MMI's budget, sizes and rate must be positive.")
+
+
 def train_lf_mmi(
     data: Dataset,
     system: System,
@@ -45,7 +54,8 @@ def train_lf_mmi(
 ) -> System:
     """A factored TDNN that decodes in one pass, by lattice-free MMI. `system` stays with it, to align.
 
-    With a cache it saves its state every three minutes, and resumes from there.
+    With a cache it saves its state every three minutes, and resumes from there. A larger budget then goes on
+    from two thirds of a smaller one.
 
     Args:
         data, system: speech, and the Gaussians that align it.
@@ -57,7 +67,7 @@ def train_lf_mmi(
         rate: the highest learning rate.
         device: torch's name for one; by default a CUDA GPU if there is one. GPUs are untested.
     """
-    require_torch()
+    check_lf_mmi(device, epochs, hours, width, layers, leaves, rate)
     import torch
 
     from asr.neural.lf_mmi.tdnn_f import TdnnF
@@ -67,10 +77,6 @@ def train_lf_mmi(
 
     if filter_banks.options.kind != "fbank" or filter_banks.vtln:
         raise InputError("LF-MMI needs filter banks without VTLN: `prepare` them as FeatureOptions('fbank').")
-    if not all(
-        0 < size < np.inf for size in (epochs, hours, width, layers, leaves, rate) if size is not None
-    ):
-        raise InputError("The budget, the sizes and the rate must be positive.")
     place, workspace, aligner = find_device(device), filter_banks.workspace, system.for_alignment
     names = {item.id for item in data}
     labelled = with_alignments(
@@ -82,9 +88,9 @@ def train_lf_mmi(
     with torch.random.fork_rng([]), threads(jobs := workspace.jobs or cores()):
         torch.manual_seed(seed)
         module = (network or partial(TdnnF, width=width, layers=layers))(pipeline.dim, speech.hmms.size)
-        folder = workspace.folder("lf-mmi", (labelled, leaves, key_of(module), budget, rate, seed))
+        folder = workspace.folder("lf-mmi", (labelled, leaves, key_of(module), rate, seed))
         chunks = Chunks(speech, pipeline, module.context, seed)
-        Training(module.to(place), chunks, budget, rate, jobs, folder and Path(f"{folder}.npz")).run()
+        Training(module.to(place), chunks, budget, rate, jobs, folder).run()
     acoustics = module.exported() if hasattr(module, "exported") else Unexported(module.cpu().eval())
     if isinstance(acoustics, Tdnn):
         acoustics = acoustics.without(

@@ -1,4 +1,8 @@
-"""The training loop: its budget, its schedule, its reports, and the checkpoints from which it resumes."""
+"""The training loop: its budget, its schedule, its reports, and the checkpoints from which it resumes.
+
+The learning rate is steady for most of the budget, and then falls. The state before it falls is kept, and a
+run with a larger budget goes on from there to the result that it would have reached from the start.
+"""
 
 import logging
 import time
@@ -13,6 +17,7 @@ from asr.neural.lf_mmi.chunks import Batch, Chunks
 from asr.neural.lf_mmi.objective import Evaluation
 from asr.neural.lf_mmi.optimiser import Optimiser
 from asr.neural.processor import has_bfloat16
+from asr.runtime.digest import digest
 from asr.runtime.errors import InputError
 from asr.runtime.files import DAMAGE, read_arrays, replacing, write_arrays
 
@@ -20,8 +25,9 @@ log = logging.getLogger(__name__)
 
 _CROSS_ENTROPY = 0.1  # the weight of that loss, on the second head
 _SCORES_DECAY = 1e-4  # draws the scores toward 0, since LF-MMI leaves each frame's level free
-_WARM_UP, _LAST_RATE = 0.03, 0.04  # as shares of the budget, and of the highest rate
-_AVERAGED, _AVERAGE_EVERY = 0.1, 5  # the last share of the budget, and steps between its checkpoints
+_WARM_UP = 20  # steps
+_STEADY, _LAST_RATE = 0.65, 0.02  # as shares of the budget, and of the highest rate
+_AVERAGED, _AVERAGE_EVERY = 0.05, 5  # the last share of the budget, and steps between its checkpoints
 _REPORTS = 20
 _SAVE_SECONDS, _REPORT_SECONDS = 180, 300
 
@@ -39,7 +45,7 @@ class Budget:
 
 
 class Training:
-    """A network on its way through a budget. With a `checkpoint` it starts from there, and saves to it."""
+    """A network on its way through a budget. It saves checkpoints in any `folder`, and resumes from them."""
 
     def __init__(
         self,
@@ -48,10 +54,10 @@ class Training:
         budget: Budget,
         rate: float,
         jobs: int,
-        checkpoint: Path | None,
+        folder: Path | None,
     ) -> None:
         self._network, self._chunks, self._budget, self._rate = network, chunks, budget, rate
-        self._jobs, self._checkpoint = jobs, checkpoint
+        self._jobs, self._folder, self._name = jobs, folder, digest(budget)
         self._device, self._optimiser = next(network.parameters()).device, Optimiser(network)
         self._average = {
             name: torch.zeros_like(value)
@@ -59,7 +65,7 @@ class Training:
             if value.is_floating_point()
         }
         self._steps, self._seconds, self._averaged = 0, 0.0, 0
-        if checkpoint and checkpoint.exists():
+        if checkpoint := folder and self._latest(folder):
             self._resume(checkpoint)
 
     def run(self) -> None:
@@ -68,12 +74,15 @@ class Training:
         values: list[float] = []
         while (spent := self._spent) < 1:
             begun = time.monotonic()
-            values.append(self._step(self._rate * min(spent / _WARM_UP + 0.01, 1 - (1 - _LAST_RATE) * spent)))
+            share = min((self._steps + 1) / _WARM_UP, np.interp(spent, (_STEADY, 1), (1, _LAST_RATE)))
+            values.append(self._step(self._rate * float(share)))
             self._steps, self._seconds = self._steps + 1, self._seconds + time.monotonic() - begun
             if self._spent >= 1 or (spent > 1 - _AVERAGED and self._steps % _AVERAGE_EVERY == 0):
                 self._add_to_average()
+            if spent <= _STEADY < self._spent < 1:
+                self._save(f"steady-{self._steps}-{self._seconds:.0f}")
             if self._spent >= 1 or self._seconds > saved + _SAVE_SECONDS:
-                self._save()
+                self._save(self._name)
                 saved = self._seconds
             if (
                 int(_REPORTS * self._spent) > int(_REPORTS * spent)
@@ -112,7 +121,7 @@ class Training:
         expected = len(batch.times) - 1, batch.times.shape[1], speech.hmms.size
         if not scores.shape == logits.shape == expected:
             raise InputError(
-                f"The network gave scores of shape {tuple(scores.shape)}, not {expected}. Check its `context`."
+                f"The network's scores are {tuple(scores.shape)}, not {expected}. Check its `context`."
             )
         values = scores.detach().float().cpu().contiguous().numpy()
         if not np.isfinite(values.sum()):
@@ -150,13 +159,24 @@ class Training:
             f"{part}.{name}": tensor for part, tensors in parts.items() for name, tensor in tensors.items()
         }
 
-    def _save(self) -> None:
-        if self._checkpoint:
-            arrays = {name: tensor.cpu().numpy() for name, tensor in self._tensors().items()}
-            with replacing(self._checkpoint) as draft:
+    def _save(self, name: str) -> None:
+        if self._folder:
+            arrays = {key: tensor.cpu().numpy() for key, tensor in self._tensors().items()}
+            with replacing(self._folder / f"{name}.npz") as draft:
                 write_arrays(
                     draft, arrays | {"progress": np.array([self._steps, self._seconds, self._averaged])}
                 )
+
+    def _latest(self, folder: Path) -> Path | None:
+        """This budget's own checkpoint, or else the last that another run made at a rate that is steady here."""
+        if (own := folder / f"{self._name}.npz").exists():
+            return own
+        usable = {}
+        for path in folder.glob("steady-*.npz"):
+            steps, seconds = map(int, path.stem.split("-")[1:])
+            if self._budget.spent(steps / self._chunks.steps_an_epoch, seconds) <= _STEADY:
+                usable[steps] = path
+        return usable[max(usable)] if usable else None
 
     def _resume(self, checkpoint: Path) -> None:
         tensors = self._tensors()
