@@ -45,6 +45,7 @@ _HOMES = {
     "runtime.errors": ["InputError"],
     "recognition.extending": ["extend"],
     "recognition.recognizer": ["Recognizer"],
+    "recognition.stream": ["Stream"],
     "system.espeak": ["Espeak"],
     "system.system": ["Sizes", "System"],
     "neural.stages": ["train_network", "train_network_mmi"],

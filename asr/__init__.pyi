@@ -34,6 +34,7 @@ from asr.recognition.extending import extend as extend
 from asr.recognition.recognizer import Recognizer as Recognizer
 from asr.recognition.rescoring import rescore_acoustics as rescore_acoustics
 from asr.recognition.rescoring import rescore_language as rescore_language
+from asr.recognition.stream import Stream as Stream
 from asr.recognition.transcripts import Decoded as Decoded
 from asr.recognition.transcripts import Transcript as Transcript
 from asr.recognition.transcripts import Weighting as Weighting

@@ -34,7 +34,7 @@ class SearchOptions:
 
 
 class Space:
-    """The buffers of a search, which grow as it needs. They are kept, to spare the page faults of new ones."""
+    """The buffers of a search, which grow as it needs. They are kept, as new ones cost page faults."""
 
     def __init__(self) -> None:
         self.slots = np.zeros(0, np.uint32)

@@ -3,14 +3,14 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
 import typer
 
 import asr
 from asr.cli import options
 from asr.cli.options import emit, names_folder, overridden, start
-from asr.recognition.formats import Document, document, file_name, render
+from asr.recognition.formats import Document, Format, document, file_name, render
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.outputs import Outputs, report_kept
 
@@ -43,6 +43,19 @@ def transcribe(
         typer.Option(min=0, max=1, metavar="R", help="How readily --grammar gives no words; 0 is never."),
     ] = 0.5,
     nbest: Annotated[int, typer.Option(min=0, max=1000, metavar="N", help="Alternatives, in json.")] = 5,
+    stream: Annotated[
+        bool, typer.Option("--stream", help="Print each sentence as it ends, as txt, json or ctm.")
+    ] = False,
+    rate: Annotated[
+        int | None,
+        typer.Option(
+            min=1000,
+            max=1_000_000,
+            metavar="HZ",
+            help="Of a stream of signed 16-bit samples without a WAV header.",
+            show_default="16000",
+        ),
+    ] = None,
     channel: options.Channel = None,
     beam: options.Beam = None,
     max_active: options.MaxActive = None,
@@ -57,6 +70,12 @@ def transcribe(
 
     paths = _named(audio)
     single = len(paths) == 1 and not any(map(Path.is_dir, audio))
+    if stream and (out or not single or form not in get_args(Format)):
+        raise typer.BadParameter(
+            "--stream takes one recording, and prints txt, json or ctm to standard output"
+        )
+    if rate and not (stream and str(audio[0]) == "-"):
+        raise typer.BadParameter("--rate is for `- --stream`; a file says its own")
     target = Path(out) if out else None
     apart = len(paths) > 1 and form in ("srt", "vtt", "textgrid")
     folder = target if out and (apart or names_folder(out)) else None
@@ -76,6 +95,9 @@ def transcribe(
         recognizer = recognizer.with_grammar(
             read_grammar(grammar, vocabulary, encoding=encoding), reject=reject
         )
+    if stream:
+        _stream(recognizer, *paths.popitem(), form, rate or 16000, channel, quiet)
+        return
     if len(paths) > 1:
         recognizer._passes  # noqa: B018  # compiled once, before the threads ask for it
         recognizer = replace(recognizer, workspace=replace(workspace, jobs=1, quiet=True))
@@ -108,6 +130,27 @@ def transcribe(
     report_kept(kept)
     if failures:
         raise typer.Exit(1)
+
+
+def _stream(
+    recognizer: "asr.Recognizer",
+    name: str,
+    path: Path,
+    form: Document,
+    rate: int,
+    channel: int | None,
+    quiet: bool,
+) -> None:
+    from asr.cli.streaming import print_stream, read_pipe
+    from frontend import stream_audio
+
+    if str(path) == "-":
+        pipe: Any = sys.stdin.buffer
+        rate, chunks = read_pipe(pipe, rate, channel)
+    else:
+        rate = recognizer.system.pipeline.options.sample_rate
+        chunks = stream_audio(path, rate, channel=channel)
+    print_stream(recognizer.stream(rate), chunks, name, form, quiet=quiet)
 
 
 def _named(audio: list[Path]) -> dict[str, Path]:

@@ -136,3 +136,35 @@ def affine(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     product = rows @ matrix[:-1]
     product += matrix[-1]
     return product
+
+
+class LiveTdnn(AcousticModel):
+    """Scores one recording's frames in consecutive chunks. A row comes once its context has."""
+
+    lm_weight: ClassVar[float] = Tdnn.lm_weight
+    subsampling: ClassVar[int] = SUBSAMPLING
+
+    def __init__(self, network: Tdnn) -> None:
+        self._network, self._frames = network, 0
+        widths = [(len(network.first) - 1) // TAPS, *[network.scale.shape[1]] * len(network.ahead)]
+        self._held = [np.zeros((0, width), np.float32) for width in widths]  # what each layer needs again
+
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        network, rows = self._network, features
+        if not self._frames:
+            self._held[0] = features[:1].repeat(network.context[0], axis=0)
+        self._frames += len(features)
+        for layer, held in enumerate(self._held):
+            below = np.concatenate([held, rows])
+            rows = network.normalised(layer, network.rectified(layer, below), below)
+            self._held[layer] = below[len(rows) * (1 if layer else SUBSAMPLING) :]
+            if not len(rows):
+                break
+        return network.head(rows)
+
+    def fits(self, pdfs: int, dim: int) -> bool:
+        return self._network.fits(pdfs, dim)
+
+    def ending(self) -> np.ndarray:
+        """The features that bring out the last rows, as `padded` adds them."""
+        return self._held[0][-1:].repeat(self._network.context[1] + -self._frames % SUBSAMPLING, axis=0)

@@ -53,7 +53,7 @@ class Passes:
         return [
             Decoded(
                 item.id,
-                self._lattice(scorer, features),
+                self.lattice_of(self.with_filler(scorer).score_frames(features)),
                 *batch.clock(item, scorer.subsampling),
             )
             for item, scorer, features in adapted.utterances(batch)
@@ -70,12 +70,13 @@ class Passes:
         decoded = list(chain.from_iterable(parts))
         if self.system.first_pass:
             posteriors = lattice_posteriors(decoded, group, 1 / self.options.acoustic_scale)
-            decoded = rescore_adapted(decoded, group, adapted.reestimate(posteriors), self._with_filler)
+            decoded = rescore_adapted(decoded, group, adapted.reestimate(posteriors), self.with_filler)
         return list(workspace.map(read, decoded))
 
-    def _lattice(self, scorer: Scorer, features: np.ndarray) -> Lattice | None:
+    def lattice_of(self, scores: np.ndarray) -> Lattice | None:
+        """From an utterance's (rows, pdfs) scores, which have been through `with_filler`."""
         options, symbols = self.options, self.system.hmms.symbols(self.graph.words)
-        trellis = search(self.graph, self._with_filler(scorer).score_frames(features), options)
+        trellis = search(self.graph, scores, options)
         if trellis is None or (self.phrases and not trellis.complete):
             return None
         lattice = determinize(
@@ -85,12 +86,12 @@ class Passes:
             return self.rescorer(lattice).prune(options.lattice_beam, 1 / options.acoustic_scale)
         return lattice
 
-    def _with_filler(self, scorer: Scorer) -> Scorer:
+    def with_filler(self, scorer: Scorer) -> Scorer:
         return scorer if self.handicap is None else FillerScorer(scorer, self.system.hmms, self.handicap)
 
     def _first_pass(self, batch: Dataset) -> tuple[Dataset, Weights]:
         """The posteriors of pdfs, under the first-pass model."""
-        gmm = self._with_filler(self.system.unadapted)
+        gmm = self.with_filler(self.system.unadapted)
         options = replace(
             self.options,
             acoustic_scale=self.options.acoustic_scale * (self.system.scorer().lm_weight / gmm.lm_weight),

@@ -14,6 +14,7 @@ from asr.recognition.compiled import Compiled, load_graph, save_graph
 from asr.recognition.passes import Passes
 from asr.recognition.phrases import Phrases
 from asr.recognition.recordings import LONG, samples_of, transcribe_stream
+from asr.recognition.stream import Stream
 from asr.recognition.transcripts import Decoded, Transcript, Weighting
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.files import StoredFolder, read_arrays, write_arrays
@@ -115,6 +116,10 @@ class Recognizer:
         stream = samples_of(audio, rate, channel, self.system.pipeline.options.sample_rate)
         with one_blas_thread():
             return transcribe_stream(stream, self._passes, self._reading, self.workspace, nbest)
+
+    def stream(self, rate: int | None = None) -> Stream:
+        """Begin live recognition of samples at `rate`, by default the model's. It needs an LF-MMI model."""
+        return Stream(self._passes, self._reading, rate)
 
     def decode(self, corpus: Corpus, *, lattices: str | Path | None = None) -> dict[str, Transcript]:
         """The words of each utterance, adapting to each speaker. Unreadable ones are empty, and logged.

@@ -18,6 +18,7 @@ import lm
 from asr.recognition import archive
 from asr.system.storage import version_needed
 from egs.common.synthesis import demo_lexicon, synthesise
+from frontend import FeatureOptions
 
 
 def recognizers(train, lexicon):
@@ -41,6 +42,10 @@ def recognizers(train, lexicon):
     spelled = lm.Lexicon(sgmm.dictionary.lexicon, letters=":")
     systems["speaker-subspace"] = replace(
         sgmm, dictionary=replace(sgmm.dictionary, lexicon=spelled, espeak="en-us")
+    )
+    filter_banks = asr.prepare(train, FeatureOptions("fbank", num_filters=20))
+    systems["lf-mmi"] = asr.train_lf_mmi(
+        data, sat, filter_banks, epochs=30, width=32, layers=2, leaves=80, rate=0.02
     )
     sentences = [lm.tokenize(text) for text in train.transcripts().values()]
     unigram, bigram = (lm.train_ngram(sentences, order=order) for order in (1, 2))

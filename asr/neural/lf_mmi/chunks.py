@@ -95,7 +95,8 @@ class Chunks:
     def _warps(self) -> np.ndarray:
         """(warps, dim, dim) matrices that move the spectrum along the frequencies, by cubic interpolation."""
         dim = self.pipeline.dim
-        mel = np.linspace(*np.log1p(np.array(self.pipeline.options.band) / 700), dim + 2)[1:-1]
+        low, high = np.log1p(np.array(self.pipeline.options.band) / 700)
+        mel = np.linspace(low, high, dim + 2)[1:-1]
         factors = np.linspace(1 - _WARP, 1 + _WARP, _WARPS)[:, None]
         source = np.interp(np.log1p(np.expm1(mel) / factors), mel, np.arange(dim))
         gap = np.abs(source[:, None, :] - np.arange(dim)[:, None])

@@ -168,7 +168,7 @@ class Training:
                 )
 
     def _latest(self, folder: Path) -> Path | None:
-        """This budget's own checkpoint, or else the last that another run made at a rate that is steady here."""
+        """This budget's own checkpoint, or else the last of another run that lies in its steady part."""
         if (own := folder / f"{self._name}.npz").exists():
             return own
         usable = {}
