@@ -33,11 +33,6 @@ class RunningMean:
         _subtract(normalised, self.start() if state is None else state, 1 - 1 / self.window)
         return normalised
 
-    def share_of_prior(self, frame: np.ndarray) -> np.ndarray:
-        """How much of the mean at these frames is still the prior."""
-        faded = (1 - 1 / self.window) ** (frame + 1)
-        return self.prior_frames * faded / (self.prior_frames * faded + self.window * (1 - faded))
-
 
 @vectorised
 def _subtract(features: np.ndarray, state: np.ndarray, kept: float) -> None:

@@ -1,7 +1,8 @@
 """A factored time-delay network (TDNN-F), trained by LF-MMI, which scores every third frame.
 
-Each layer's row t depends on three neighbouring rows of the layer below, and on nothing further off. So it
-can score speech as it arrives, with the same results as for a whole utterance.
+Two convolutions along the filter banks come first, since a sound lies higher or lower from voice to voice.
+Each later layer's row t depends on three neighbouring rows of the layer below, and on nothing further
+off. So it can score speech as it arrives, with the same results as for a whole utterance.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from asr.runtime.stored import stored
 from decoder.arrays import within
 
 SUBSAMPLING, TAPS = 3, 7  # a row of the first layer sees its own three frames, and two on each side
+FILTER_TAPS, BAND_TAPS = 6, 4  # what each convolution sees along the frequencies, in steps of two
 BYPASS = 0.66
 _NEVER = -20.0  # the output of a pdf that training never met
 
@@ -24,19 +26,26 @@ def context_of(ahead: np.ndarray) -> tuple[int, int]:
     return margin + SUBSAMPLING * int((2 - ahead).sum()), margin + SUBSAMPLING * int(ahead.sum())
 
 
+def bands_of(filters: int) -> int:
+    """The places along the frequencies that both convolutions leave."""
+    return ((filters - FILTER_TAPS) // 2 + 1 - BAND_TAPS) // 2 + 1
+
+
 def padded(features: np.ndarray, context: tuple[int, int]) -> np.ndarray:
     """With the first and last frames repeated, to fill the context and the last row."""
     after = context[1] + -len(features) % SUBSAMPLING
     return np.pad(features.astype(np.float32, copy=False), ((context[0], after), (0, 0)), "edge")
 
 
-@stored("first", "down", "up", "ahead", "scale", "shift", "last", "scores", "logits")
+@stored("patches", "bands", "first", "down", "up", "ahead", "scale", "shift", "last", "scores", "logits")
 @dataclass(frozen=True, eq=False, repr=False)
 class Tdnn(AcousticModel):
     """Rows multiply the float32 matrices from the left. An affine one has its bias as a last row.
 
     Attributes:
-        first: affine, from `TAPS` frames to the network's width.
+        patches, bands: the affine convolutions, of `TAPS` frames by `FILTER_TAPS` filters, and of
+            `BAND_TAPS` of those. Each one's normalisation is folded into the next matrix.
+        first: affine, from all the bands to the network's width.
         down, up: for each factored layer, (width, 2 bottleneck) and affine (2 bottleneck, width). The first
             half of the bottleneck's place is for the earlier of two rows.
         ahead: how many rows each of those looks ahead, from 0 to 2.
@@ -50,6 +59,8 @@ class Tdnn(AcousticModel):
     subsampling: ClassVar[int] = SUBSAMPLING
     adaptations: ClassVar[tuple[str, ...]] = ("lhuc",)
 
+    patches: np.ndarray
+    bands: np.ndarray
     first: np.ndarray
     down: np.ndarray
     up: np.ndarray
@@ -66,17 +77,22 @@ class Tdnn(AcousticModel):
 
     @property
     def parameters(self) -> int:
-        return sum(array.size for array in (self.first, self.down, self.up, self.last, self.scores))
+        return sum(
+            array.size
+            for array in (self.patches, self.bands, self.first, self.down, self.up, self.last, self.scores)
+        )
 
     def __repr__(self) -> str:
         return f"a TDNN-F of {len(self.ahead)} layers and {self.parameters:,} parameters"
 
     def fits(self, pdfs: int, dim: int) -> bool:
-        if (self.down.ndim, self.last.ndim) != (3, 2):
+        if (self.patches.ndim, self.bands.ndim, self.down.ndim, self.last.ndim) != (2, 2, 3, 2):
             return False
         (layers, width, pair), narrow = self.down.shape, self.last.shape[1]
         shapes = (
-            (self.first, (TAPS * dim + 1, width)),
+            (self.patches, (TAPS * FILTER_TAPS + 1, self.patches.shape[1])),
+            (self.bands, (BAND_TAPS * self.patches.shape[1] + 1, self.bands.shape[1])),
+            (self.first, (max(bands_of(dim), 1) * self.bands.shape[1] + 1, width)),
             (self.down, (layers, width, pair // 2 * 2)),
             (self.up, (layers, pair + 1, width)),
             *((array, (layers + 1, width)) for array in (self.scale, self.shift)),
@@ -85,6 +101,7 @@ class Tdnn(AcousticModel):
         )
         return (
             all((array.shape, array.dtype) == (shape, np.float32) for array, shape in shapes)
+            and bands_of(dim) > 0
             and self.ahead.shape == (layers,)
             and within(self.ahead, 0, 3)
         )
@@ -108,8 +125,12 @@ class Tdnn(AcousticModel):
             narrow = earlier[:-1] + later[1:]
             units = affine(np.hstack([narrow[:-1], narrow[1:]]), self.up[layer - 1])
         else:
-            windows = np.arange(0, len(below) - TAPS + 1, SUBSAMPLING)[:, None] + np.arange(TAPS)
-            units = affine(below[windows].reshape(len(windows), len(self.first) - 1), self.first)
+            units = below[_windows(len(below), TAPS, SUBSAMPLING)].mT  # (rows, filters, TAPS)
+            for matrix, taps in (self.patches, FILTER_TAPS), (self.bands, BAND_TAPS):
+                places = _windows(units.shape[1], taps, 2)
+                products = affine(units.take(places, axis=1).reshape(-1, len(matrix) - 1), matrix)
+                units = np.maximum(products, 0, out=products).reshape(-1, len(places), matrix.shape[1])
+            units = affine(units.reshape(-1, len(self.first) - 1), self.first)
         return np.maximum(units, 0, out=units)
 
     def normalised(self, layer: int, units: np.ndarray, below: np.ndarray) -> np.ndarray:
@@ -132,6 +153,10 @@ class Tdnn(AcousticModel):
         return scores
 
 
+def _windows(size: int, taps: int, step: int) -> np.ndarray:
+    return np.arange(0, size - taps + 1, step)[:, None] + np.arange(taps)
+
+
 def affine(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     product = rows @ matrix[:-1]
     product += matrix[-1]
@@ -146,8 +171,7 @@ class LiveTdnn(AcousticModel):
 
     def __init__(self, network: Tdnn) -> None:
         self._network, self._frames = network, 0
-        widths = [(len(network.first) - 1) // TAPS, *[network.scale.shape[1]] * len(network.ahead)]
-        self._held = [np.zeros((0, width), np.float32) for width in widths]  # what each layer needs again
+        self._held = [scale[None][:0] for scale in network.scale]  # the rows that each layer needs again
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
         network, rows = self._network, features

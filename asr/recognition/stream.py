@@ -27,6 +27,8 @@ class Stream:
         partial: the likeliest words since the last final transcript. Later audio may change them.
     """
 
+    partial: str
+
     def __init__(self, passes: Passes, weighting: Weighting, rate: int | None) -> None:
         system = passes.system
         if not (isinstance(system.acoustics, Tdnn) and system.pipeline.running_mean):

@@ -15,7 +15,7 @@ def at_half_precision(system: System) -> System:
     if isinstance(acoustics, Network):
         acoustics = _rounded(acoustics, "first", "second", "third", "output")
     if isinstance(acoustics, Tdnn):
-        acoustics = _rounded(acoustics, "first", "down", "up", "last", "scores", "logits")
+        acoustics = _rounded(acoustics, "patches", "bands", "first", "down", "up", "last", "scores", "logits")
     return replace(
         system,
         aligner=system.aligner and at_half_precision(system.aligner),

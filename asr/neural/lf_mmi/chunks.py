@@ -17,6 +17,7 @@ from asr.neural.lf_mmi.speech import Speech
 
 SEQUENCES, ROWS = 2 * LANES, 80  # a batch's chunks, and the rows of scores for each
 _FRAMES = SUBSAMPLING * ROWS
+_HISTORY = 500  # frames before a chunk from which its running mean comes
 
 # Speed perturbation, with its two effects drawn apart: the most that each changes, as a share.
 _TEMPO, _WARP = 0.12, 0.12
@@ -27,7 +28,7 @@ _VOLUME, _RESPONSE = 1.5, (0.7, 0.5, 0.4, 0.3)
 _BANDS, _BAND = 2, 0.25
 _STRETCHES, _STRETCH = 4, 20
 _FULL_MASKS = (
-    30  # epochs over which masks widen, since they only slow the learning of speech that is still new
+    15  # epochs over which masks widen, since they only slow the learning of speech that is still new
 )
 
 
@@ -57,39 +58,45 @@ class Chunks:
         places = shuffle.permutation(self._count).take(number * SEQUENCES + np.arange(SEQUENCES), mode="wrap")
         begin = self.speech.held_out + _FRAMES * (places + rng.uniform(-0.5, 0.5, SEQUENCES)).clip(0)
         frame, times = self._cut(begin, 1 + rng.uniform(-_TEMPO, _TEMPO, SEQUENCES))
-        features = self.speech.features[frame] + self._colouring(frame, rng)
-        features = features @ self._warps[rng.integers(_WARPS, size=SEQUENCES)]
+        sizes = rng.normal(0, (_VOLUME, *_RESPONSE), (SEQUENCES, 1, 1 + len(_RESPONSE)))
+        curves = sizes @ np.cos(np.outer(np.arange(sizes.shape[2]), np.linspace(0, np.pi, self.pipeline.dim)))
+        warped = self.speech.features[frame] @ self._warps[rng.integers(_WARPS, size=SEQUENCES)]
+        features = self._normalised(warped + curves.astype(np.float32), frame, rng)
         _mask(features, min(1, step / self.steps_an_epoch / _FULL_MASKS), rng)
-        return Batch(np.ascontiguousarray(features.swapaxes(0, 1), np.float32), times)
+        return Batch(np.ascontiguousarray(features.swapaxes(0, 1)), times)
 
     def held_out(self) -> Batch:
         """Chunks that are spread over the held-out speech, as it was recorded."""
         begin = np.linspace(0, max(self.speech.held_out - _FRAMES, 0), 2 * SEQUENCES).round()
         frame, times = self._cut(begin, np.ones(len(begin)))
-        return Batch(self.speech.features[frame.T], times)
+        features = self._normalised(self.speech.features[frame], frame, np.random.default_rng(0))
+        return Batch(np.ascontiguousarray(features.swapaxes(0, 1)), times)
 
     @property
     def _count(self) -> int:
         return max(1, (len(self.speech.features) - self.speech.held_out) // _FRAMES)
 
     def _cut(self, begin: np.ndarray, tempo: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (sequences, frames) numbers of the chunks' frames, and the times of their rows."""
-        middles = np.arange(-self.context[0], _FRAMES + self.context[1]) + 0.5
+        """The (sequences, frames) numbers of the chunks' frames with their history, and their rows' times."""
+        middles = np.arange(-_HISTORY - self.context[0], _FRAMES + self.context[1]) + 0.5
         frame = (begin[:, None] + tempo[:, None] * middles).astype(int).clip(0, len(self.speech.features) - 1)
         return frame, begin + tempo * SUBSAMPLING * (np.arange(-1, ROWS)[:, None] + 0.5)
 
-    def _colouring(self, frame: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """What is left of another volume and microphone after the running mean, which soon takes them out."""
-        assert self.pipeline.running_mean is not None
-        offsets, dim = self.speech.offsets, self.pipeline.dim
-        left = self.pipeline.running_mean.share_of_prior(
-            frame - offsets[np.searchsorted(offsets, frame, "right") - 1]
-        )
-        sizes = rng.normal(0, (_VOLUME, *_RESPONSE), (SEQUENCES, 1 + len(_RESPONSE)))
-        curves = sizes @ np.cos(np.outer(np.arange(sizes.shape[1]), np.linspace(0, np.pi, dim)))
-        return left[:, :, None].astype(np.float32) * (curves @ self.pipeline.projection.T)[:, None].astype(
-            np.float32
-        )
+    def _normalised(self, stored: np.ndarray, frame: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Through the pipeline, and without the history.
+
+        The running mean starts anew at each utterance and at some pauses, as it does for short recordings.
+        """
+        running_mean, speech = self.pipeline.running_mean, self.speech
+        assert running_mean is not None
+        for chunk, numbers in zip(stored, frame, strict=True):
+            joints, pauses = (
+                np.flatnonzero(np.diff(np.searchsorted(marks, numbers))) + 1
+                for marks in (speech.offsets, speech.pauses)
+            )
+            for part in np.split(chunk, np.union1d(joints, pauses[rng.random(len(pauses)) < rng.random()])):
+                part[:] = running_mean.apply(part)
+        return stored[:, _HISTORY:] @ self.pipeline.projection.T.astype(np.float32)
 
     @cached_property
     def _warps(self) -> np.ndarray:

@@ -21,6 +21,7 @@ from frontend import add_deltas
 _HELD_OUT_SHARE, _HELD_OUT_FRAMES = 0.01, 16_000
 _CEPSTRA = 13  # on which the tree is grown, since its Gaussians are diagonal and filter banks are correlated
 _LEAF_FRAMES = 100
+_PAUSE = 20  # frames
 _MOST_LEAVES = 2000
 
 
@@ -28,11 +29,12 @@ _MOST_LEAVES = 2000
 class Speech:
     """Utterances joined end to end, which begin at `offsets`. The first `held_out` frames are not trained on.
 
-    Chunks are cut from it anywhere, so none is padded.
+    Chunks are cut from it anywhere, so none is padded. `pauses` holds the middle frame of each pause.
     """
 
     features: np.ndarray
     offsets: np.ndarray
+    pauses: np.ndarray
     held_out: int
     hmms: HmmSet
     objective: Objective
@@ -47,13 +49,20 @@ class Speech:
         stats = data.workspace.sum(partial(_tree_stats, labels, pipeline), data.shards)
         hmms = tie_states(HmmSet.chain(labels.hmms.phones), stats, leaves, min_count=_LEAF_FRAMES)
         start, contexts = _phones(data, labels)
+        pausing = (contexts[:-1, PHONE] == SILENCE) & (np.diff(start) >= _PAUSE)
+        pauses = (start[:-1] + start[1:])[pausing] // 2
         return cls(
-            data.joined(pipeline, np.dtype((np.float32, (pipeline.dim,)))),
+            data.joined(_stored, np.dtype((np.float32, (pipeline.dim,)))),
             data.offsets,
+            pauses,
             held_out,
             hmms,
             Objective.of(start, contexts[:, :RIGHT], hmms.pdfs(contexts)[:, :2]),
         )
+
+
+def _stored(shard: Dataset) -> np.ndarray:
+    return np.concatenate([shard.features[item.begin : item.end] for item in shard])
 
 
 def _held_out_first(data: Dataset) -> tuple[Dataset, int]:

@@ -45,17 +45,17 @@ def train_lf_mmi(
     epochs: float | None = None,
     hours: float | None = None,
     width: int = 512,
-    layers: int = 12,
+    layers: int = 10,
     network: Callable[[int, int], Any] | None = None,
     leaves: int | None = None,
-    rate: float = 5e-3,
+    rate: float = 2.5e-3,
     device: str | None = None,
     seed: int = 0,
 ) -> System:
     """A factored TDNN that decodes in one pass, by lattice-free MMI. `system` stays with it, to align.
 
     With a cache it saves its state every three minutes, and resumes from there. A larger budget then goes on
-    from two thirds of a smaller one.
+    from three fifths of a smaller one.
 
     Args:
         data, system: speech, and the Gaussians that align it.

@@ -4,10 +4,30 @@ import numpy as np
 import torch
 from torch import nn
 
-from asr.models.tdnn import BYPASS, SUBSAMPLING, TAPS, Tdnn, context_of
+from asr.models.tdnn import BAND_TAPS, BYPASS, FILTER_TAPS, SUBSAMPLING, TAPS, Tdnn, bands_of, context_of
+from asr.runtime.errors import InputError
 
 _MOST_AHEAD = 10  # layers that look one row ahead; the others look back, so that the network can stream
 _LAST_WIDTH = 192
+
+
+class Dense(nn.Module):
+    """An affine map of the last dimension, a rectifier, and normalisation."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.linear, self.norm = nn.Linear(inputs, outputs), nn.BatchNorm1d(outputs, affine=False)
+
+    def forward(self, values: torch.Tensor) -> torch.Tensor:
+        return self.norm(self.linear(values.flatten(0, -2)).relu_()).unflatten(0, values.shape[:-1])
+
+    def matrix(self, before: "Dense | None" = None) -> torch.Tensor:
+        """With the bias as its last row, and with the normalisation of the layer `before` folded in."""
+        weight, bias = self.linear.weight.T, self.linear.bias
+        if before:
+            scale, shift = (part.repeat(len(weight) // len(part)) for part in _fixed(before.norm))
+            weight, bias = scale[:, None] * weight, bias + shift @ weight
+        return torch.vstack([weight, bias])
 
 
 class FactoredLayer(nn.Module):
@@ -42,9 +62,15 @@ class TdnnF(nn.Module):
         super().__init__()
         ahead = [int(i >= layers - _MOST_AHEAD) for i in range(layers)]
         self.context = context_of(np.array(ahead, int))
-        self.first = nn.Linear(TAPS * dim, width)
-        self.norm = nn.BatchNorm1d(width, affine=False)
-        self.layers = nn.ModuleList(FactoredLayer(width, max(16, width * 3 // 16), side) for side in ahead)
+        if bands_of(dim) < 1:
+            raise InputError(f"{dim} filter banks are too few for the network. It suits about 40.")
+        channels, bottleneck = max(8, width // 8), max(16, width * 3 // 16)
+        self.patches, self.bands = (
+            Dense(TAPS * FILTER_TAPS, channels),
+            Dense(BAND_TAPS * channels, bottleneck),
+        )
+        self.first = Dense(bands_of(dim) * bottleneck, width)
+        self.layers = nn.ModuleList(FactoredLayer(width, bottleneck, side) for side in ahead)
         self.last = nn.Linear(width, min(width, _LAST_WIDTH), bias=False)
         self.output_scores, self.output_logits = (nn.Linear(self.last.out_features, pdfs) for _ in range(2))
         for parameter in (*self.output_scores.parameters(), *self.output_logits.parameters()):
@@ -52,8 +78,9 @@ class TdnnF(nn.Module):
 
     def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """From (frames, sequences, dim) with context, the (rows, sequences, pdfs) scores and logits."""
-        rows = self.first(features.unfold(0, TAPS, SUBSAMPLING).transpose(2, 3).flatten(2))
-        rows = self.norm(rows.relu().flatten(0, 1)).view_as(rows)
+        patches = features.unfold(0, TAPS, SUBSAMPLING).unfold(2, FILTER_TAPS, 2).transpose(3, 4).flatten(3)
+        pairs = self.patches(patches[:, :, : patches.shape[2] // 2 * 2]).unflatten(2, (-1, 2)).flatten(3)
+        rows = self.first(self.bands(torch.cat([pairs[:, :, :-1], pairs[:, :, 1:]], dim=3)).flatten(2))
         for layer in self.layers:
             rows = layer(rows)
         rows = self.last(rows)
@@ -64,16 +91,23 @@ class TdnnF(nn.Module):
         def array(*parts: torch.Tensor) -> np.ndarray:
             return torch.vstack(parts).float().cpu().numpy()
 
-        norms = [self.norm, *(layer.norm for layer in self.layers)]
-        scale = array(*((norm.running_var + norm.eps).rsqrt() for norm in norms))
+        scales, shifts = zip(*(_fixed(layer.norm) for layer in (self.first, *self.layers)), strict=True)
         return Tdnn(
-            first=array(self.first.weight.T, self.first.bias),
+            patches=array(self.patches.matrix()),
+            bands=array(self.bands.matrix(self.patches)),
+            first=array(self.first.matrix(self.bands)),
             down=np.array([array(layer.matrices()[0].T) for layer in self.layers]),
             up=np.array([array(layer.matrices()[1], layer.bias) for layer in self.layers]),
             ahead=np.array([layer.ahead for layer in self.layers]),
-            scale=scale,
-            shift=-scale * array(*(norm.running_mean for norm in norms)),
+            scale=array(*scales),
+            shift=array(*shifts),
             last=array(self.last.weight.T),
             scores=array(self.output_scores.weight.T, self.output_scores.bias),
             logits=array(self.output_logits.weight.T, self.output_logits.bias),
         )
+
+
+def _fixed(norm: nn.BatchNorm1d) -> tuple[torch.Tensor, torch.Tensor]:
+    """The scale and the shift that it applies once training is over."""
+    scale = (norm.running_var + norm.eps).rsqrt()
+    return scale, -scale * norm.running_mean

@@ -1,7 +1,7 @@
 """The training loop: its budget, its schedule, its reports, and the checkpoints from which it resumes.
 
-The learning rate is steady for most of the budget, and then falls. The state before it falls is kept, and a
-run with a larger budget goes on from there to the result that it would have reached from the start.
+For most of the budget the learning rate depends on the step alone, and then it falls to almost 0. The state
+before that fall is kept, and a run with a larger budget goes on from there, as it would have from the start.
 """
 
 import logging
@@ -25,8 +25,9 @@ log = logging.getLogger(__name__)
 
 _CROSS_ENTROPY = 0.1  # the weight of that loss, on the second head
 _SCORES_DECAY = 1e-4  # draws the scores toward 0, since LF-MMI leaves each frame's level free
-_WARM_UP = 20  # steps
-_STEADY, _LAST_RATE = 0.65, 0.02  # as shares of the budget, and of the highest rate
+_WARM_UP, _FULL_RATE = 20, 400  # steps. After those the rate goes as the step to this power:
+_POWER = -0.4
+_STEADY, _LAST_RATE = 0.6, 0.02  # as shares of the budget, and of the highest rate
 _AVERAGED, _AVERAGE_EVERY = 0.05, 5  # the last share of the budget, and steps between its checkpoints
 _REPORTS = 20
 _SAVE_SECONDS, _REPORT_SECONDS = 180, 300
@@ -42,6 +43,12 @@ class Budget:
     def spent(self, epochs: float, seconds: float) -> float:
         """The share of it that is gone."""
         return max(epochs / (self.epochs or np.inf), seconds / 3600 / (self.hours or np.inf))
+
+
+def _schedule(step: int, spent: float) -> float:
+    """The share of the highest rate."""
+    steady = min(step / _WARM_UP, 1, (step / _FULL_RATE) ** _POWER)
+    return steady * float(np.interp(spent, (_STEADY, 1), (1, _LAST_RATE)))
 
 
 class Training:
@@ -74,8 +81,7 @@ class Training:
         values: list[float] = []
         while (spent := self._spent) < 1:
             begun = time.monotonic()
-            share = min((self._steps + 1) / _WARM_UP, np.interp(spent, (_STEADY, 1), (1, _LAST_RATE)))
-            values.append(self._step(self._rate * float(share)))
+            values.append(self._step(self._rate * _schedule(self._steps + 1, spent)))
             self._steps, self._seconds = self._steps + 1, self._seconds + time.monotonic() - begun
             if self._spent >= 1 or (spent > 1 - _AVERAGED and self._steps % _AVERAGE_EVERY == 0):
                 self._add_to_average()

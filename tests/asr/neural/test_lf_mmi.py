@@ -68,7 +68,9 @@ def test_it_aligns_exactly_as_its_gaussians_do(chain, recognizer, speech):
     corpus = asr.Corpus(asr.load_corpus(speech / "test" / "m3").utterances[:4])
     gaussians = replace(recognizer, system=replace(recognizer.system, acoustics=None, blend=None))
     aligned, expected = asr.align(asr.Recognizer.load(chain), corpus), asr.align(gaussians, corpus)
-    assert len(aligned) == 4 and all(aligned[name].transcript.words == expected[name].transcript.words for name in expected)
+    assert len(aligned) == 4 and all(
+        aligned[name].transcript.words == expected[name].transcript.words for name in expected
+    )
 
 
 def test_grammars_and_new_words_work(chain, speech):

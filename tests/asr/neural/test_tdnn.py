@@ -12,17 +12,17 @@ torch = pytest.importorskip("torch")
 from asr.neural.lf_mmi.optimiser import orthogonalised  # noqa: E402
 from asr.neural.lf_mmi.tdnn_f import TdnnF  # noqa: E402
 
-FEATURES = np.random.default_rng(0).standard_normal((100, 5)).astype(np.float32)
+FEATURES = np.random.default_rng(0).standard_normal((100, 15)).astype(np.float32)
 
 
 @pytest.fixture(scope="module")
 def module():
     torch.manual_seed(0)
-    network = TdnnF(5, 9, width=24, layers=12)
+    network = TdnnF(15, 9, width=24, layers=12)
     for parameter in network.parameters():
         parameter.data += 0.1 * torch.randn_like(parameter)
     for _ in range(30):
-        network(torch.randn(120, 4, 5))
+        network(torch.randn(120, 4, 15))
     return network.eval()
 
 
@@ -30,7 +30,7 @@ def module():
 def test_numpy_scores_as_torch_does(module, frames):
     network = module.exported()
     expected = module(torch.from_numpy(padded(FEATURES[:frames], module.context))[:, None])[0][:, 0].detach()
-    assert network.fits(9, 5) and not network.fits(9, 6) and len(expected) == -(-frames // 3)
+    assert network.fits(9, 15) and not network.fits(9, 20) and len(expected) == -(-frames // 3)
     np.testing.assert_allclose(network.score_frames(FEATURES[:frames]) / 10, expected, atol=1e-4)
     assert network.score_frames(FEATURES[:0]).shape == (0, 9)
 
@@ -64,12 +64,13 @@ def test_the_gradient_of_lhuc_is_that_of_differences(module):
 
 
 def test_the_running_mean_is_a_weighted_mean_of_the_past():
-    mean = RunningMean(np.arange(5.0), prior_frames=4.0, window=20.0)
+    mean = RunningMean(np.arange(15.0), prior_frames=4.0, window=20.0)
     weights = np.append(4 * 0.95**31, 0.95 ** np.arange(30, -1, -1))
     expected = FEATURES[30] - np.average(np.vstack([mean.prior, FEATURES[:31]]), 0, weights)
     np.testing.assert_allclose(mean.apply(FEATURES)[30], expected, atol=1e-5)
-    left = mean.apply(FEATURES + 1) - mean.apply(FEATURES)
-    np.testing.assert_allclose(left[:, 0], mean.share_of_prior(np.arange(100)), atol=1e-5)
+    state = mean.start()
+    in_chunks = [mean.apply(chunk, state) for chunk in np.split(FEATURES, [0, 7, 50])]
+    np.testing.assert_array_equal(np.vstack(in_chunks), mean.apply(FEATURES))
 
 
 @pytest.mark.parametrize("shape", [(8, 40), (40, 8)])

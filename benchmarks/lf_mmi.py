@@ -1,0 +1,133 @@
+"""An LF-MMI model beside SAT: the time to decode, the denominator's share of a step, LHUC and streaming.
+
+Both models come from the cache of `egs.librispeech --part lf-mmi`, or are trained first, untimed.
+"""
+
+import cProfile
+import pstats
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import asr
+import lm
+from benchmarks._measure import command_line, timed
+from benchmarks._speech import RATE
+from egs.common.corpora import librispeech
+from egs.common.lf_mmi import FILTERS
+from egs.common.systems import train_until
+
+_PAUSE = 1.0  # seconds of digital silence that follow each recording in a stream
+
+
+def decoding(recognizers: dict[str, asr.Recognizer], corpus: asr.Corpus) -> None:
+    """From features to the words of minimum Bayes risk, at the default beams."""
+    print("| model | CPU s for a second of audio | WER |\n|---|--:|--:|")
+    for name, recognizer in recognizers.items():
+        data = recognizer.prepare(corpus)
+        list(recognizer.lattices(data.sample(1)))  # loads the graph and the kernels
+
+        def decode(recognizer: asr.Recognizer = recognizer, data: asr.Dataset = data) -> dict[str, str]:
+            return {decoded.id: decoded.text(recognizer.weighting) for decoded in recognizer.lattices(data)}
+
+        cost, texts = timed(decode)
+        print(
+            f"| {name} | {100 * cost.cpu / data.frames:.4f} | {asr.score(corpus, texts).wer:.2f} |",
+            flush=True,
+        )
+
+
+def step(data: asr.Dataset, sat: asr.System, filter_banks: asr.Dataset) -> None:
+    profile, uncached = cProfile.Profile(), replace(filter_banks, workspace=asr.Workspace(None, 1, True))
+    asr.train_lf_mmi(data.sample(20_000), sat, uncached, epochs=0.01, layers=1)  # loads the kernels
+    profile.runcall(asr.train_lf_mmi, data, sat, uncached, epochs=0.08)
+    calls = {
+        (Path(file).stem, name): timing for (file, _, name), timing in pstats.Stats(profile).stats.items()
+    }  # type: ignore[attr-defined]
+    (steps, *_, in_steps, _), (groups, *_, in_groups, _) = (
+        calls["training", "_step"],
+        calls["denominator", "__call__"],
+    )
+    print(
+        f"\nA step takes {in_steps / steps:.3f} s, and its denominator {2 * in_groups / groups:.3f} s.",
+        flush=True,
+    )
+
+
+def adaptation(recognizer: asr.Recognizer, corpus: asr.Corpus, utterances: int) -> None:
+    """Each speaker's first utterances are adapted to, and the next ones decoded."""
+    speakers = [[u for u in corpus if u.speaker == name] for name in corpus.speakers]
+    scored = [asr.Corpus(speech[utterances : 2 * utterances]) for speech in speakers]
+    print(f"\n| LHUC on {utterances} utterances | WER |\n|---|--:|")
+    for name, unsupervised in ("none", None), ("with transcripts", False), ("without", True):
+        texts = {}
+        for speech, rest in zip(speakers, scored, strict=True):
+            adapted = recognizer
+            if unsupervised is not None:
+                adapted = asr.adapt(
+                    recognizer, asr.Corpus(speech[:utterances]), "lhuc", unsupervised=unsupervised
+                )
+            texts |= adapted.decode(rest)
+        print(
+            f"| {name} | {asr.score(asr.Corpus(u for part in scored for u in part), texts).wer:.2f} |",
+            flush=True,
+        )
+
+
+def streaming(recognizer: asr.Recognizer, corpus: asr.Corpus, chunks: Sequence[int]) -> None:
+    """A delay runs from the end of the last word, as the Gaussians align it, to the last final transcript."""
+    recordings = {utterance.id: utterance.read(RATE)[0] for utterance in corpus}
+    ends = {name: aligned.transcript.words[-1].end for name, aligned in asr.align(recognizer, corpus).items()}
+    offline = {name: recognizer.transcribe(samples) for name, samples in recordings.items()}
+    print("\n| chunks | WER | CPU s for a second | delay: median; most |\n|---|--:|--:|--:|")
+    print(f"| whole files | {asr.score(corpus, offline).wer:.2f} | | |")
+
+    def stream(samples: np.ndarray, chunk: int) -> tuple[str, float]:
+        live, finals, last = recognizer.stream(), [], np.inf
+        samples = np.concatenate([samples, np.zeros(round(_PAUSE * RATE), np.float32)])
+        for first in range(0, len(samples), chunk):
+            if ended := live.accept(samples[first : first + chunk]):
+                finals, last = finals + ended, (first + chunk) / RATE
+        left = live.finish()
+        return " ".join(finals + left), np.inf if left else last
+
+    for chunk in chunks:
+        cost, results = timed(
+            lambda chunk=chunk: {name: stream(samples, chunk) for name, samples in recordings.items()}
+        )  # type: ignore[misc]
+        wer = asr.score(corpus, {name: text for name, (text, _) in results.items()}).wer
+        delays = [results[name][1] - end for name, end in ends.items()]
+        seconds = sum(len(samples) / RATE + _PAUSE for samples in recordings.values())
+        print(
+            f"| {1000 * chunk // RATE} ms | {wer:.2f} | {cost.cpu / seconds:.3f} | {np.median(delays):.2f}; {max(delays):.2f} |"
+        )
+
+
+def main() -> None:
+    parser = command_line(__doc__)
+    parser.add_argument("--cache", type=Path, required=True, help="that of the recipe")
+    parser.add_argument("--epochs", type=int, default=13)
+    arguments = parser.parse_args()
+    workspace = asr.Workspace(arguments.cache, 1, True)
+    task = librispeech(arguments.corpora, workspace)
+    lexicon, language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
+    data = asr.trainable(asr.prepare(task.train, workspace=workspace), lexicon)
+    options = replace(data.options, kind="fbank", num_filters=FILTERS)
+    sat, filter_banks = (
+        train_until(data, lexicon, "sat"),
+        asr.prepare(task.train, options, workspace=workspace),
+    )
+    systems = {"SAT": sat, "LF-MMI": asr.train_lf_mmi(data, sat, filter_banks, epochs=arguments.epochs)}
+    recognizers = {
+        name: asr.Recognizer(system, language_model, workspace=workspace) for name, system in systems.items()
+    }
+    decoding(recognizers, asr.Corpus(task.dev.utterances[::2]))
+    step(data, sat, filter_banks)
+    adaptation(recognizers["LF-MMI"], task.dev, 20)
+    streaming(recognizers["LF-MMI"], asr.Corpus(task.dev.utterances[::6]), (320, 16000))
+
+
+if __name__ == "__main__":
+    main()
