@@ -81,7 +81,7 @@ def streaming(recognizer: asr.Recognizer, corpus: asr.Corpus, chunks: Sequence[i
     recordings = {utterance.id: utterance.read(RATE)[0] for utterance in corpus}
     ends = {name: aligned.transcript.words[-1].end for name, aligned in asr.align(recognizer, corpus).items()}
     offline = {name: recognizer.transcribe(samples) for name, samples in recordings.items()}
-    print("\n| chunks | WER | CPU s for a second | delay: median; most |\n|---|--:|--:|--:|")
+    print("\n| chunks | WER | CPU s for a second | delay: median; 95%; most |\n|---|--:|--:|--:|")
     print(f"| whole files | {asr.score(corpus, offline).wer:.2f} | | |")
 
     def stream(samples: np.ndarray, chunk: int) -> tuple[str, float]:
@@ -100,9 +100,8 @@ def streaming(recognizer: asr.Recognizer, corpus: asr.Corpus, chunks: Sequence[i
         wer = asr.score(corpus, {name: text for name, (text, _) in results.items()}).wer
         delays = [results[name][1] - end for name, end in ends.items()]
         seconds = sum(len(samples) / RATE + _PAUSE for samples in recordings.values())
-        print(
-            f"| {1000 * chunk // RATE} ms | {wer:.2f} | {cost.cpu / seconds:.3f} | {np.median(delays):.2f}; {max(delays):.2f} |"
-        )
+        late = f"{np.median(delays):.2f}; {np.quantile(delays, 0.95):.2f}; {max(delays):.2f}"
+        print(f"| {1000 * chunk // RATE} ms | {wer:.2f} | {cost.cpu / seconds:.3f} | {late} |", flush=True)
 
 
 def main() -> None:
