@@ -1,12 +1,13 @@
-"""An LF-MMI model beside SAT: the time to decode, the denominator's share of a step, LHUC and streaming.
+"""An LF-MMI model beside its SAT: the time to decode, the denominator's share, LHUC, grammars and streaming.
 
-Both models come from the cache of `egs.librispeech --part lf-mmi`, or are trained first, untimed.
+The model is the one that `egs.librispeech --part lf-mmi` leaves in OUT/lf-mmi-model. The speech is dev.
 """
 
 import cProfile
 import pstats
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,8 @@ import lm
 from benchmarks._measure import command_line, timed
 from benchmarks._speech import RATE
 from egs.common.corpora import librispeech
-from egs.common.lf_mmi import FILTERS
-from egs.common.systems import train_until
 
+_GROUPS = 2  # of chunks in a step, with a call of the denominator for each
 _PAUSE = 1.0  # seconds of digital silence that follow each recording in a stream
 
 
@@ -43,17 +43,13 @@ def step(data: asr.Dataset, sat: asr.System, filter_banks: asr.Dataset) -> None:
     profile, uncached = cProfile.Profile(), replace(filter_banks, workspace=asr.Workspace(None, 1, True))
     asr.train_lf_mmi(data.sample(20_000), sat, uncached, epochs=0.01, layers=1)  # loads the kernels
     profile.runcall(asr.train_lf_mmi, data, sat, uncached, epochs=0.08)
-    calls = {
-        (Path(file).stem, name): timing for (file, _, name), timing in pstats.Stats(profile).stats.items()
-    }  # type: ignore[attr-defined]
-    (steps, *_, in_steps, _), (groups, *_, in_groups, _) = (
-        calls["training", "_step"],
-        calls["denominator", "__call__"],
-    )
-    print(
-        f"\nA step takes {in_steps / steps:.3f} s, and its denominator {2 * in_groups / groups:.3f} s.",
-        flush=True,
-    )
+    seconds = {
+        (Path(file).stem, name): total / calls
+        for (file, _, name), (calls, _, _, total, _) in vars(pstats.Stats(profile))["stats"].items()
+        if calls
+    }
+    whole, denominator = seconds["training", "_step"], _GROUPS * seconds["denominator", "__call__"]
+    print(f"\nA step takes {whole:.3f} s, and its denominator {denominator:.3f} s.", flush=True)
 
 
 def adaptation(recognizer: asr.Recognizer, corpus: asr.Corpus, utterances: int) -> None:
@@ -62,7 +58,7 @@ def adaptation(recognizer: asr.Recognizer, corpus: asr.Corpus, utterances: int) 
     scored = [asr.Corpus(speech[utterances : 2 * utterances]) for speech in speakers]
     print(f"\n| LHUC on {utterances} utterances | WER |\n|---|--:|")
     for name, unsupervised in ("none", None), ("with transcripts", False), ("without", True):
-        texts = {}
+        texts: dict[str, asr.Transcript] = {}
         for speech, rest in zip(speakers, scored, strict=True):
             adapted = recognizer
             if unsupervised is not None:
@@ -76,6 +72,18 @@ def adaptation(recognizer: asr.Recognizer, corpus: asr.Corpus, utterances: int) 
         )
 
 
+def grammars(recognizer: asr.Recognizer, corpus: asr.Corpus) -> None:
+    """The grammar holds every other one of the short sentences."""
+    short = [utterance for utterance in corpus if len((utterance.text or "").split()) <= 8]
+    inside, outside = asr.Corpus(short[::2]), asr.Corpus(short[1::2])
+    print(f"\n| reject | right, of {len(inside)} in the grammar | rejected, of {len(outside)} others |")
+    print("|--:|--:|--:|")
+    for reject in 0, 0.25, 0.5, 0.75, 1:
+        model = recognizer.with_grammar(list(inside.transcripts().values()), reject=reject)
+        right = sum(model.transcribe(u).lower() == (u.text or "").lower() for u in inside)
+        print(f"| {reject} | {right} | {sum(not model.transcribe(u) for u in outside)} |", flush=True)
+
+
 def streaming(recognizer: asr.Recognizer, corpus: asr.Corpus, chunks: Sequence[int]) -> None:
     """A delay runs from the end of the last word, as the Gaussians align it, to the last final transcript."""
     recordings = {utterance.id: utterance.read(RATE)[0] for utterance in corpus}
@@ -85,7 +93,7 @@ def streaming(recognizer: asr.Recognizer, corpus: asr.Corpus, chunks: Sequence[i
     print(f"| whole files | {asr.score(corpus, offline).wer:.2f} | | |")
 
     def stream(samples: np.ndarray, chunk: int) -> tuple[str, float]:
-        live, finals, last = recognizer.stream(), [], np.inf
+        live, finals, last = recognizer.stream(), list[asr.Transcript](), np.inf
         samples = np.concatenate([samples, np.zeros(round(_PAUSE * RATE), np.float32)])
         for first in range(0, len(samples), chunk):
             if ended := live.accept(samples[first : first + chunk]):
@@ -93,10 +101,11 @@ def streaming(recognizer: asr.Recognizer, corpus: asr.Corpus, chunks: Sequence[i
         left = live.finish()
         return " ".join(finals + left), np.inf if left else last
 
+    def stream_all(chunk: int) -> dict[str, tuple[str, float]]:
+        return {name: stream(samples, chunk) for name, samples in recordings.items()}
+
     for chunk in chunks:
-        cost, results = timed(
-            lambda chunk=chunk: {name: stream(samples, chunk) for name, samples in recordings.items()}
-        )  # type: ignore[misc]
+        cost, results = timed(partial(stream_all, chunk))
         wer = asr.score(corpus, {name: text for name, (text, _) in results.items()}).wer
         delays = [results[name][1] - end for name, end in ends.items()]
         seconds = sum(len(samples) / RATE + _PAUSE for samples in recordings.values())
@@ -106,26 +115,21 @@ def streaming(recognizer: asr.Recognizer, corpus: asr.Corpus, chunks: Sequence[i
 
 def main() -> None:
     parser = command_line(__doc__)
-    parser.add_argument("--cache", type=Path, required=True, help="that of the recipe")
-    parser.add_argument("--epochs", type=int, default=13)
+    parser.add_argument("--model", type=Path, required=True)
+    parser.add_argument("--cache", type=Path, help="that of the recipe")
     arguments = parser.parse_args()
     workspace = asr.Workspace(arguments.cache, 1, True)
-    task = librispeech(arguments.corpora, workspace)
-    lexicon, language_model = lm.read_lexicon(task.lexicon), lm.read_arpa(task.lm)
-    data = asr.trainable(asr.prepare(task.train, workspace=workspace), lexicon)
-    options = replace(data.options, kind="fbank", num_filters=FILTERS)
-    sat, filter_banks = (
-        train_until(data, lexicon, "sat"),
-        asr.prepare(task.train, options, workspace=workspace),
+    task, network = (
+        librispeech(arguments.corpora, workspace),
+        asr.Recognizer.load(arguments.model, workspace=workspace),
     )
-    systems = {"SAT": sat, "LF-MMI": asr.train_lf_mmi(data, sat, filter_banks, epochs=arguments.epochs)}
-    recognizers = {
-        name: asr.Recognizer(system, language_model, workspace=workspace) for name, system in systems.items()
-    }
-    decoding(recognizers, asr.Corpus(task.dev.utterances[::2]))
-    step(data, sat, filter_banks)
-    adaptation(recognizers["LF-MMI"], task.dev, 20)
-    streaming(recognizers["LF-MMI"], asr.Corpus(task.dev.utterances[::6]), (320, 16000))
+    sat = asr.Recognizer(network.system.for_alignment, network.language_model, workspace=workspace)
+    decoding({"SAT": sat, "LF-MMI": network}, asr.Corpus(task.dev.utterances[::2]))
+    data = asr.trainable(sat.prepare(task.train), lm.read_lexicon(task.lexicon))
+    step(data, sat.system, network.prepare(task.train))
+    adaptation(network, task.dev, 20)
+    grammars(network, task.dev)
+    streaming(network, asr.Corpus(task.dev.utterances[::6]), (320, 16000))
 
 
 if __name__ == "__main__":

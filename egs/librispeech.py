@@ -25,7 +25,7 @@ log = logging.getLogger("egs.librispeech")
 
 Part = Literal["mixtures", "other", "best", "lf-mmi", "all"]
 
-EPOCHS, EPOCHS_ON_LESS = 13, 40  # of LF-MMI
+EPOCHS = 12  # of LF-MMI
 SHARES = (0.3, 0.45)
 CRITERIA: dict[str, tuple[int, dict[str, Any]]] = {  # iterations, and arguments of `train_mmi`
     "MMI": (4, {"criterion": asr.Criterion("mmi")}),
@@ -51,10 +51,10 @@ def librispeech(
     corpus: Literal["librispeech"] = "librispeech",
     part: Annotated[Part, typer.Option("--part", "--half")] = "all",
     epochs: Annotated[
-        list[int] | None, option("N", "A budget for LF-MMI. It may repeat.", "13", min=1)
+        list[int] | None, option("N", "A budget for LF-MMI. It may repeat.", str(EPOCHS), min=1)
     ] = None,
     hours_of_speech: Annotated[
-        list[float] | None, option("H", "Also train LF-MMI and `best` on this much. It may repeat.", min=0.1)
+        list[float] | None, option("H", "Set LF-MMI beside `best` on only this much. It may repeat.", min=0.1)
     ] = None,
 ) -> None:
     """Train every stage of `asr train`, and last the best system; rescore with a 4-gram and by MBR.
@@ -84,9 +84,11 @@ def librispeech(
         warped = experiment if part == "best" else experiment.variant(features="plp", vtln=True)
         best(warped.only("dev", "test"), large, out)
     if part == "lf-mmi" or (part == "all" and find_spec("torch")):
-        lf_mmi(experiment.only("dev", "test"), large, out, sorted(set(epochs or [EPOCHS])))
+        budgets = sorted(set(epochs or [EPOCHS]))
         if hours_of_speech:
-            by_amount(experiment.only("dev", "test"), hours_of_speech, EPOCHS_ON_LESS)
+            by_amount(experiment.only("dev", "test"), hours_of_speech, budgets)
+        else:
+            lf_mmi(experiment.only("dev", "test"), large, out, budgets)
     experiment.finish()
 
 

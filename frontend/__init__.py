@@ -2,9 +2,10 @@
 
 from frontend._audio import channel_count, duration, read_audio, resample, sample_rate, stream_audio
 from frontend._cmvn import Cmvn
+from frontend._codecs import Codec, recode
 from frontend._context import add_deltas, delta_matrix, splice
-from frontend._distortion import limit_band, mix_noise, reverberate
-from frontend._features import compute_features
+from frontend._distortion import apply_response, limit_band, mix_noise, reverberate
+from frontend._features import compute_features, cosine_basis
 from frontend._frames import dead_frames
 from frontend._opening import AudioError
 from frontend._options import FeatureKind, FeatureOptions
@@ -13,11 +14,14 @@ from frontend._speech import find_speech, measure_levels
 __all__ = [
     "AudioError",
     "Cmvn",
+    "Codec",
     "FeatureKind",
     "FeatureOptions",
     "add_deltas",
+    "apply_response",
     "channel_count",
     "compute_features",
+    "cosine_basis",
     "dead_frames",
     "delta_matrix",
     "duration",
@@ -26,6 +30,7 @@ __all__ = [
     "measure_levels",
     "mix_noise",
     "read_audio",
+    "recode",
     "resample",
     "reverberate",
     "sample_rate",

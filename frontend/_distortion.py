@@ -5,6 +5,7 @@ import numpy as np
 from frontend._frames import as_signal
 
 _FIRST_REFLECTION = 0.002  # seconds after the direct sound
+_ONSET = 0.3  # the share of a response's peak that marks the direct sound, which a reflection may outdo
 _EDGE = 0.06  # the share of a band in which its top fades out
 
 
@@ -20,8 +21,6 @@ def reverberate(
     Returns:
         float32 of the same length, with no delay and about the same power.
     """
-    import scipy.fft  # slow to import, and reading audio does without it
-
     if not (0 <= reverb_time <= 10 and np.isfinite(direct_ratio)):
         raise ValueError(f"reverb_time must be from 0 to 10 seconds, not {reverb_time}, and the ratio finite")
     signal, seconds = as_signal(samples), np.arange(round(reverb_time * rate)) / rate
@@ -30,9 +29,27 @@ def reverberate(
     response = np.random.default_rng(seed).standard_normal(len(seconds)) * 10 ** (-3 * seconds / reverb_time)
     response[seconds < _FIRST_REFLECTION] = 0
     response[0] = np.linalg.norm(response) * 10 ** (direct_ratio / 20)
+    return _convolved(signal, response, 0)
+
+
+def apply_response(samples: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """Play (samples,) in a room whose impulse response was measured at the same rate.
+
+    The result is float32 of the same length and about the same power. The direct sound has no delay.
+    """
+    size = np.abs(response := as_signal(response))
+    if not size.any():
+        raise ValueError("the impulse response must not be silent")
+    return _convolved(as_signal(samples), response, int(np.argmax(size >= _ONSET * size.max())))
+
+
+def _convolved(signal: np.ndarray, response: np.ndarray, delay: int) -> np.ndarray:
+    import scipy.fft  # slow to import, and reading audio does without it
+
     response = (response / np.linalg.norm(response)).astype(np.float32)
     size = scipy.fft.next_fast_len(len(signal) + len(response), real=True)
-    return scipy.fft.irfft(scipy.fft.rfft(signal, size) * scipy.fft.rfft(response, size), size)[: len(signal)]
+    spectrum = scipy.fft.rfft(signal, size) * scipy.fft.rfft(response, size)
+    return scipy.fft.irfft(spectrum, size)[delay : delay + len(signal)]
 
 
 def mix_noise(samples: np.ndarray, noise: np.ndarray, snr: float, *, seed: int = 0) -> np.ndarray:

@@ -29,7 +29,7 @@ def compute_features(
     if options.kind == "fbank":
         return np.log(outputs)
     if options.kind == "mfcc":
-        cepstra = np.log(outputs) @ _cosine_basis(options.num_filters, options.num_ceps)
+        cepstra = np.log(outputs) @ cosine_basis(options.num_filters, options.num_ceps)
     else:
         centres = filter_corners(options, warp)[1:-1]
         cepstra = plp_cepstra(outputs, centres, options.num_ceps).astype(np.float32, order="C")
@@ -40,10 +40,12 @@ def compute_features(
 
 
 @lru_cache(maxsize=16)
-def _cosine_basis(num_filters: int, num_ceps: int) -> np.ndarray:
-    """The first vectors of the orthonormal DCT-II, float32 (num_filters, num_ceps)."""
+def cosine_basis(num_filters: int, num_ceps: int) -> np.ndarray:
+    """The orthonormal DCT-II from log filter banks to cepstra, read-only (num_filters, num_ceps)."""
     basis = np.cos(np.pi / num_filters * np.outer(np.arange(num_filters) + 0.5, np.arange(num_ceps)))
-    return (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
+    basis = (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
+    basis.flags.writeable = False
+    return basis
 
 
 @lru_cache(maxsize=16)

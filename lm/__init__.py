@@ -9,7 +9,7 @@ from ._grammar_file import read_grammar
 from ._kneser_ney import train_ngram
 from ._lexicon import Lexicon, Pronunciation, letter_lexicon
 from ._lexicon_file import read_lexicon, read_words
-from ._model import NgramModel, Perplexity
+from ._model import NgramModel, Perplexity, interpolate
 from ._text import TextError, read_lines
 from ._vocabulary import END, START, UNKNOWN, Vocabulary
 from ._words import WordSpan, read_sentences, tokenize, word_spans
@@ -29,6 +29,7 @@ __all__ = [
     "TextError",
     "Vocabulary",
     "WordSpan",
+    "interpolate",
     "is_unspaced",
     "join_words",
     "letter_lexicon",

@@ -1,6 +1,6 @@
-"""Linear interpolation of two back-off models, as one back-off model.
+"""Linear interpolation of back-off models, as one back-off model.
 
-Every n-gram of either gets the exact mixture. The back-off weights then make each history sum to one.
+Every n-gram of any gets the exact mixture. The back-off weights then make each history sum to one.
 """
 
 from collections.abc import Sequence
@@ -9,6 +9,17 @@ import numpy as np
 
 from ._pruning import exp10, unseen_mass
 from ._trie import LOG_ZERO, ROOT, Trie, build_trie
+
+_ITERATIONS = 200
+
+
+def mixture_weights(log_probs: np.ndarray) -> list[float]:
+    """Those of greatest likelihood, by EM, from each model's log10 probability of each word."""
+    probabilities = exp10(log_probs[:, np.isfinite(log_probs).any(axis=0)])
+    weights = np.full(len(probabilities), 1 / len(probabilities))
+    for _ in range(_ITERATIONS):
+        weights *= (probabilities / (weights @ probabilities)).mean(axis=1)
+    return weights.tolist()
 
 
 def mix(tries: Sequence[Trie], numbers: Sequence[np.ndarray], weights: Sequence[float], size: int) -> Trie:

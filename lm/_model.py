@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ._automaton import Automaton, build_automaton
-from ._mixing import mix
+from ._mixing import mix, mixture_weights
 from ._pruning import prune
 from ._text import TextError
 from ._trie import ROOT, Trie, pack, unpack
@@ -88,7 +88,19 @@ class NgramModel:
 
         Unknown words are counted and not scored. The words after one see `<unk>` in their history.
         """
-        spellings, tokens = number_words(sentences)
+        log_prob, count = self._log_probabilities(*number_words(sentences))
+        scored = np.isfinite(log_prob)
+        total = float(log_prob[scored].sum())
+        return Perplexity(
+            perplexity=10 ** (-total / max(int(scored.sum()), 1)),
+            oov=int((~scored).sum()),
+            words=len(log_prob) - count,
+            sentences=count,
+            log10_probability=total,
+        )
+
+    def _log_probabilities(self, spellings: Sequence[str], tokens: np.ndarray) -> tuple[np.ndarray, int]:
+        """Those of each word and each sentence's end, with -inf for unknown words; and the sentences."""
         index = self._index
         unknown = index.get(UNKNOWN, -1)
         word = np.array([index.get(spelling, unknown) for spelling in spellings])[tokens]
@@ -99,15 +111,7 @@ class NgramModel:
         for _ in range(self.order):
             node, log_prob = self._trie.advance(np.where(starts, ROOT, np.roll(node, 1)), word.clip(min=0))
             node[word < 0] = ROOT
-        scored = ~starts & (word != unknown) & np.isfinite(log_prob)
-        total, count = float(log_prob[scored].sum()), int(starts.sum())
-        return Perplexity(
-            perplexity=10 ** (-total / max(int(scored.sum()), 1)),
-            oov=int((~starts & ~scored).sum()),
-            words=len(word) - 2 * count,
-            sentences=count,
-            log10_probability=total,
-        )
+        return np.where(word == unknown, -np.inf, log_prob)[~starts], int(starts.sum())
 
     def rounded(self) -> "NgramModel":
         """The model with its weights at half precision, which `to_arrays` packs in less room."""
@@ -140,6 +144,18 @@ class NgramModel:
             cause = f"the array {error} is missing" if isinstance(error, KeyError) else error
             raise TextError(f"the stored language model is damaged: {cause}. Build it again.") from error
         return cls(words, trie)
+
+
+def interpolate(
+    models: Sequence[NgramModel], sentences: Iterable[Sequence[str]]
+) -> tuple[NgramModel, list[float]]:
+    """Mix models of one vocabulary by the weights that suit held-out sentences best, and give those too."""
+    if not models or any(model.words != models[0].words for model in models):
+        raise ValueError("give one or more models with the same words, as `train_ngram`'s `vocabulary` makes")
+    words, text = models[0].words, number_words(sentences)
+    weights = mixture_weights(np.array([model._log_probabilities(*text)[0] for model in models]))
+    tries, numbers = [model._trie for model in models], [np.arange(len(words))] * len(models)
+    return NgramModel(words, mix(tries, numbers, weights, len(words))), weights
 
 
 def number_words(sentences: Iterable[Sequence[str]]) -> tuple[list[str], np.ndarray]:

@@ -1,7 +1,7 @@
 """A new system for one speaker or one setting, from a little of its speech."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from asr.adaptation import lhuc
@@ -10,6 +10,7 @@ from asr.adaptation.methods import DISCRIMINATIVE, Adaptation, Adapter, Method, 
 from asr.corpus import Corpus
 from asr.discriminative.examples import Example, SpeakerFrames
 from asr.features.dataset import Dataset
+from asr.features.extraction import prepare
 from asr.models.gmm.statistics import Weights, gaussian_posteriors
 from asr.models.tdnn import Tdnn
 from asr.recognition.recognizer import Recognizer
@@ -48,7 +49,8 @@ def adapt(
             one transform of the features, after which a speaker-adaptive model decodes in one pass.
             A system that adapts its means by itself takes None for its own procedure, or "dlt" to refine
             that by MPE. It then decodes in one pass too. "lhuc" scales the hidden units of an LF-MMI
-            network, which has no Gaussians to move, and so takes any other method for that one too.
+            network. With any other method such a model gets that too, and the method adapts the Gaussians
+            that it aligns with; "maplr" there stands in for the three that need competitors.
         unsupervised: adapt to the recogniser's own hypotheses.
         classes, structure: of the "mllr" and "mcelr" transforms.
             The others have the classes of the model's prior.
@@ -62,9 +64,7 @@ def adapt(
     settings = Adaptation(method or "mllr", classes, structure, prior, back_off=back_off)
     system = recognizer.system
     if isinstance(system.acoustics, Tdnn) and method not in (None, "lhuc"):
-        log.warning(
-            "This model scores with a network and not with Gaussians, so lhuc stands in for %s.", method
-        )
+        log.info("This model's network is adapted by lhuc, and the Gaussians that align by %s", method)
         method = "lhuc"
     _check_method(system, method)
     data = corpus if isinstance(corpus, Dataset) else recognizer.prepare(corpus)
@@ -84,6 +84,10 @@ def adapt(
             )
             _require_speech(system, (targets for _, targets in speech))
             system = replace(system, acoustics=lhuc.estimate_lhuc(system.acoustics, speech, data.workspace))
+            if system.aligner and settings.method != "lhuc":
+                texts = {item.id: item.text for item in data}
+                texts |= {utterance.id: utterance.text(recognizer.weighting) for utterance in decoded}
+                system = _with_adapted_aligner(system, corpus, texts, settings, data)
         else:
             if unsupervised:
                 examples = recognised(data, system, decoded, recognizer.weighting, confidences=confidences)
@@ -95,6 +99,26 @@ def adapt(
             system = _fit_gaussians(system, data, examples, settings)
     report_failures(left_out, "used for adaptation")
     return replace(recognizer, system=system)
+
+
+def _with_adapted_aligner(
+    system: System,
+    corpus: Corpus | Dataset,
+    texts: Mapping[str, str | None],
+    settings: Adaptation,
+    data: Dataset,
+) -> System:
+    """`data` holds the network's features of the utterances that have `texts`."""
+    aligner = system.for_alignment
+    if not aligner.pipeline.takes(data):
+        if isinstance(corpus, Dataset):
+            log.warning("The Gaussians that align need other features. Give a corpus to adapt them too.")
+            return system
+        options, vtln = aligner.pipeline.options, aligner.pipeline.vtln
+        data = prepare(corpus.filter(lambda u: u.id in texts), options, vtln=vtln, workspace=data.workspace)
+    data = replace(data, items=tuple(item._replace(text=texts[item.id]) for item in data))
+    settings = replace(settings, method="maplr") if settings.method in DISCRIMINATIVE else settings
+    return system.aligning_with(_fit_gaussians(aligner, data, transcribed(data, aligner), settings))
 
 
 def _check_method(system: System, method: Method | None) -> None:

@@ -18,8 +18,9 @@ from asr.discriminative.stages.mmi import train_mmi
 from asr.discriminative.supervision import Supervision
 from asr.features.dataset import Dataset
 from asr.features.extraction import prepare
+from asr.neural.installed import require_torch
 from asr.neural.lf_mmi.stage import check_lf_mmi, train_lf_mmi
-from asr.neural.stages import require_torch, train_network, train_network_mmi
+from asr.neural.stages import train_network, train_network_mmi
 from asr.recognition.recognizer import Recognizer
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.workspace import Workspace

@@ -143,8 +143,9 @@ def adapt(
     method: Annotated[
         Literal["map", "mllr", "maplr", "fmllr", "mcelr", "aaplr", "dlt", "lhuc"],
         typer.Option(
-            help="lhuc scales the hidden units of an lf-mmi model. fmllr fixes a feature transform, for "
-            "one-pass decoding. The others move the means; mcelr, aaplr and dlt do so discriminatively."
+            help="fmllr fixes a feature transform, for one-pass decoding. lhuc scales the hidden units of an "
+            "lf-mmi model, which gets that with any method. The others move the means; mcelr, aaplr and dlt "
+            "do so discriminatively."
         ),
     ],
     model: DefaultModel = None,

@@ -1,17 +1,23 @@
-"""The synthetic surroundings of an augmented utterance."""
+"""The surroundings of an augmented utterance."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from frontend import Codec
 
 
 @dataclass(frozen=True)
 class Room:
     """Reverberation, and noise from the `part` of a recording, given as shares of its length, at `snr` dB.
 
-    With a `band`, in Hz, the result is limited to those frequencies.
+    A measured `response` takes the place of the synthetic one. The result is then limited to any `band`,
+    in Hz, and goes through any `codec`.
     """
 
     reverb_time: float
@@ -20,22 +26,49 @@ class Room:
     snr: float
     seed: int
     band: tuple[float, float] | None = None
+    direct_ratio: float = 6.0
+    response: Path | None = None
+    codec: "Codec | None" = None
+
+    @property
+    def recordings(self) -> list[Path]:
+        return [path for path in (self.noise, self.response) if path]
+
+    def key(self, fingerprint: Callable[[Path], Any]) -> tuple[Any, ...]:
+        """All that decides its sound, wherever its recordings lie."""
+        paths = self.noise, self.response
+        return replace(self, noise=None, response=None), *(path and fingerprint(path) for path in paths)
 
     def __call__(self, samples: np.ndarray, rate: int) -> np.ndarray:
-        from frontend import AudioError, limit_band, mix_noise, reverberate
+        from frontend import apply_response, limit_band, mix_noise, recode, reverberate
 
-        samples = reverberate(samples, rate, self.reverb_time, seed=self.seed)
-        if self.noise is not None:
-            noise = _read(self.noise, self.noise.stat().st_mtime_ns, rate)
-            noise = noise[round(self.part[0] * len(noise)) : round(self.part[1] * len(noise))]
-            if not noise.any():
-                raise AudioError(f"{self.noise}: the part that is used is silent; give a recording of noise")
-            samples = mix_noise(samples, noise, self.snr, seed=self.seed)
-        return limit_band(samples, rate, *self.band) if self.band else samples
+        if self.response:
+            samples = apply_response(samples, _sound_of(self.response, rate, channel=0))
+        else:
+            samples = reverberate(
+                samples, rate, self.reverb_time, direct_ratio=self.direct_ratio, seed=self.seed
+            )
+        if self.noise:
+            samples = mix_noise(samples, _sound_of(self.noise, rate, self.part), self.snr, seed=self.seed)
+        if self.band:
+            samples = limit_band(samples, rate, *self.band)
+        return recode(samples, rate, self.codec) if self.codec else samples
 
 
-@lru_cache(maxsize=16)
-def _read(path: Path, modified: int, rate: int) -> np.ndarray:
+def _sound_of(
+    path: Path, rate: int, part: tuple[float, float] = (0, 1), channel: int | None = None
+) -> np.ndarray:
+    from frontend import AudioError
+
+    samples = _read(path, path.stat().st_mtime_ns, rate, channel)
+    samples = samples[round(part[0] * len(samples)) : round(part[1] * len(samples))]
+    if not samples.any():
+        raise AudioError(f"{path}: the part that is used is silent; give a recording of noise or of a room")
+    return samples
+
+
+@lru_cache(maxsize=64)
+def _read(path: Path, modified: int, rate: int, channel: int | None) -> np.ndarray:
     from frontend import read_audio
 
-    return read_audio(path, rate=rate)[0]
+    return read_audio(path, rate=rate, channel=channel)[0]

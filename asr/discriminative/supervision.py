@@ -49,6 +49,7 @@ class Supervision:
     lattices_of: "Supervision | None" = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "system", self.system.for_alignment)
         other = self.lattices_of
         if other and digest((other.data, other.system.hmms.tree_key)) != digest(
             (self.data, self.system.hmms.tree_key)
@@ -120,6 +121,7 @@ class Supervision:
 
     def objective(self, system: System, criterion: Criterion) -> float:
         """The criterion's value on the training data: MPE's for each phone, the others' for each frame."""
+        system = system.for_alignment
 
         def measure() -> float:
             if system.acoustics:

@@ -11,7 +11,7 @@ from asr.features.dataset import Dataset
 from asr.features.running_mean import RunningMean
 from asr.features.vtln import Vtln
 from asr.runtime.errors import InputError
-from frontend import FeatureOptions, delta_matrix, splice
+from frontend import FeatureOptions, cosine_basis, delta_matrix, splice
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +41,14 @@ class Pipeline:
 
     @classmethod
     def deltas(cls, data: Dataset, *, order: int = 2, normalise_variance: bool = False) -> "Pipeline":
-        projection = delta_matrix(data.options.dim, order, 2).astype(np.float64)
+        """Cepstra and their derivatives."""
+        cepstra = _to_cepstra(data.options, 2 * order)
+        projection = delta_matrix(len(cepstra) // (4 * order + 1), order, 2) @ cepstra
         return cls(data.options, normalise_variance, 2 * order, projection, data.vtln)
 
     def spliced(self, context: int) -> "Pipeline":
-        """The same features in context, without a projection."""
-        return replace(
-            self, context=context, projection=np.eye((2 * context + 1) * self.options.dim), bias=None
-        )
+        """The cepstra of the same features in context, with no other projection."""
+        return replace(self, context=context, projection=_to_cepstra(self.options, context), bias=None)
 
     def then(self, matrix: np.ndarray, bias: np.ndarray | None = None) -> "Pipeline":
         """The same features, times a matrix, plus a bias."""
@@ -60,12 +60,18 @@ class Pipeline:
     def dim(self) -> int:
         return len(self.projection)
 
-    def __call__(self, data: Dataset, transforms: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
-        """The joined (frames, dim) features, after the `[A b]` of each speaker who has a transform."""
-        if data.options != self.options or (data.vtln is None) != (self.vtln is None):
+    def takes(self, data: Dataset) -> bool:
+        return data.options == self.options and (data.vtln is None) == (self.vtln is None)
+
+    def check(self, data: Dataset) -> None:
+        if not self.takes(data):
             raise InputError(
                 "The data has other features than the model. Make it with the recogniser's `prepare`."
             )
+
+    def __call__(self, data: Dataset, transforms: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+        """The joined (frames, dim) features, after the `[A b]` of each speaker who has a transform."""
+        self.check(data)
         features = np.empty((data.frames, self.dim), np.float32)
         speaker = None
         for item, span in data.spans():
@@ -82,3 +88,11 @@ class Pipeline:
             np.matmul(splice(stored, self.context), matrix, out=features[span])
             features[span] += bias
         return features
+
+
+def _to_cepstra(options: FeatureOptions, context: int) -> np.ndarray:
+    """The projection of spliced frames. Filter banks are too correlated for diagonal Gaussians."""
+    is_cepstral, kept = options.kind != "fbank", min(options.num_ceps, options.dim)
+    return np.kron(
+        np.eye(2 * context + 1), np.eye(kept) if is_cepstral else cosine_basis(options.dim, kept).T
+    )

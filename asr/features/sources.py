@@ -3,7 +3,6 @@
 import hashlib
 from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -56,17 +55,13 @@ def options_for(corpus: Corpus, kind: FeatureOptions | FeatureKind) -> FeatureOp
 
 def source_keys(sources: list[AudioSource], workspace: Workspace) -> list[tuple]:
     """All that decides the samples of each source, and its id and speaker."""
-    noises = (u.room.noise for u, _ in sources if u.room and u.room.noise)
-    audio = list(dict.fromkeys([*(u.audio for u, _ in sources), *noises]))
+    of_rooms = (path for u, _ in sources if u.room for path in u.room.recordings)
+    audio = list(dict.fromkeys([*(u.audio for u, _ in sources), *of_rooms]))
     fingerprints = workspace.map(lambda batch: list(map(_fingerprint, batch)), in_batches(audio))
     fingerprint = dict(zip(audio, chain.from_iterable(fingerprints), strict=True)).__getitem__
     return [
         (u.id, u.speaker, fingerprint(u.audio), u.start, u.end, u.channel, speed)
-        + (
-            ()
-            if u.room is None
-            else (replace(u.room, noise=None), u.room.noise and fingerprint(u.room.noise))
-        )
+        + (u.room.key(fingerprint) if u.room else ())
         for u, speed in sources
     ]
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from importlib.util import find_spec
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -13,12 +12,15 @@ from asr.discriminative.supervision import Supervision
 from asr.features.dataset import Dataset
 from asr.models.hmm.hmms import GARBAGE
 from asr.models.network import Network
+from asr.models.tdnn import Tdnn
+from asr.neural.installed import require_torch
+from asr.neural.lf_mmi.stage import train_lf_mmi
 from asr.neural.variation import Variation
 from asr.recognition.rescoring import frame_weights
 from asr.runtime.errors import InputError
 from asr.runtime.mapped import blocks, count_values
 from asr.system.system import System
-from asr.training.caching import stage
+from asr.training.caching import cached_stage, stage
 from asr.training.frames import Frames
 from asr.training.trainer import Trainer
 
@@ -32,14 +34,6 @@ _BATCH = 1024
 _ROWS = 128  # utterances are padded to a multiple, as torch compiles and keeps a product for each shape
 _LEAST_STEPS = 2000  # a small corpus gets more epochs
 _WARM_UP = 0.05  # the share of the steps in which the rate rises
-
-
-def require_torch() -> None:
-    if find_spec("torch") is None:
-        raise InputError(
-            "Training the network needs PyTorch: `pip install torch`, or install Latticework with its "
-            "`nnet` extra. Decoding with a trained network does not."
-        )
 
 
 @stage
@@ -100,7 +94,7 @@ def train_network(
     return replace(system, acoustics=learner.network())
 
 
-@stage
+@cached_stage
 def train_network_mmi(
     supervision: Supervision,
     system: System,
@@ -115,7 +109,10 @@ def train_network_mmi(
     """Sequence training of a network from `train_network`, with a step for each utterance.
 
     `cross_entropy` is the weight of that criterion beside the lattice's, which keeps the outputs in range.
+    An LF-MMI network goes on by its own criterion, for which only `epochs`, `rate` and `seed` count.
     """
+    if isinstance(system.acoustics, Tdnn):
+        return train_lf_mmi(supervision.data, system, supervision.data, epochs=epochs, rate=rate, seed=seed)
     require_torch()
     from asr.neural.learner import Learner
     from asr.neural.processor import threads

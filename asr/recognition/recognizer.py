@@ -53,6 +53,8 @@ class Recognizer:
     _compiled: Compiled = field(default_factory=Compiled, repr=False)
 
     def __post_init__(self) -> None:
+        if not self.system.acoustics:  # an LF-MMI system without its network is left with its Gaussians
+            object.__setattr__(self, "system", self.system.for_alignment)
         weight = self.system.scorer().lm_weight
         object.__setattr__(self, "_compiled", self._compiled.copy())
         if self.weighting is _WEIGHTING:

@@ -113,7 +113,7 @@ class System:
             return self.first_pass
         return (
             Blend(self.acoustics, self.gmm, self.blend)
-            if self.acoustics and self.blend
+            if self.acoustics and self.blend and self.gmm.size
             else self.acoustics or self.gmm
         )
 

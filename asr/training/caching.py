@@ -4,7 +4,7 @@ import inspect
 import logging
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec
+from typing import Any, ParamSpec
 
 from asr.models.hmm.dictionary import Dictionary
 from asr.system.storage import load_system, save_system
@@ -17,6 +17,20 @@ P = ParamSpec("P")
 
 
 def stage(function: Callable[P, System]) -> Callable[P, System]:
+    """A `cached_stage` that works on Gaussians. Of an LF-MMI system it takes those that align."""
+    cached: Callable[..., System] = cached_stage(function)
+
+    def gaussians(value: Any) -> Any:
+        return value.for_alignment if isinstance(value, System) else value
+
+    @wraps(function)
+    def on_gaussians(*args: P.args, **kwargs: P.kwargs) -> System:
+        return cached(*map(gaussians, args), **{name: gaussians(value) for name, value in kwargs.items()})
+
+    return on_gaussians
+
+
+def cached_stage(function: Callable[P, System]) -> Callable[P, System]:
     """Keep the result in the workspace of the first argument, under the content of all the arguments."""
 
     @wraps(function)

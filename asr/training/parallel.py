@@ -17,6 +17,7 @@ def with_alignments(copy: Dataset, original: Dataset, system: System) -> Dataset
 
     Loud noise leaves too little to align by. An utterance that is no copy is its own original.
     """
+    system = system.for_alignment
     alignments = Trainer.aligned(original, system).alignments
     pdf, starts_word, costs = map(alignments.joined, ("pdf", "starts_word", "graph_cost"))
     originals = {

@@ -18,7 +18,7 @@ from asr.runtime.errors import InputError
 from asr.system.system import System
 from asr.training.alignment import Alignment, occupancies
 from asr.training.alignments import Alignments
-from asr.training.caching import stage
+from asr.training.caching import cached_stage, stage
 from asr.training.trainer import Leaves, Trainer
 from asr.transforms.full_stats import FullStats
 from asr.transforms.hlda import estimate_hlda
@@ -190,12 +190,12 @@ def train_baum_welch(data: Dataset, system: System, *, iterations: int = 2) -> S
     return trainer.system
 
 
-@stage
+@cached_stage
 def train_pronunciations(data: Dataset, system: System, lexicon: Lexicon) -> System:
     """The system with another lexicon of the same phones, whose variants and pauses are counted anew."""
-    trainer = Trainer.aligned(data, replace(system, dictionary=Dictionary(lexicon)))
+    trainer = Trainer.aligned(data, replace(system.for_alignment, dictionary=Dictionary(lexicon)))
     trainer.update_dictionary()
-    return trainer.system
+    return replace(system, dictionary=trainer.system.dictionary)
 
 
 def refine(

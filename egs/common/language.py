@@ -1,10 +1,8 @@
 """An English lexicon and language models, from CMUdict and novels, without a sentence of dev or test."""
 
 import logging
-import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib.resources import as_file, files
 from importlib.util import find_spec
@@ -17,11 +15,11 @@ import numpy as np
 import asr
 import lm
 from egs.common.download import text_checksum
+from egs.common.sentences import SHARED_WORDS, HeldOut, sentences_in, words_in
 
 log = logging.getLogger(__name__)
 
 LEAST_COUNT = 10  # in the novels, of a word outside CMUdict
-SHARED_WORDS = 8  # in a row, which mark a sentence as one of dev or test
 TRIGRAM_PRUNING, FOUR_GRAM_PRUNING = 5e-7, 1e-8  # for a small graph, and for rescoring in little memory
 # Three from 1930 on, which may be in copyright, and two that LibriSpeech's speakers read.
 LEFT_OUT = (
@@ -33,11 +31,6 @@ LEFT_OUT = (
 )
 
 _VARIANTS, _LEAST_SHARE = 2, 0.1  # of guessed pronunciations
-_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint"}  # as LibriSpeech spells them
-_TITLE = re.compile(rf"\b({'|'.join(_TITLES)})\b\.?")
-_SENTENCE_END = re.compile(r"[.!?]|\n\s*\n")
-_WORD = re.compile(r"[a-z0-9]+(?:'[a-z]+)*")
-_PLAIN = str.maketrans({"’": "'", "‘": "'", "æ": "ae", "œ": "oe"})
 
 
 class Language(NamedTuple):
@@ -46,17 +39,6 @@ class Language(NamedTuple):
     lexicon: Path
     trigram: Path
     text: Path
-
-
-class HeldOut:
-    """Recognises the sentences of dev and test in other text."""
-
-    def __init__(self, texts: Iterable[str]) -> None:
-        self._sentences = {tuple(_WORD.findall(_plain(text))) for text in texts}
-        self._runs = {run for words in self._sentences for run in _runs(words)}
-
-    def overlaps(self, words: Sequence[str]) -> bool:
-        return tuple(words) in self._sentences or not self._runs.isdisjoint(_runs(words))
 
 
 def build_language(
@@ -72,7 +54,7 @@ def build_language(
     def build(folder: Path) -> None:
         log.info("Building a lexicon and a trigram from CMUdict and the novels")
         built, dev_and_test = files_in(folder), HeldOut(unseen)
-        spoken = [_WORD.findall(_plain(text)) for text in transcripts]
+        spoken = list(map(words_in, transcripts))
         counts = _write_sentences(novels, dev_and_test, built.text)
         known, required = cmudict(), set(chain.from_iterable(spoken))
         common = {word for word, count in counts.items() if count >= LEAST_COUNT}
@@ -141,7 +123,7 @@ def write_lexicon(lexicon: lm.Lexicon, path: Path) -> None:
 
 
 def _write_sentences(novels: Path, held_out: HeldOut, path: Path) -> Counter[str]:
-    """Returns the counts of their words. A sentence with digits is dropped, as its reading is unknown."""
+    """Returns the counts of their words."""
     books = sorted(
         (book for book in novels.glob("*.txt") if book.stem not in LEFT_OUT), key=lambda book: book.name
     )
@@ -150,9 +132,7 @@ def _write_sentences(novels: Path, held_out: HeldOut, path: Path) -> Counter[str
     counts, dropped = Counter[str](), 0
     with path.open("w", encoding="utf-8", newline="\n") as file:
         for book in books:
-            for sentence in _SENTENCE_END.split(_plain(_read_book(book))):
-                if not (words := _WORD.findall(sentence)) or re.search(r"\d", sentence):
-                    continue
+            for words in sentences_in(_read_book(book)):
                 if held_out.overlaps(words):
                     dropped += 1
                     continue
@@ -170,13 +150,3 @@ def _read_book(path: Path) -> str:
         if "\0" not in (text := path.read_text(encoding="utf-8")):
             return text
     raise asr.InputError(f"{path} is not in UTF-8, as it was published. Unpack the novels again.")
-
-
-def _plain(text: str) -> str:
-    """In lower case, without accents, and with titles spelled out."""
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower().translate(_PLAIN)))
-    return _TITLE.sub(lambda title: _TITLES[title[1]], text)
-
-
-def _runs(words: Sequence[str]) -> Iterator[tuple[str, ...]]:
-    return zip(*(words[i:] for i in range(SHARED_WORDS)), strict=False)

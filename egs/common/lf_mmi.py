@@ -15,6 +15,7 @@ BY_TIME = (
     "SAT adapts to each speaker, and LF-MMI takes each utterance alone. CPU hours are those of the network: "
     "the first budget's as measured, and the others' in proportion, since they go on from it."
 )
+BY_AMOUNT = "A third of dev chooses the weights. Words are those of minimum Bayes risk."
 
 
 def with_filter_banks(experiment: Experiment) -> Experiment:
@@ -42,13 +43,16 @@ def by_budget(
         yield name, system, result
 
 
-def by_amount(experiment: Experiment, amounts: Sequence[float], epochs: int) -> None:
+def by_amount(experiment: Experiment, amounts: Sequence[float], budgets: Sequence[int]) -> None:
     """On these hours of the training speech, from all its speakers, with the same lexicon and LM."""
-    table, banks = experiment.table("LF-MMI on less speech"), with_filter_banks(experiment)
+    task = replace(experiment.task, dev=asr.Corpus(experiment.task.dev.utterances[::3]))
+    experiment = experiment.variant(task).only(*experiment.data)
+    table, banks = experiment.table("LF-MMI on less speech", BY_AMOUNT), with_filter_banks(experiment)
     for hours in amounts:
         data = experiment.train.sample(round(hours * 3600 / experiment.train.options.frame_shift))
-        stages = dict(asr.train_stages(data, experiment.lexicon, "best"))
-        experiment.evaluate(list(stages.values())[-1]).add_to(table, baseline := f"{hours:g} h: best")
-        network = asr.train_lf_mmi(data, stages["sat"], banks.train, epochs=epochs)
-        banks.evaluate(network).add_to(table, f"{hours:g} h: LF-MMI, {epochs} epochs", baseline)
-        experiment.write()
+        stages, baseline = dict(asr.train_stages(data, experiment.lexicon, "best")), f"{hours:g} h: best"
+        experiment.evaluate(list(stages.values())[-1]).with_mbr().add_to(table, baseline)
+        for epochs in budgets:
+            result = banks.evaluate(asr.train_lf_mmi(data, stages["sat"], banks.train, epochs=epochs))
+            result.with_mbr().add_to(table, f"{hours:g} h: LF-MMI, {epochs} epochs", baseline)
+            experiment.write()

@@ -1,7 +1,9 @@
+from typing import get_args
+
 import numpy as np
 import pytest
 
-from frontend import mix_noise, reverberate
+from frontend import Codec, apply_response, mix_noise, recode, reverberate
 
 RNG = np.random.default_rng(0)
 SPEECH = (0.3 * np.sin(np.arange(16_000) / 9) * RNG.random(16_000)).astype(np.float32)
@@ -48,3 +50,21 @@ def test_edges_and_bad_input():
         mix_noise(SPEECH, 0 * SPEECH, 0)
     with pytest.raises(ValueError, match="reverb_time"):
         reverberate(SPEECH, 16_000, -1)
+
+
+def test_a_measured_response_is_convolved_from_its_direct_sound():
+    response = np.array([0, 0.01, 0.6, 0, -1, 0.2])
+    expected = np.convolve(SPEECH, response / np.linalg.norm(response))[2 : 2 + len(SPEECH)]
+    np.testing.assert_allclose(apply_response(SPEECH, response), expected, atol=1e-5)
+    with pytest.raises(ValueError, match="silent"):
+        apply_response(SPEECH, np.zeros(9))
+
+
+@pytest.mark.parametrize("codec", get_args(Codec))
+@pytest.mark.parametrize(("rate", "gain"), [(16_000, 1), (44_100, 9)])
+def test_a_codec_loses_detail_and_keeps_the_clock_and_the_level(codec, rate, gain):
+    time = np.arange(rate) / rate
+    chirp = gain * 0.3 * np.sin(2 * np.pi * (200 + 300 * time) * time) * np.sin(np.pi * time)
+    decoded = recode(chirp, rate, codec)
+    assert decoded.shape == chirp.shape and 1e-3 < np.std(decoded - chirp) / np.std(chirp) < 0.5
+    assert len(recode(chirp[:0], rate, codec)) == 0 and len(recode(chirp[:7], rate, codec)) == 7

@@ -17,6 +17,19 @@ def test_every_ngram_gets_the_mixture_and_histories_sum_to_one(tmp_path, orders)
     np.testing.assert_allclose(totals(mixed), 1, atol=1e-3)
 
 
+def test_interpolation_finds_the_weights_of_least_perplexity():
+    texts = [random_sentences(0, size=12), [words[::-1] for words in random_sentences(1, size=8)]]
+    words = {word for text in texts for sentence in text for word in sentence}
+    first, second = (lm.train_ngram(text, order=1, vocabulary=words) for text in texts)
+    held_out = [*random_sentences(2, 30, 12), *random_sentences(3, 30, 8), ["unknown"]]
+    mixed, weights = lm.interpolate([first, second], held_out)
+    by_share = {share: first.mix(second, share).perplexity(held_out)[0] for share in np.arange(1, 50) / 50}
+    assert sum(weights) == pytest.approx(1) and abs(weights[1] - min(by_share, key=by_share.get)) < 0.05
+    assert mixed.perplexity(held_out).perplexity == pytest.approx(min(by_share.values()), rel=1e-3)
+    with pytest.raises(ValueError, match="same words"):
+        lm.interpolate([first, lm.train_ngram([["other"]])], held_out)
+
+
 def test_shared_words_keep_the_first_spelling():
     mixed = lm.train_ngram([["GOOD", "DAY"]]).mix(lm.train_ngram([["good", "night"]]), 0.5)
     assert set(mixed.words) == {"<s>", "</s>", "<unk>", "GOOD", "DAY", "night"}

@@ -16,7 +16,7 @@ from asr.runtime.errors import InputError
 from asr.training.alignment import Alignment
 from decoder.arrays import group_of
 from decoder.phones import SILENCE
-from frontend import add_deltas
+from frontend import add_deltas, cosine_basis
 
 _HELD_OUT_SHARE, _HELD_OUT_FRAMES = 0.01, 16_000
 _CEPSTRA = 13  # on which the tree is grown, since its Gaussians are diagonal and filter banks are correlated
@@ -40,14 +40,12 @@ class Speech:
     objective: Objective
 
     @classmethod
-    def of(cls, data: Dataset, pipeline: Pipeline, leaves: int | None = None) -> "Speech":
-        """From filter banks `with_alignments`. By default the tree's size follows the frames."""
+    def of(cls, data: Dataset, pipeline: Pipeline, tree: HmmSet | int | None = None) -> "Speech":
+        """From labelled filter banks, and a tree or its size, which by default follows the frames."""
         labels = data.labels
         assert labels is not None
         data, held_out = _held_out_first(data.filter(lambda item: labels.rows[item.begin]["pdf"] >= 0))
-        leaves = leaves or min(round(0.75 * data.frames**0.5), _MOST_LEAVES)
-        stats = data.workspace.sum(partial(_tree_stats, labels, pipeline), data.shards)
-        hmms = tie_states(HmmSet.chain(labels.hmms.phones), stats, leaves, min_count=_LEAF_FRAMES)
+        hmms = tree if isinstance(tree, HmmSet) else _grow_tree(data, labels, pipeline, tree)
         start, contexts = _phones(data, labels)
         pausing = (contexts[:-1, PHONE] == SILENCE) & (np.diff(start) >= _PAUSE)
         pauses = (start[:-1] + start[1:])[pausing] // 2
@@ -90,13 +88,18 @@ def _phones(data: Dataset, labels: Labels) -> tuple[np.ndarray, np.ndarray]:
     return start[kept], context[kept]
 
 
+def _grow_tree(data: Dataset, labels: Labels, pipeline: Pipeline, leaves: int | None) -> HmmSet:
+    leaves = leaves or min(round(0.75 * data.frames**0.5), _MOST_LEAVES)
+    stats = data.workspace.sum(partial(_tree_stats, labels, pipeline), data.shards)
+    return tie_states(HmmSet.chain(labels.hmms.phones), stats, leaves, min_count=_LEAF_FRAMES)
+
+
 def _tree_stats(labels: Labels, pipeline: Pipeline, shard: Dataset) -> ContextStats:
     """A phone's first state has the frames of one output, and its second the rest."""
     start, contexts = Alignment.labelled(shard, labels).phones()
     contexts[:, RIGHT] = SILENCE  # which leaves the tree nothing to ask about the right neighbour
     frame, phone = np.arange(shard.frames), group_of(np.append(start, shard.frames))
     by_state = Weights.of(frame, 2 * phone + (frame - start[phone] >= SUBSAMPLING))
-    basis = np.cos(np.pi / pipeline.dim * np.outer(np.arange(pipeline.dim) + 0.5, np.arange(_CEPSTRA)))
-    cepstra = add_deltas(pipeline(shard) @ basis.astype(np.float32), order=1)
+    cepstra = add_deltas(pipeline(shard) @ cosine_basis(pipeline.dim, _CEPSTRA), order=1)
     keys = np.column_stack([contexts.repeat(2, axis=0), np.tile([0, 1], len(contexts))])
     return ContextStats.pooled(keys, GaussianStats.of(cepstra, by_state, len(keys)).moments)

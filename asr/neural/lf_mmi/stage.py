@@ -10,9 +10,9 @@ import numpy as np
 from asr.features.dataset import Dataset
 from asr.features.pipeline import Pipeline
 from asr.models.tdnn import Tdnn
+from asr.neural.installed import require_torch
 from asr.neural.lf_mmi.chunks import Chunks
 from asr.neural.lf_mmi.speech import Speech
-from asr.neural.stages import require_torch
 from asr.runtime.errors import InputError
 from asr.runtime.threads import cores
 from asr.system.system import System
@@ -20,6 +20,7 @@ from asr.training.parallel import origin_in, with_alignments
 
 log = logging.getLogger(__name__)
 
+_RATE, _FINE_RATE = 2.5e-3, 2.5e-4
 _HOURS_HEARD, _EPOCHS = 200, (4, 60)  # by default: in all epochs together, and the least and most of those
 
 
@@ -48,12 +49,13 @@ def train_lf_mmi(
     layers: int = 10,
     network: Callable[[int, int], Any] | None = None,
     leaves: int | None = None,
-    rate: float = 2.5e-3,
+    rate: float | None = None,
     device: str | None = None,
     seed: int = 0,
 ) -> System:
     """A factored TDNN that decodes in one pass, by lattice-free MMI. `system` stays with it, to align.
 
+    If `system` has such a network already, training goes on from that, with its sizes and its tree.
     With a cache it saves its state every three minutes, and resumes from there. A larger budget then goes on
     from three fifths of a smaller one.
 
@@ -64,7 +66,7 @@ def train_lf_mmi(
             By default there are as many epochs as make 200 hours of speech, from 4 to 60.
         network: from the number of filters and of pdfs to a `torch.nn.Module` of your own.
         leaves: of the biphone tree; by default they follow the data.
-        rate: the highest learning rate.
+        rate: the highest learning rate; by default 0.0025, or a tenth of that for a trained network.
         device: torch's name for one; by default a CUDA GPU if there is one. GPUs are untested.
     """
     check_lf_mmi(device, epochs, hours, width, layers, leaves, rate)
@@ -82,17 +84,24 @@ def train_lf_mmi(
     labelled = with_alignments(
         filter_banks.filter(lambda item: bool(origin_in(names, item.id))), data, aligner
     )
-    pipeline = Pipeline.running(labelled)
-    speech = Speech.of(labelled, pipeline, leaves)
+    start = system.acoustics if isinstance(system.acoustics, Tdnn) and not network else None
+    pipeline = system.pipeline if start else Pipeline.running(labelled)
+    pipeline.check(labelled)
+    speech = Speech.of(labelled, pipeline, system.hmms if start else leaves)
+    rate = rate or (_FINE_RATE if start else _RATE)
     budget = Budget(epochs or (None if hours else default_epochs(labelled)), hours)
     with torch.random.fork_rng([]), threads(jobs := workspace.jobs or cores()):
         torch.manual_seed(seed)
-        module = (network or partial(TdnnF, width=width, layers=layers))(pipeline.dim, speech.hmms.size)
-        folder = workspace.folder("lf-mmi", (labelled, leaves, key_of(module), rate, seed))
+        if start:
+            batch = Chunks(speech, pipeline, start.context, seed).training(0)
+            module = TdnnF.imported(start, torch.from_numpy(batch.features))
+        else:
+            module = (network or partial(TdnnF, width=width, layers=layers))(pipeline.dim, speech.hmms.size)
+        folder = workspace.folder("lf-mmi", (labelled, leaves, start or key_of(module), rate, seed))
         chunks = Chunks(speech, pipeline, module.context, seed)
         Training(module.to(place), chunks, budget, rate, jobs, folder).run()
     acoustics = module.exported() if hasattr(module, "exported") else Unexported(module.cpu().eval())
-    if isinstance(acoustics, Tdnn):
+    if isinstance(acoustics, Tdnn) and not start:
         acoustics = acoustics.without(
             np.setdiff1d(np.arange(speech.hmms.size), speech.objective.denominator.pdfs)
         )

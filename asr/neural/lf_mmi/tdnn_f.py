@@ -5,6 +5,7 @@ import torch
 from torch import nn
 
 from asr.models.tdnn import BAND_TAPS, BYPASS, FILTER_TAPS, SUBSAMPLING, TAPS, Tdnn, bands_of, context_of
+from asr.runtime.digest import vars_of
 from asr.runtime.errors import InputError
 
 _MOST_AHEAD = 10  # layers that look one row ahead; the others look back, so that the network can stream
@@ -28,6 +29,15 @@ class Dense(nn.Module):
             scale, shift = (part.repeat(len(weight) // len(part)) for part in _fixed(before.norm))
             weight, bias = scale[:, None] * weight, bias + shift @ weight
         return torch.vstack([weight, bias])
+
+    def load(self, matrix: torch.Tensor, before: "Dense | None" = None) -> None:
+        """The inverse of `matrix`."""
+        weight, bias = matrix[:-1], matrix[-1]
+        if before:
+            scale, shift = (part.repeat(len(weight) // len(part)) for part in _fixed(before.norm))
+            weight = weight / scale[:, None]
+            bias = bias - shift @ weight
+        _load(self.linear, weight, bias)
 
 
 class FactoredLayer(nn.Module):
@@ -86,6 +96,37 @@ class TdnnF(nn.Module):
         rows = self.last(rows)
         return self.output_scores(rows), self.output_logits(rows)
 
+    @classmethod
+    @torch.no_grad()
+    def imported(cls, network: Tdnn, features: torch.Tensor) -> "TdnnF":
+        """The inverse of `exported`. A batch of `features` tells the normalisations that were folded away."""
+        (layers, width, _), pdfs = network.down.shape, network.scores.shape[1]
+        module = cls(features.shape[2], pdfs, width=width, layers=layers)
+        stored = {name: torch.tensor(array) for name, array in vars_of(network).items()}
+        for dense, name, before in (
+            (module.patches, "patches", None),
+            (module.bands, "bands", module.patches),
+            (module.first, "first", module.bands),
+        ):
+            dense.load(stored[name], before)
+            module.eval()
+            dense.norm.train().momentum, usual = 1.0, dense.norm.momentum
+            module(features)
+            dense.norm.momentum = usual
+        for layer, down, up in zip(module.layers, stored["down"], stored["up"], strict=True):
+            for parameter, matrix in (layer.down, down.T), (layer.up, up[:-1]):
+                parameter.copy_(matrix.unflatten(0, (2, -1)).transpose(0, 1))
+            layer.bias.copy_(up[-1])
+        for layer, scale, shift in zip(
+            (module.first, *module.layers), stored["scale"], stored["shift"], strict=True
+        ):
+            layer.norm.running_var.copy_(scale**-2 - layer.norm.eps)
+            layer.norm.running_mean.copy_(-shift / scale)
+        module.last.weight.copy_(stored["last"].T)
+        for head, name in (module.output_scores, "scores"), (module.output_logits, "logits"):
+            _load(head, stored[name][:-1], stored[name][-1])
+        return module.eval()
+
     @torch.no_grad()
     def exported(self) -> Tdnn:
         def array(*parts: torch.Tensor) -> np.ndarray:
@@ -105,6 +146,11 @@ class TdnnF(nn.Module):
             scores=array(self.output_scores.weight.T, self.output_scores.bias),
             logits=array(self.output_logits.weight.T, self.output_logits.bias),
         )
+
+
+def _load(linear: nn.Linear, weight: torch.Tensor, bias: torch.Tensor) -> None:
+    linear.weight.copy_(weight.T)
+    linear.bias.copy_(bias)
 
 
 def _fixed(norm: nn.BatchNorm1d) -> tuple[torch.Tensor, torch.Tensor]:

@@ -71,6 +71,8 @@ class Training:
             for name, value in network.state_dict().items()
             if value.is_floating_point()
         }
+        self._decay = torch.zeros(chunks.speech.hmms.size, device=self._device)
+        self._decay[chunks.speech.objective.denominator.pdfs] = _SCORES_DECAY  # others keep what they knew
         self._steps, self._seconds, self._averaged = 0, 0.0, 0
         if checkpoint := folder and self._latest(folder):
             self._resume(checkpoint)
@@ -113,7 +115,7 @@ class Training:
         scores, logits, evaluation = self._evaluate(self._chunks.training(self._steps))
         gradient, targets = (torch.from_numpy(a).to(self._device) for a in evaluation[2:])
         with torch.no_grad():
-            by_scores = gradient.neg_().add_(scores, alpha=_SCORES_DECAY)
+            by_scores = gradient.neg_().addcmul_(scores, self._decay)
             by_logits = logits.softmax(2, dtype=torch.float32).mul_(targets.sum(2, keepdim=True))
             by_logits.sub_(targets).mul_(_CROSS_ENTROPY)
         torch.autograd.backward([scores, logits], [by_scores.to(scores.dtype), by_logits.to(logits.dtype)])

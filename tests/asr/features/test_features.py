@@ -10,6 +10,7 @@ import asr
 import frontend
 import lm
 from asr.discriminative.stages.slda import slda_stats
+from asr.features.pipeline import Pipeline
 from asr.runtime.digest import digest
 from asr.training.trainer import Trainer
 from asr.transforms.lda import LdaStats, estimate_lda
@@ -112,6 +113,29 @@ def test_an_utterances_room_depends_on_its_id_and_the_seed_and_changed_noise_is_
     keys = [digest(asr.prepare(asr.augment(two, noise=noise, seed=seed))) for seed in (0, 0, 1)]
     soundfile.write(noise, frontend.read_audio(noise)[0][::-1], 16_000)
     assert keys[0] == keys[1] != keys[2] and digest(asr.prepare(asr.augment(two, noise=noise))) != keys[0]
+
+
+def test_a_measured_room_and_a_codec_are_applied_and_a_changed_response_is_noticed(few, tmp_path):
+    one, keys = asr.Corpus(few.utterances[:1]), []
+    for echo in 0.5, -0.5:
+        soundfile.write(tmp_path / "room.wav", response := np.array([0, 0.75, 0, echo]), 16_000)
+        copy = asr.augment(one, responses=[tmp_path], codecs=("mu-law",))
+        keys.append(digest(asr.prepare(copy)))
+        expected = frontend.apply_response(one.utterances[0].read(16_000)[0], response)
+        np.testing.assert_allclose(
+            copy.utterances[0].read(16_000)[0], frontend.recode(expected, 16_000, "mu-law"), atol=0.03
+        )
+    assert keys[0] != keys[1]
+    with pytest.raises(asr.InputError, match="codec"):
+        asr.augment(one, codecs=("wax",))
+
+
+def test_gaussians_on_filter_banks_see_their_cepstra(few):
+    options = frontend.FeatureOptions(use_energy=False, lifter=0)
+    cepstra, banks = (asr.prepare(few, replace(options, kind=kind)) for kind in ("mfcc", "fbank"))
+    for change in (lambda pipeline: pipeline), (lambda pipeline: pipeline.spliced(1)):
+        expected, actual = (change(Pipeline.deltas(data))(data) for data in (cepstra, banks))
+        np.testing.assert_allclose(actual, expected, atol=1e-3)
 
 
 def test_training_with_augmentation_bears_noise(command, few, speech, noise, tmp_path):

@@ -84,13 +84,41 @@ def test_grammars_and_new_words_work(chain, speech):
 
 
 @pytest.mark.parametrize("flags", [["--method", "lhuc"], ["--method", "mllr", "--unsupervised"]])
-def test_adapting_changes_the_amplitudes_alone(chain, command, speech, tmp_path, flags):
-    status, _, errors = command(
-        "adapt", speech / "test" / "f3", "--model", chain, "--out", tmp_path / "m", *flags
-    )
-    assert status == 0 and ("lhuc stands in for mllr" in errors) == ("mllr" in flags)
-    old, new = (asr.Recognizer.load(folder).system.acoustics for folder in (chain, tmp_path / "m"))
+def test_adapting_changes_the_amplitudes_and_by_other_methods_the_aligner(
+    chain, command, speech, tmp_path, flags
+):
+    assert command("adapt", speech / "test" / "f3", "--model", chain, "--out", tmp_path / "m", *flags)[0] == 0
+    before, after = (asr.Recognizer.load(folder).system for folder in (chain, tmp_path / "m"))
+    assert (digest(before.aligner) != digest(after.aligner)) == ("mllr" in flags)
+    old, new = before.acoustics, after.acoustics
     assert digest(new) != digest(old) == digest(replace(new, scale=old.scale, shift=old.shift))
+
+
+def test_training_goes_on_from_a_trained_network(chain, speech):
+    model, corpus = asr.Recognizer.load(chain), asr.load_corpus(speech / "test" / "f3")
+    data, filter_banks = asr.prepare(corpus, model.system.aligner.pipeline.options), model.prepare(corpus)
+    features = model.system.pipeline(filter_banks)
+    old = model.system.acoustics.score_frames(features)
+    still, moved = (
+        asr.train_lf_mmi(data, model.system, filter_banks, epochs=2, rate=r) for r in (1e-9, 1e-2)
+    )
+    assert digest(moved.hmms) == digest(model.system.hmms)
+    changes = [np.abs(system.acoustics.score_frames(features) - old).mean() for system in (still, moved)]
+    assert changes[0] < 0.2 * old.std() and changes[0] < changes[1]
+
+
+def test_the_stages_take_a_model_whose_gaussians_share_its_filter_banks(few, recognizer):
+    data = few("cache")[2]
+    gaussians = asr.train_monophones(data, recognizer.system.dictionary.lexicon, iterations=4)
+    system = asr.train_lf_mmi(data, gaussians, data, epochs=1, **TINY)
+    assert digest(asr.train_triphones(data, system, iterations=2)) == digest(
+        asr.train_triphones(data, gaussians, iterations=2)
+    )
+    assert repr(asr.train_pronunciations(data, system, system.dictionary.lexicon)) == repr(system)
+    further = asr.train_network_mmi(asr.Supervision(data, system), system, epochs=1)
+    assert repr(further) == repr(system) and digest(further.acoustics) != digest(system.acoustics)
+    without_network = asr.Recognizer(replace(system, acoustics=None), recognizer.language_model)
+    assert digest(without_network.system) == digest(gaussians)
 
 
 def test_a_killed_run_resumes_and_a_larger_budget_goes_on(few, monkeypatch):

@@ -35,6 +35,18 @@ def test_numpy_scores_as_torch_does(module, frames):
     assert network.score_frames(FEATURES[:0]).shape == (0, 9)
 
 
+def test_an_exported_network_is_imported_whole(module):
+    network, batch = module.exported(), torch.randn(120, 4, 15)
+    again = TdnnF.imported(network, batch)
+    np.testing.assert_allclose(
+        again.exported().score_frames(FEATURES), network.score_frames(FEATURES), atol=0.02
+    )
+    with torch.no_grad():  # a training step normalises by the batch, and must then see the same values
+        for layer in again.patches, again.bands:
+            layer.train()
+        np.testing.assert_allclose(again(batch)[0], module(batch)[0], atol=0.1)
+
+
 def test_it_looks_at_most_four_tenths_of_a_second_ahead(module):
     network, changed = module.exported(), FEATURES.copy()
     changed[60:] = 0

@@ -1,0 +1,90 @@
+"""The English model's Gaussians, which align, and its LF-MMI network, with a round of self-training."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import fmean
+
+import asr
+import lm
+from egs.common.english.data import EnglishData
+from egs.common.lf_mmi import FILTERS
+from egs.common.sentences import words_in
+from egs.common.systems import train_until
+from frontend import FeatureOptions
+
+FEATURES = FeatureOptions("fbank", num_filters=FILTERS, use_energy=False)  # the Gaussians take their cepstra
+
+_ALIGNER_FRAMES = 2_500_000  # of clean speech; then as many again, with distorted ones
+_ALIGNER_LEAVES, _ALIGNER_GAUSSIANS = 2500, 16_000
+_LATER_RATE = 1.5e-3
+_KEPT_SHARE, _LEAST_WORDS = 0.6, 3  # of the untranscribed clips, and in each
+
+
+@dataclass(frozen=True)
+class Acoustics:
+    """Each round of training hears the speech as it is, a new distorted copy, and the noises alone."""
+
+    data: EnglishData
+    lexicon: lm.Lexicon
+    workspace: asr.Workspace
+
+    @cached_property
+    def aligner(self) -> asr.System:
+        """SAT, which then learns the distorted speech on the alignments of the clean."""
+        clean = self._prepared(self.data.train)
+        sat = train_until(clean.sample(_ALIGNER_FRAMES), self.lexicon, "sat")
+        heard = self._heard(0).filter(lambda item: bool(item.text)).sample(2 * _ALIGNER_FRAMES)
+        sat = asr.train_sat(
+            asr.with_alignments(heard, clean, sat),
+            sat,
+            leaves=_ALIGNER_LEAVES,
+            gaussians=_ALIGNER_GAUSSIANS,
+            iterations=10,
+        )
+        return asr.train_prior(clean, asr.train_pronunciations(clean, sat, self.lexicon))
+
+    def first_network(self, epochs: float) -> asr.System:
+        return self._trained(self.aligner, self._heard(0), epochs)
+
+    def later_network(
+        self, first: asr.System, epochs: float, more: Sequence[asr.Utterance], *, with_more: bool
+    ) -> asr.System:
+        """It goes on from the first, and takes as many steps `with_more` speech as without."""
+        heard, added = self._heard(1, more), {clip.id for clip in more}
+        usual = heard.filter(lambda item: item.id not in added)
+        heard = heard if with_more else usual
+        return self._trained(first, heard, epochs * usual.frames / heard.frames, _LATER_RATE)
+
+    def self_labelled(self, recognizer: asr.Recognizer) -> list[asr.Utterance]:
+        """The untranscribed clips that the recogniser is surest of, with its words as their transcripts."""
+        clips = self.data.untranscribed
+
+        def recognise() -> dict[str, tuple[float, str]]:
+            return {
+                name: (fmean(word.confidence for word in transcript.words), str(transcript))
+                for name, transcript in recognizer.decode(clips).items()
+                if len(transcript.words) >= _LEAST_WORDS
+            }
+
+        inputs = recognizer.system, recognizer.rescoring, recognizer.weighting, [clip.id for clip in clips]
+        labels = self.workspace.cached_json("self-labels", inputs, recognise)
+        surest = sorted(labels, key=lambda name: -labels[name][0])[: round(_KEPT_SHARE * len(clips))]
+        kept = {name for name in surest if not self.data.held_out.overlaps(words_in(labels[name][1]))}
+        return [replace(clip, text=labels[clip.id][1]) for clip in clips if clip.id in kept]
+
+    def _heard(self, seed: int, more: Iterable[asr.Utterance] = ()) -> asr.Dataset:
+        train, seen = self.data.train, self.data.seen
+        wordless = asr.Corpus(seen.wordless())
+        echoes = asr.augment(wordless, direct_ratios=(-5, 0, 5), seed=seed)
+        return self._prepared([*train, *seen.distorted(train, seed), *wordless, *echoes, *more])
+
+    def _trained(
+        self, system: asr.System, heard: asr.Dataset, epochs: float, rate: float | None = None
+    ) -> asr.System:
+        originals = heard.filter(lambda item: "@" not in item.id)
+        return asr.train_lf_mmi(originals, system, heard, epochs=epochs, rate=rate)
+
+    def _prepared(self, utterances: Iterable[asr.Utterance]) -> asr.Dataset:
+        data = asr.prepare(asr.Corpus(utterances), FEATURES, workspace=self.workspace)
+        return asr.trainable(data, self.lexicon)

@@ -1,0 +1,105 @@
+"""The English model's lexicon, and its language model: a 4-gram for each genre, mixed by weights from dev."""
+
+import json
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import asr
+import lm
+from egs.common.english.data import EnglishData
+from egs.common.language import cmudict, cmudict_text, guess_pronunciations, write_lexicon
+from egs.common.sentences import words_in
+
+log = logging.getLogger(__name__)
+
+PRUNING = {"genre": 2e-8, "rescoring": 4e-8, "graph": 4e-7}
+# A word outside CMUdict needs this many uses in one genre, or any in this many genres.
+LEAST_COUNT, LEAST_GENRES = 10, 2
+
+_SAYABLE = re.compile(r"(?=[^']*[aeiouy])[a-z]{3,}('s)?")  # others are mostly initials, which G2P misreads
+_ORDINARY = re.compile(r"[a-z]+('[a-z]+)*")
+
+
+class Language(NamedTuple):
+    """A small model for the graph and a large one to rescore with; and each genre's words and weight."""
+
+    lexicon: lm.Lexicon
+    graph: lm.NgramModel
+    rescoring: lm.NgramModel
+    genres: list[dict[str, Any]]
+
+
+def build_language(data: EnglishData, workspace: asr.Workspace) -> Language:
+    transcripts, dev = (list(map(words_in, c.transcripts().values())) for c in (data.train, data.pooled_dev))
+
+    def build(folder: Path) -> None:
+        log.info("Building a lexicon and a language model of %d genres", len(data.genres) + 1)
+        sources = {name: genre.sentences() for name, genre in data.genres.items()}
+        texts = {name: folder / f"{name}.txt" for name in (*sources, "transcripts")}
+        counts = [
+            _write_new(sentences, data, text)
+            for sentences, text in zip([*sources.values(), transcripts], texts.values(), strict=True)
+        ]
+        known = cmudict()
+        guessed = guess_pronunciations({*_common(counts), *chain.from_iterable(transcripts)}, known)
+        write_lexicon(lexicon := lm.Lexicon({**known, **guessed}), folder / "lexicon.txt")
+        words = list(filter(_ORDINARY.fullmatch, lexicon))
+        models = [
+            lm.train_ngram(_taken(text), order=4, vocabulary=words, quiet=True).prune(PRUNING["genre"])
+            for text in texts.values()
+        ]
+        model, weights = lm.interpolate(models, dev)
+        genres = [
+            {"genre": name, "words": count.total(), "weight": round(weight, 3)}
+            for name, count, weight in zip(texts, counts, weights, strict=True)
+        ]
+        (folder / "genres.json").write_text(json.dumps(genres), encoding="utf-8")
+        for name in "rescoring", "graph":
+            lm.write_arpa(model := model.prune(PRUNING[name]), folder / f"{name}.arpa")
+
+    files = {
+        name: [np.fromfile(file, np.uint8) for file in genre.files] for name, genre in data.genres.items()
+    }
+    inputs = files, transcripts, dev, data.unseen_texts, cmudict_text(), PRUNING, LEAST_COUNT, LEAST_GENRES
+    folder = workspace.cached_folder("english-language", inputs, build)
+    return Language(
+        lm.read_lexicon(folder / "lexicon.txt"),
+        lm.read_arpa(folder / "graph.arpa"),
+        lm.read_arpa(folder / "rescoring.arpa"),
+        json.loads((folder / "genres.json").read_text(encoding="utf-8")),
+    )
+
+
+def _write_new(sentences: Iterable[list[str]], data: EnglishData, path: Path) -> Counter[str]:
+    """Write those that are not of dev or test, and long ones only once. Returns the counts of their words."""
+    counts, seen = Counter[str](), set[str]()
+    with path.open("w", encoding="utf-8") as file:
+        for words in sentences:
+            if (line := " ".join(words)) not in seen and not data.held_out.overlaps(words):
+                seen.update(
+                    [line] * (len(words) > 4)
+                )  # "thank you" recurs in earnest, and boilerplate does not
+                counts.update(words)
+                print(line, file=file)
+    return counts
+
+
+def _taken(path: Path) -> Iterator[list[str]]:
+    """The sentences of a file, which is then removed."""
+    with path.open(encoding="utf-8") as file:
+        yield from map(str.split, file)
+    path.unlink()
+
+
+def _common(counts: Iterable[Mapping[str, int]]) -> Iterator[str]:
+    genres = Counter[str]()
+    for count in counts:
+        genres.update({word: LEAST_GENRES if uses >= LEAST_COUNT else 1 for word, uses in count.items()})
+    return (word for word, count in genres.items() if count >= LEAST_GENRES and _SAYABLE.fullmatch(word))

@@ -1,0 +1,100 @@
+"""The English recipe's readers of text, and its splits."""
+
+import json
+
+import numpy as np
+import pytest
+import soundfile
+
+import asr
+from egs.common.english.data import common_voice
+from egs.common.english.numbers import spell_numbers
+from egs.common.english.surroundings import Surroundings
+from egs.common.english.texts import modern_genres
+
+
+@pytest.mark.parametrize(
+    ("written", "said"),
+    [
+        ("0 13 40 99", "zero thirteen forty ninety nine"),
+        (
+            "in 1905, 1900, 2007 and 2019.",
+            "in nineteen oh five, nineteen hundred, two thousand seven and twenty nineteen.",
+        ),
+        ("the 1960s and 80's", "the nineteen sixties and eighties"),
+        ("1,984 or 2,000,105", "one thousand nine hundred eighty four or two million one hundred five"),
+        ("$1, $2.5 billion, 7%", "one dollar, two point five billion dollars, seven percent"),
+        ("1st 12th 20th 23rd", "first twelfth twentieth twenty third"),
+        ("9:30 3/4 B52 007 1.2.3", "9:30 3/4 B52 007 1.2.3"),
+    ],
+)
+def test_numbers_are_spelled_as_they_are_said(written, said):
+    assert spell_numbers(written) == said
+
+
+SYNSET = """00000001-n:
+  definition:
+  - a small
+    boat
+  example:
+  - 'Row it: it''s light'
+  hypernym:
+  - 00000002-n
+  members:
+  - skiff
+"""
+FILES = {
+    "speeches": ("speeches/1961-a.txt", "President: A B\n\nTHE PRESIDENT: Ask Mr. J. Doe. [applause] No"),
+    "reports": ("oanc-technical/a/b.txt", "The U.S. grew (Doe 2003)\n  by 3%. See B52.\n\nEnd"),
+    "meetings": ("ami/a.json", json.dumps({"meeting_transcripts": [{"content": "A T_V_ {gap} um . Yes"}]})),
+    "definitions": ("wordnet/noun.craft.yaml", SYNSET),
+    "countries": (
+        "factbook/asia/a.json",
+        json.dumps(
+            {"a": {"b": "short", "c": f"<strong>note:</strong> it&rsquo;s <em>hot</em>;{' ' * 99}dry"}}
+        ),
+    ),
+}
+SENTENCES = {
+    "speeches": ["ask mister j doe", "no"],
+    "reports": ["the u s grew by three percent", "end"],
+    "meetings": ["a t v um", "yes"],
+    "definitions": ["row it it's light", "skiff is a small boat"],
+    "countries": ["it's hot", "dry"],
+}
+
+
+@pytest.mark.parametrize("genre", FILES)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_each_publishers_text_becomes_spoken_sentences(tmp_path, genre, line_end):
+    with pytest.raises(asr.InputError, match="holds no"):
+        list(modern_genres(tmp_path)[genre].sentences())
+    (path := tmp_path / FILES[genre][0]).parent.mkdir(parents=True)
+    path.write_text(FILES[genre][1], newline=line_end)
+    assert list(map(" ".join, modern_genres(tmp_path)[genre].sentences())) == SENTENCES[genre]
+
+
+def test_held_out_voices_stay_out_of_training_with_their_neighbours(tmp_path):
+    (tmp_path / "clips").mkdir()
+    for number in range(0, 6000, 10):
+        (tmp_path / "clips" / f"clip_{number}.mp3").touch()
+    rows = [f"voice{i}\tclip_{100 * i}.mp3\tWell-known, Mr. X!" for i in range(60)]
+    (tmp_path / "validated.tsv").write_text("\n".join(["client_id\tpath\tsentence", *rows]))
+    splits = common_voice(tmp_path)
+    numbers = {name: [int(u.audio.stem[5:]) for u in corpus] for name, corpus in splits.items()}
+    assert all(numbers.values()) and sum(map(len, numbers.values())) == len(set().union(*numbers.values()))
+    assert np.abs(np.subtract.outer(numbers["untranscribed"], numbers["dev"] + numbers["test"])).min() == 30
+    assert set(splits["test"].transcripts().values()) == {"well known mister x"}
+
+
+def test_unseen_noises_are_in_no_training_copy(tmp_path, speech):
+    for name in "hum", "rain", "bells":
+        soundfile.write(tmp_path / f"{name}.wav", np.random.default_rng(0).normal(0, 0.1, 25 * 8000), 8000)
+    seen, unseen = Surroundings.split([tmp_path], None, ["rain"])
+    corpus = asr.load_corpus(speech / "train")
+    copies = seen.distorted(corpus, seed=1)
+    assert sorted(copy.id.partition("@")[0] for copy in copies) == sorted(u.id for u in corpus)
+    assert {copy.room.noise.stem for copy in copies if copy.room.noise} == {"hum", "bells"}
+    assert [(u.audio.stem, u.text, u.end) for u in unseen.wordless()] == [
+        ("rain", "", end) for end in (10, 20, 25)
+    ]
