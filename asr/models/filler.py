@@ -16,7 +16,7 @@ ENTRY = Entry([([GARBAGE], 1.0)])
 
 @dataclass(frozen=True, eq=False)
 class FillerScorer:
-    """`handicap` is that amount, over the model's usual LM weight."""
+    """`handicap` is that amount for a frame of features, over the model's usual LM weight."""
 
     scorer: Scorer
     hmms: HmmSet
@@ -34,7 +34,7 @@ class FillerScorer:
         """The best state of each frame scores 0."""
         scores = self.scorer.score_frames(features)
         scores -= scores.max(axis=1, keepdims=True)
-        scores[:, self.hmms.pdf_phone == GARBAGE] = -self.handicap * self.lm_weight
+        scores[:, self.hmms.pdf_phone == GARBAGE] = -self.handicap * self.lm_weight * self.subsampling
         return scores
 
     def score_cells(self, features: np.ndarray, frame: np.ndarray, pdf: np.ndarray) -> np.ndarray:

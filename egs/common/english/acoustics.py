@@ -75,9 +75,7 @@ class Acoustics:
 
     def _heard(self, seed: int, more: Iterable[asr.Utterance] = ()) -> asr.Dataset:
         train, seen = self.data.train, self.data.seen
-        wordless = asr.Corpus(seen.wordless())
-        echoes = asr.augment(wordless, direct_ratios=(-5, 0, 5), seed=seed)
-        return self._prepared([*train, *seen.distorted(train, seed), *wordless, *echoes, *more])
+        return self._prepared([*train, *seen.distorted(train, seed), *seen.wordless(), *more])
 
     def _trained(
         self, system: asr.System, heard: asr.Dataset, epochs: float, rate: float | None = None
