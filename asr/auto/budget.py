@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 
 _MINUTES_AN_HOUR = 0.54  # of one core with bfloat16, for an hour of speech in one epoch
 _MINUTES = 30  # the most that is spent unasked. The work is counted, so that all machines choose alike
-_LEAST_HOURS, _LEAST_EPOCHS = 3, 4
+_LEAST_HOURS, _LEAST_EPOCHS = 2, 4
 
 
 def affordable_epochs(data: Dataset) -> int | None:

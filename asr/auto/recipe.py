@@ -79,7 +79,7 @@ def train(
         lexicon: pronunciations; by default letters serve as phones.
         lm: the language model; by default a trigram on the transcripts.
         until: the last stage: "mono", "tri", "lda-mllt", "sat", or after that one of "mmi", "fmmi", "nnet",
-            "sgmm", "phone-cat", "best" and "lf-mmi". With torch and 3 to 14 hours of speech, the default is
+            "sgmm", "phone-cat", "best" and "lf-mmi". With torch and 2 to 14 hours of speech, the default is
             "lf-mmi" for half a CPU hour. Otherwise it is "best": "mmi", blended with an SGMM from half an
             hour of speech up, or with torch and three hours with a network.
         epochs, hours, device: as for `train_lf_mmi`. Either of the first two asks for that stage.
