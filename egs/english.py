@@ -1,4 +1,4 @@
-"""The English model that comes with Latticework: an LF-MMI network, CMUdict, and a 4-gram of many genres."""
+"""An English model: an LF-MMI network, CMUdict, and a 4-gram of many genres."""
 
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -25,7 +25,7 @@ def english(
 ) -> None:
     """Train a model, choose its weights on dev, and write it to OUT/model.
 
-    `everyday` makes the one that is shipped. `librispeech` has only five hours of audiobooks, and the novels.
+    `everyday` has varied speech and modern text. `librispeech` has five hours of audiobooks, and the novels.
     """
     require_torch()
     require_cmudict()

@@ -1,4 +1,4 @@
-"""Whether networks can be trained here. Unlike its neighbours, this module does not import torch."""
+"""Whether networks can be trained here."""
 
 from importlib.util import find_spec
 

@@ -22,11 +22,15 @@ class Dense(nn.Module):
     def forward(self, values: torch.Tensor) -> torch.Tensor:
         return self.norm(self.linear(values.flatten(0, -2)).relu_()).unflatten(0, values.shape[:-1])
 
+    def normalisation(self, inputs: int) -> list[torch.Tensor]:
+        """Its scale and shift for each input of a layer that takes several of its outputs side by side."""
+        return [part.repeat(inputs // len(part)) for part in _fixed(self.norm)]
+
     def matrix(self, before: "Dense | None" = None) -> torch.Tensor:
         """With the bias as its last row, and with the normalisation of the layer `before` folded in."""
         weight, bias = self.linear.weight.T, self.linear.bias
         if before:
-            scale, shift = (part.repeat(len(weight) // len(part)) for part in _fixed(before.norm))
+            scale, shift = before.normalisation(len(weight))
             weight, bias = scale[:, None] * weight, bias + shift @ weight
         return torch.vstack([weight, bias])
 
@@ -34,7 +38,7 @@ class Dense(nn.Module):
         """The inverse of `matrix`."""
         weight, bias = matrix[:-1], matrix[-1]
         if before:
-            scale, shift = (part.repeat(len(weight) // len(part)) for part in _fixed(before.norm))
+            scale, shift = before.normalisation(len(weight))
             weight = weight / scale[:, None]
             bias = bias - shift @ weight
         _load(self.linear, weight, bias)

@@ -34,7 +34,7 @@ class Acoustics:
         """SAT, which then learns the distorted speech on the alignments of the clean."""
         clean = self._prepared(self.data.train)
         sat = train_until(clean.sample(_ALIGNER_FRAMES), self.lexicon, "sat")
-        heard = self._heard(0).filter(lambda item: bool(item.text)).sample(2 * _ALIGNER_FRAMES)
+        heard = self._first_heard.filter(lambda item: bool(item.text)).sample(2 * _ALIGNER_FRAMES)
         sat = asr.train_sat(
             asr.with_alignments(heard, clean, sat),
             sat,
@@ -45,7 +45,7 @@ class Acoustics:
         return asr.train_prior(clean, asr.train_pronunciations(clean, sat, self.lexicon))
 
     def first_network(self, epochs: float) -> asr.System:
-        return self._trained(self.aligner, self._heard(0), epochs)
+        return self._trained(self.aligner, self._first_heard, epochs)
 
     def later_network(
         self, first: asr.System, epochs: float, more: Sequence[asr.Utterance], *, with_more: bool
@@ -72,6 +72,10 @@ class Acoustics:
         surest = sorted(labels, key=lambda name: -labels[name][0])[: round(_KEPT_SHARE * len(clips))]
         kept = {name for name in surest if not self.data.held_out.overlaps(words_in(labels[name][1]))}
         return [replace(clip, text=labels[clip.id][1]) for clip in clips if clip.id in kept]
+
+    @cached_property
+    def _first_heard(self) -> asr.Dataset:
+        return self._heard(0)
 
     def _heard(self, seed: int, more: Iterable[asr.Utterance] = ()) -> asr.Dataset:
         train, seen = self.data.train, self.data.seen

@@ -83,9 +83,8 @@ def _write_new(sentences: Iterable[list[str]], data: EnglishData, path: Path) ->
     with path.open("w", encoding="utf-8") as file:
         for words in sentences:
             if (line := " ".join(words)) not in seen and not data.held_out.overlaps(words):
-                seen.update(
-                    [line] * (len(words) > 4)
-                )  # "thank you" recurs in earnest, and boilerplate does not
+                if len(words) > 4:  # "thank you" recurs in earnest, and boilerplate does not
+                    seen.add(line)
                 counts.update(words)
                 print(line, file=file)
     return counts

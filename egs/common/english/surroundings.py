@@ -15,9 +15,8 @@ _NEAR: dict[str, Any] = {"reverb_times": (0.2, 0.35, 0.5), "direct_ratios": (0, 
 _FAR: dict[str, Any] = {"reverb_times": (0.4, 0.6, 0.9, 1.3), "direct_ratios": (-12, -7, -3, 2)}
 _MEASURED = _FAR | {"measured": True}  # synthetic where there are no responses
 _LOUD, _FAINT = {"snrs": (4, 8, 12, 16, 20)}, {"snrs": (12, 16, 20, 25, 30)}
-_SETTINGS: tuple[
-    dict[str, Any], ...
-] = (  # arguments of `asr.augment`; the noisy ones take each noise in turn
+# Arguments of `asr.augment`. The noisy ones take each noise in turn.
+_SETTINGS: tuple[dict[str, Any], ...] = (
     *[_DRY | _LOUD] * 4,
     _MEASURED | _FAINT,
     _NEAR | _FAINT,
