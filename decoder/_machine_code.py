@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from decoder.user_cache import user_cache, warn_unwritable
@@ -43,7 +44,8 @@ class MachineCode(NullCache):
         self._kernel = kernel
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Stored code needs numba's runtime alone. Its compiler takes most of a second to load.
+        rtsys.initialize(target_context)
         for path in self._paths(sig):
             with suppress(OSError):
                 content = path.read_bytes()

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import subprocess
 import sys
 
 import pytest
@@ -60,6 +61,19 @@ def test_an_upgrade_recompiles_a_kernel_exactly_when_something_that_it_uses_has_
     ]:
         edit(package / f"{module}.py", old, new)
         assert run() == expected, module
+
+
+def test_a_new_process_runs_stored_code_without_the_compiler_and_can_still_compile(package):
+    run()
+    script = (
+        "import sys; from toys import main, shapes\n"
+        "print(main.run(shapes.Pair(2, 3)), 'numba.np.arraymath' in sys.modules, main.other(7))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONPATH": os.pathsep.join(sys.path)}
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], env=environment).split()
+        == b"21 False 7".split()
+    )
 
 
 def test_code_compiled_during_an_upgrade_does_not_pass_for_the_new_version(package):
