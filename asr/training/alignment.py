@@ -165,9 +165,10 @@ class Alignment:
                 spoken[utterance][-1].append(self.hmms.phones[phone])
         said: Counter[Said] = Counter()
         for utterance, pronounced in spoken.items():
-            for word, phones in zip(
-                dictionary.words(self.data.items[utterance].text), pronounced, strict=True
-            ):
+            words = dictionary.words(self.data.items[utterance].text)
+            if len(words) != len(pronounced):  # a copy whose codec has muted the start of a word
+                continue
+            for word, phones in zip(words, pronounced, strict=True):
                 paused = len(phones) > 1 and phones[-1] == NON_SPEECH[SILENCE]
                 said[word, tuple(phones[: len(phones) - paused]), paused] += 1
         return said
