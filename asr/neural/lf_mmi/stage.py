@@ -90,7 +90,9 @@ def train_lf_mmi(
     speech = Speech.of(labelled, pipeline, system.hmms if start else leaves)
     rate = rate or (_FINE_RATE if start else _RATE)
     budget = Budget(epochs or (None if hours else default_epochs(labelled)), hours)
-    with torch.random.fork_rng([]), threads(jobs := workspace.jobs or cores()):
+    jobs = workspace.jobs or cores()
+    parts = 1 if network or place.type != "cpu" else min(jobs, 2)  # another network may draw random numbers
+    with torch.random.fork_rng([]), threads(jobs // parts):
         torch.manual_seed(seed)
         if start:
             batch = Chunks(speech, pipeline, start.context, seed).training(0)
@@ -99,7 +101,7 @@ def train_lf_mmi(
             module = (network or partial(TdnnF, width=width, layers=layers))(pipeline.dim, speech.hmms.size)
         folder = workspace.folder("lf-mmi", (labelled, leaves, start or key_of(module), rate, seed))
         chunks = Chunks(speech, pipeline, module.context, seed)
-        Training(module.to(place), chunks, budget, rate, jobs, folder).run()
+        Training(module.to(place), chunks, budget, rate, parts, jobs // parts, folder).run()
     acoustics = module.exported() if hasattr(module, "exported") else Unexported(module.cpu().eval())
     if isinstance(acoustics, Tdnn) and not start:
         acoustics = acoustics.without(

@@ -5,8 +5,10 @@ before that fall is kept, and a run with a larger budget goes on from there, as 
 """
 
 import logging
+import operator
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +16,14 @@ import torch
 from torch import nn
 
 from asr.neural.lf_mmi.chunks import Batch, Chunks
-from asr.neural.lf_mmi.objective import Evaluation
+from asr.neural.lf_mmi.loss import Loss
 from asr.neural.lf_mmi.optimiser import Optimiser
-from asr.neural.processor import has_bfloat16
 from asr.runtime.digest import digest
-from asr.runtime.errors import InputError
 from asr.runtime.files import DAMAGE, read_arrays, replacing, write_arrays
+from asr.runtime.threads import in_threads
 
 log = logging.getLogger(__name__)
 
-_CROSS_ENTROPY = 0.1  # the weight of that loss, on the second head
-_SCORES_DECAY = 1e-4  # draws the scores toward 0, since LF-MMI leaves each frame's level free
 _WARM_UP, _FULL_RATE = 20, 400  # steps. After those the rate goes as the step to this power:
 _POWER = -0.4
 _STEADY, _LAST_RATE = 0.6, 0.02  # as shares of the budget, and of the highest rate
@@ -52,7 +51,10 @@ def _schedule(step: int, spent: float) -> float:
 
 
 class Training:
-    """A network on its way through a budget. It saves checkpoints in any `folder`, and resumes from them."""
+    """A network on its way through a budget. It saves checkpoints in any `folder`, and resumes from them.
+
+    `parts` and `jobs` are as for `Loss`.
+    """
 
     def __init__(
         self,
@@ -60,19 +62,19 @@ class Training:
         chunks: Chunks,
         budget: Budget,
         rate: float,
+        parts: int,
         jobs: int,
         folder: Path | None,
     ) -> None:
         self._network, self._chunks, self._budget, self._rate = network, chunks, budget, rate
-        self._jobs, self._folder, self._name = jobs, folder, digest(budget)
-        self._device, self._optimiser = next(network.parameters()).device, Optimiser(network)
+        self._parts, self._folder, self._name = parts, folder, digest(budget)
+        self._loss, self._optimiser = Loss(network, chunks.speech, parts, jobs), Optimiser(network)
         self._average = {
             name: torch.zeros_like(value)
             for name, value in network.state_dict().items()
             if value.is_floating_point()
         }
-        self._decay = torch.zeros(chunks.speech.hmms.size, device=self._device)
-        self._decay[chunks.speech.objective.denominator.pdfs] = _SCORES_DECAY  # others keep what they knew
+        self._batch: Batch | None = None  # the next one, which is made while the optimiser steps
         self._steps, self._seconds, self._averaged = 0, 0.0, 0
         if checkpoint := folder and self._latest(folder):
             self._resume(checkpoint)
@@ -111,36 +113,16 @@ class Training:
 
     def _step(self, rate: float) -> float:
         torch.manual_seed(self._chunks.seed * 2**32 + self._steps)  # for a network that has dropout
-        self._network.train()
-        scores, logits, evaluation = self._evaluate(self._chunks.training(self._steps))
-        gradient, targets = (torch.from_numpy(a).to(self._device) for a in evaluation[2:])
-        with torch.no_grad():
-            by_scores = gradient.neg_().addcmul_(scores, self._decay)
-            by_logits = logits.softmax(2, dtype=torch.float32).mul_(targets.sum(2, keepdim=True))
-            by_logits.sub_(targets).mul_(_CROSS_ENTROPY)
-        torch.autograd.backward([scores, logits], [by_scores.to(scores.dtype), by_logits.to(logits.dtype)])
-        self._optimiser.step(rate, self._steps)
-        return -evaluation.value / max(evaluation.frames, 1)
+        loss = self._loss.backward(self._batch or self._chunks.training(self._steps))
+        jobs = (
+            partial(self._optimiser.step, rate, self._steps),
+            partial(self._chunks.training, self._steps + 1),
+        )
+        _, self._batch = in_threads(operator.call, jobs, self._parts)
+        return loss
 
-    def _evaluate(self, batch: Batch) -> tuple[torch.Tensor, torch.Tensor, Evaluation]:
-        with torch.autocast(self._device.type, torch.bfloat16, enabled=has_bfloat16(self._device)):
-            scores, logits = self._network(torch.from_numpy(batch.features).to(self._device))
-        speech = self._chunks.speech
-        expected = len(batch.times) - 1, batch.times.shape[1], speech.hmms.size
-        if not scores.shape == logits.shape == expected:
-            raise InputError(
-                f"The network's scores are {tuple(scores.shape)}, not {expected}. Check its `context`."
-            )
-        values = scores.detach().float().cpu().contiguous().numpy()
-        if not np.isfinite(values.sum()):
-            raise InputError("The network's scores have overflowed. Train it with a lower `rate`.")
-        return scores, logits, speech.objective(values, batch.times, self._jobs)
-
-    @torch.no_grad()
     def _held_out_loss(self) -> float:
-        self._network.eval()
-        evaluation = self._evaluate(self._chunks.held_out())[2]
-        return -evaluation.value / max(evaluation.frames, 1)
+        return self._loss.held_out(self._chunks.held_out())
 
     def _report(self, loss: float) -> None:
         minutes = max(1 / self._spent - 1, 0) * self._seconds / 60
