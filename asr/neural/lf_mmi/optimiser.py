@@ -4,10 +4,14 @@ Muon steps along a gradient's momentum with all its singular values set to about
 gradient that TDNNs are usually trained with, rare directions then learn as fast as common ones.
 """
 
+import operator
 from collections import defaultdict
+from functools import partial
 
 import torch
 from torch import nn
+
+from asr.runtime.threads import in_threads
 
 _MOMENTUM, _ADAM = 0.9, (0.9, 0.98)
 _DECAY = 0.1
@@ -30,16 +34,23 @@ class Optimiser:
             f"{shape}": group[0].new_zeros(len(group), *shape) for shape, group in self._matrices.items()
         } | {name: parameter.new_zeros(2, *parameter.shape) for name, parameter in self._others.items()}
 
-    @torch.no_grad()
-    def step(self, rate: float, number: int) -> None:
+    def step(self, rate: float, number: int, jobs: int = 1) -> None:
         """Go down the gradients, for the time `number` from 0 on, and clear them."""
-        for shape, group in self._matrices.items():
-            gradient = torch.stack([_taken_gradient(parameter).reshape(shape) for parameter in group])
-            momentum = self.state[f"{shape}"].lerp_(gradient, 1 - _MOMENTUM)
-            steps = orthogonalised(gradient.lerp_(momentum, _MOMENTUM))  # Nesterov's
-            for parameter, step in zip(group, steps, strict=True):
-                parameter.mul_(1 - rate * _DECAY)
-                parameter.add_(step.reshape(parameter.shape), alpha=-rate * _STEP_SIZE * max(shape) ** 0.5)
+        updates = [partial(self._muon, shape, rate) for shape in self._matrices]
+        list(in_threads(operator.call, [*updates, partial(self._adam, rate, number)], jobs))
+
+    @torch.no_grad()
+    def _muon(self, shape: tuple[int, int], rate: float) -> None:
+        group = self._matrices[shape]
+        gradient = torch.stack([_taken_gradient(parameter).reshape(shape) for parameter in group])
+        momentum = self.state[f"{shape}"].lerp_(gradient, 1 - _MOMENTUM)
+        steps = orthogonalised(gradient.lerp_(momentum, _MOMENTUM))  # Nesterov's
+        for parameter, step in zip(group, steps, strict=True):
+            parameter.mul_(1 - rate * _DECAY)
+            parameter.add_(step.reshape(parameter.shape), alpha=-rate * _STEP_SIZE * max(shape) ** 0.5)
+
+    @torch.no_grad()
+    def _adam(self, rate: float, number: int) -> None:
         warm = [1 - share ** (number + 1) for share in _ADAM]
         for name, parameter in self._others.items():
             gradient, (mean, square) = _taken_gradient(parameter), self.state[name]

@@ -115,7 +115,7 @@ class Training:
         torch.manual_seed(self._chunks.seed * 2**32 + self._steps)  # for a network that has dropout
         loss = self._loss.backward(self._batch or self._chunks.training(self._steps))
         jobs = (
-            partial(self._optimiser.step, rate, self._steps),
+            partial(self._optimiser.step, rate, self._steps, self._parts),
             partial(self._chunks.training, self._steps + 1),
         )
         _, self._batch = in_threads(operator.call, jobs, self._parts)

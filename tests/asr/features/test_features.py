@@ -174,3 +174,18 @@ def test_a_copy_in_loud_noise_trains_on_the_alignments_of_the_original(supervisi
     assert asr.train_lda_mllt(copy, system, leaves="keep", iterations=3).hmms.tree_key == system.hmms.tree_key
     with pytest.raises(asr.InputError, match="not a copy"):
         asr.with_alignments(original, original.sample(1000), system)
+
+
+def test_a_copy_that_has_lost_a_word_to_digital_silence_still_trains(supervision, few, tmp_path):
+    first, *others = few
+    samples, rate = first.read()
+    samples[len(samples) // 4 : -len(samples) // 4] = 0
+    soundfile.write(tmp_path / "muted.wav", samples, rate)
+    muted = replace(first, id=f"{first.id}@muted", audio=tmp_path / "muted.wav")
+    copy = asr.with_alignments(
+        asr.prepare(asr.Corpus([muted, *others])), supervision.data, supervision.system
+    )
+    said = Trainer.aligned(copy, supervision.system).alignments.sum(
+        lambda part: part.words_said(supervision.system.dictionary)
+    )
+    assert said.total() == sum(len(utterance.text.split()) for utterance in others)

@@ -15,11 +15,16 @@ import soundfile
 
 import asr
 from asr.auto.budget import affordable_epochs
+from asr.features.pipeline import Pipeline
+from asr.neural.lf_mmi.chunks import Chunks
+from asr.neural.lf_mmi.speech import Speech
 from asr.runtime.digest import digest
 from frontend import resample
 
 torch = pytest.importorskip("torch")
-from asr.neural.lf_mmi import training  # noqa: E402
+from asr.neural.lf_mmi import loss, training  # noqa: E402
+from asr.neural.lf_mmi.optimiser import Optimiser  # noqa: E402
+from asr.neural.lf_mmi.tdnn_f import TdnnF  # noqa: E402
 
 TINY = {"width": 16, "layers": 1, "leaves": 70}
 
@@ -119,6 +124,27 @@ def test_the_stages_take_a_model_whose_gaussians_share_its_filter_banks(few, rec
     assert repr(further) == repr(system) and digest(further.acoustics) != digest(system.acoustics)
     without_network = asr.Recognizer(replace(system, acoustics=None), recognizer.language_model)
     assert digest(without_network.system) == digest(gaussians)
+
+
+def test_two_half_batches_give_the_gradient_of_the_whole(few, monkeypatch):
+    data, system, filter_banks = few("cache")
+    labelled = asr.with_alignments(filter_banks, data, system)
+    speech = Speech.of(labelled, pipeline := Pipeline.running(labelled), 70)
+    network = TdnnF(pipeline.dim, speech.hmms.size, width=16, layers=1).eval()
+    for head in network.output_scores, network.output_logits:
+        torch.nn.init.normal_(head.weight, std=0.1, generator=torch.Generator().manual_seed(0))
+    monkeypatch.setattr(TdnnF, "train", lambda self, mode=True: self)  # no statistics of the batch
+    monkeypatch.setattr(loss, "has_bfloat16", lambda device: False)
+    losses = [loss.Loss(network, speech, parts, 1) for parts in (1, 2)]
+    for step in range(2):  # the second half must follow the first's updates
+        batch, results = Chunks(speech, pipeline, network.context, 0).training(step), []
+        for whole_or_halves in losses:
+            network.zero_grad()
+            value = whole_or_halves.backward(batch)
+            results.append((value, torch.cat([p.grad.flatten() for p in network.parameters()])))
+        (value, whole), (same, halves) = results
+        assert same == pytest.approx(value, rel=1e-4) and (halves - whole).norm() < 1e-3 * whole.norm()
+        Optimiser(network).step(0.01, 0)
 
 
 def test_a_killed_run_resumes_and_a_larger_budget_goes_on(few, monkeypatch):
