@@ -59,7 +59,8 @@ def estimate_fmllr(
             simpler[structure].append(speaker)
     if not (previous or quiet):
         for structure, speakers in simpler.items():
-            names = ", ".join(speakers[:5]) + (f" and {len(speakers) - 5} more" if len(speakers) > 5 else "")
+            names = ", ".join(name if len(name) <= 32 else f"{name:.16}..." for name in speakers[:5])
+            names += f" and {len(speakers) - 5} more" if len(speakers) > 5 else ""
             log.info(
                 "Too little varied speech for a full fMLLR transform; backed off to %s for %s",
                 structure,
