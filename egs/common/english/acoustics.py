@@ -1,6 +1,6 @@
 """The English model's Gaussians, which align, and its LF-MMI network, with a round of self-training."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import fmean
@@ -47,14 +47,18 @@ class Acoustics:
     def first_network(self, epochs: float) -> asr.System:
         return self._trained(self.aligner, self._first_heard, epochs)
 
-    def later_network(
-        self, first: asr.System, epochs: float, more: Sequence[asr.Utterance], *, with_more: bool
-    ) -> asr.System:
-        """It goes on from the first, and takes as many steps `with_more` speech as without."""
-        heard, added = self._heard(1, more), {clip.id for clip in more}
-        usual = heard.filter(lambda item: item.id not in added)
-        heard = heard if with_more else usual
-        return self._trained(first, heard, epochs * usual.frames / heard.frames, _LATER_RATE)
+    def later_training(
+        self, first: asr.System, more: Sequence[asr.Utterance]
+    ) -> Callable[[float, bool], asr.System]:
+        """It goes on from the first network for some epochs, with as many steps with `more` as without."""
+        everything, added = self._heard(1, more), {clip.id for clip in more}
+        usual = everything.filter(lambda item: item.id not in added)
+
+        def train(epochs: float, with_more: bool) -> asr.System:
+            heard = everything if with_more else usual
+            return self._trained(first, heard, epochs * usual.frames / heard.frames, _LATER_RATE)
+
+        return train
 
     def self_labelled(self, recognizer: asr.Recognizer) -> list[asr.Utterance]:
         """The untranscribed clips that the recogniser is surest of, with its words as their transcripts."""
