@@ -24,7 +24,7 @@ class Cost(NamedTuple):
 
 def command_line(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--corpora", type=Path, required=True, help="holds an4, LibriSpeech and english-lm")
+    parser.add_argument("--corpora", type=Path, required=True, help="holds the corpora, as for the recipes")
     return parser
 
 

@@ -15,11 +15,11 @@ RATE = 16000
 
 
 def as_wav(corpus: asr.Corpus, folder: Path) -> asr.Corpus:
-    """So that decoding FLAC or Opus is not timed."""
+    """At 16 kHz, so that decoding and resampling are not timed."""
     folder.mkdir(parents=True, exist_ok=True)
 
     def convert(utterance: asr.Utterance) -> asr.Utterance:
-        soundfile.write(folder / f"{utterance.id}.wav", *utterance.read())
+        soundfile.write(folder / f"{utterance.id}.wav", *utterance.read(RATE))
         return replace(utterance, audio=folder / f"{utterance.id}.wav")
 
     return asr.Corpus(asr.Workspace(quiet=True).map(convert, corpus.utterances))

@@ -1,0 +1,47 @@
+"""What a user can tell the English model: a speaker's voice, or a grammar. The speech is dev."""
+
+import asr
+from benchmarks._measure import command_line
+from egs.common.corpora import librispeech
+
+
+def adaptation(recognizer: asr.Recognizer, corpus: asr.Corpus, utterances: int) -> None:
+    """Each speaker's first utterances are adapted to, and the next ones decoded."""
+    speakers = [[u for u in corpus if u.speaker == name] for name in corpus.speakers]
+    scored = [asr.Corpus(speech[utterances : 2 * utterances]) for speech in speakers]
+    print(f"\n| LHUC on {utterances} utterances | WER |\n|---|--:|")
+    for name, unsupervised in ("none", None), ("with transcripts", False), ("without", True):
+        texts: dict[str, asr.Transcript] = {}
+        for speech, rest in zip(speakers, scored, strict=True):
+            adapted = recognizer
+            if unsupervised is not None:
+                adapted = asr.adapt(
+                    recognizer, asr.Corpus(speech[:utterances]), "lhuc", unsupervised=unsupervised
+                )
+            texts |= adapted.decode(rest)
+        print(
+            f"| {name} | {asr.score(asr.Corpus(u for part in scored for u in part), texts).wer:.2f} |",
+            flush=True,
+        )
+
+
+def grammars(recognizer: asr.Recognizer, corpus: asr.Corpus) -> None:
+    """The grammar holds every other one of the short sentences."""
+    short = [utterance for utterance in corpus if len((utterance.text or "").split()) <= 8]
+    inside, outside = asr.Corpus(short[::2]), asr.Corpus(short[1::2])
+    print(f"\n| reject | right, of {len(inside)} in the grammar | rejected, of {len(outside)} others |")
+    print("|--:|--:|--:|")
+    for reject in 0, 0.25, 0.5, 0.75, 1:
+        model = recognizer.with_grammar(list(inside.transcripts().values()), reject=reject)
+        right = sum(model.transcribe(u).lower() == (u.text or "").lower() for u in inside)
+        print(f"| {reject} | {right} | {sum(not model.transcribe(u) for u in outside)} |", flush=True)
+
+
+def main() -> None:
+    dev, english = librispeech(command_line(__doc__).parse_args().corpora).dev, asr.Recognizer.load()
+    adaptation(english, dev, 20)
+    grammars(english, dev)
+
+
+if __name__ == "__main__":
+    main()
