@@ -3,6 +3,7 @@
 The `asr` command is timed whole, in a process of its own with a warm cache, on WAV files.
 """
 
+import compileall
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -46,6 +47,8 @@ def start_up(corpus: asr.Corpus) -> None:
         f"`{_IMPORTS}`": lambda: run_python(["-c", _IMPORTS]),
         "transcribing five seconds": lambda: run_asr("transcribe", short.audio),
     }
+    for package in "asr", "decoder", "frontend", "lm":  # as pip does, and a checkout may never have
+        compileall.compile_dir(Path(asr.__file__).parents[1] / package, quiet=1)
     run_asr("transcribe", short.audio)
     rounds = [[job()[0] for job in jobs.values()] for _ in range(_RUNS)]
     print(f"| the median of {_RUNS} runs | CPU s | wall s | peak GB |\n|---|--:|--:|--:|")

@@ -98,7 +98,10 @@ def _step(automaton: tuple, state: int, word: int) -> tuple[float, int]:
     _, offsets, words, target, cost, backoff_target, backoff_cost = automaton
     backed_off = 0.0
     while state >= 0 and backed_off < np.inf:
-        a = offsets[state] + np.searchsorted(words[offsets[state] : offsets[state + 1]], word)
+        a, end = offsets[state], offsets[state + 1]
+        while a < end:  # with `np.searchsorted`, loading this kernel would import scipy.linalg
+            middle = (a + end) // 2
+            a, end = (middle + 1, end) if words[middle] < word else (a, middle)
         if a < offsets[state + 1] and words[a] == word:
             return backed_off + cost[a], wide(target[a])
         backed_off += backoff_cost[state]

@@ -2,10 +2,10 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -144,6 +144,26 @@ class NgramModel:
             cause = f"the array {error} is missing" if isinstance(error, KeyError) else error
             raise TextError(f"the stored language model is damaged: {cause}. Build it again.") from error
         return cls(words, trie)
+
+    @staticmethod
+    def _deferred(read: Callable[[], "NgramModel"], content_key: str) -> "NgramModel":
+        """The model that `read` gives when it is first looked into. Caches know it by `content_key`."""
+        return _Deferred(read, content_key)
+
+
+class _Deferred(NgramModel):
+    def __init__(self, read: Callable[[], NgramModel], content_key: str) -> None:
+        vars(self).update(_read=read, content_key=content_key)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("words", "_trie"):
+            raise AttributeError(name)
+        model = self._read()
+        vars(self).update(words=model.words, _trie=model._trie)
+        return getattr(model, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NgramModel, (self.words, self._trie)
 
 
 def interpolate(

@@ -1,5 +1,6 @@
 """A system with a language model: all that turns audio into words."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -67,14 +68,15 @@ class Recognizer:
         """Open a model folder; by default the English model that comes with Latticework."""
         folder = ENGLISH if path is None else Path(path)
         with FOLDER.reading(folder) as header:
-            language_model, larger = _load_ngrams(folder / "lm.npz"), folder / "rescoring.npz"
+            load_ngrams = _defer_ngrams if path is None else _load_ngrams
+            language_model, larger = load_ngrams(folder / "lm.npz"), folder / "rescoring.npz"
             recognizer = cls(
                 load_system(folder, trusted=path is None),
                 language_model,
                 Weighting(**header["weighting"]),
                 SearchOptions(**header["search"]),
                 workspace or Workspace(quiet=True),
-                _load_ngrams(larger) if larger.exists() else None,
+                load_ngrams(larger) if larger.exists() else None,
                 _compiled=Compiled(language_model if path is None else None),
             )
             if (folder / "graph.npz").exists():
@@ -219,8 +221,19 @@ class Recognizer:
 
 
 def _save_ngrams(model: NgramModel, path: Path) -> None:
-    write_arrays(path, model.to_arrays(packed=True), deflated=("children", "backoff"))  # mostly zeros
+    write_arrays(path, model.to_arrays(packed=True), deflated=("words", "children", "backoff"))
 
 
 def _load_ngrams(path: Path) -> NgramModel:
     return NgramModel.from_arrays(read_arrays(path))
+
+
+def _defer_ngrams(path: Path) -> NgramModel:
+    """Once its graph and its rescorer are in the user's cache, transcribing needs nothing else of it."""
+
+    def read() -> NgramModel:
+        with FOLDER.checking(path.parent):
+            return _load_ngrams(path)
+
+    with path.open("rb") as file:
+        return NgramModel._deferred(read, hashlib.file_digest(file, "sha256").hexdigest())
