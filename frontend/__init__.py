@@ -5,12 +5,15 @@ from frontend._cmvn import Cmvn
 from frontend._codecs import Codec, recode
 from frontend._context import add_deltas, delta_matrix, splice
 from frontend._distortion import apply_response, limit_band, mix_noise, reverberate
-from frontend._features import compute_features, cosine_basis
+from frontend._features import compute_features
+from frontend._features import cosine_basis as cosine_basis
 from frontend._frames import dead_frames
 from frontend._opening import AudioError
 from frontend._options import FeatureKind, FeatureOptions
-from frontend._speech import find_speech, measure_levels
+from frontend._speech import find_speech
+from frontend._speech import measure_levels as measure_levels
 
+# The other names are private, and serve our other packages.
 __all__ = [
     "AudioError",
     "Cmvn",
@@ -21,13 +24,11 @@ __all__ = [
     "apply_response",
     "channel_count",
     "compute_features",
-    "cosine_basis",
     "dead_frames",
     "delta_matrix",
     "duration",
     "find_speech",
     "limit_band",
-    "measure_levels",
     "mix_noise",
     "read_audio",
     "recode",

@@ -13,8 +13,11 @@ from ._model import NgramModel, Perplexity, interpolate
 from ._text import TextError, read_lines
 from ._vocabulary import END, START, UNKNOWN, Vocabulary
 from ._words import WordSpan, read_sentences, tokenize, word_spans
-from ._writing import is_unspaced, join_words, without_invisibles
+from ._writing import is_unspaced as is_unspaced
+from ._writing import join_words as join_words
+from ._writing import without_invisibles as without_invisibles
 
+# The other names are private, and serve our other packages.
 __all__ = [
     "END",
     "START",
@@ -30,8 +33,6 @@ __all__ = [
     "Vocabulary",
     "WordSpan",
     "interpolate",
-    "is_unspaced",
-    "join_words",
     "letter_lexicon",
     "read_arpa",
     "read_grammar",
@@ -41,7 +42,6 @@ __all__ = [
     "read_words",
     "tokenize",
     "train_ngram",
-    "without_invisibles",
     "word_spans",
     "write_arpa",
 ]
