@@ -2,6 +2,7 @@
 
 import gc
 import io
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, BinaryIO, NamedTuple
@@ -15,6 +16,7 @@ _NO_OTHER_INPUT = {"protocol_whitelist": "none"}
 _DECLARE_A_LENGTH = ("asf", "avi", "flv", "matroska", "mov")  # others' lengths are FFmpeg's estimates
 _SAMPLE_BYTES = 2
 _BATCH = 1 << 16  # samples
+_FULL_COLLECTION, _resamplers = 64, itertools.count(1)
 
 # In seconds.
 _JITTER = 0.1  # time stamps may stray this far from the count of samples
@@ -141,8 +143,9 @@ class _Writer:
             self._drain(1)
             self._convert(None)
             self._gathered = self._resampler = None
-            # A resampler is a cycle of a few objects with large buffers, which a command collects too seldom.
-            gc.collect(1)
+            # A resampler is a cycle of a few objects with large buffers and threads, which a command collects
+            # too seldom. One that was in use during another thread's collection waits for a full one.
+            gc.collect(1 if next(_resamplers) % _FULL_COLLECTION else 2)
 
     def _drain(self, least: int) -> None:
         if self._gathered.samples >= least:

@@ -1,16 +1,18 @@
 """Video, M4A, and MP3 and Ogg files that are joined or lack a length. The ffmpeg command makes them."""
 
+import gc
 import os
 import shutil
 import subprocess
 from contextlib import suppress
 
+import av
 import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_array_equal
 
-from frontend import AudioError, duration, read_audio
+from frontend import AudioError, _ffmpeg, duration, read_audio
 
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg to make the files")
 
@@ -158,3 +160,17 @@ def test_damaged_files_are_read_or_refused(make, sound, capfd, name):
             samples, _ = read_audio(damaged[: rng.integers(len(damaged))].tobytes())
             assert np.isfinite(samples).all()
     assert "Traceback" not in capfd.readouterr().err
+
+
+def test_resamplers_that_outlive_another_threads_collection_are_freed(make, sound, monkeypatch):
+    content, drain = make("a.m4a", sound[:4000]).read_bytes(), _ffmpeg._Writer._drain
+
+    def disturbed(writer, least):
+        drain(writer, least)
+        gc.collect(1)
+
+    monkeypatch.setattr(_ffmpeg._Writer, "_drain", disturbed)
+    monkeypatch.setattr(_ffmpeg, "_FULL_COLLECTION", 4)
+    for _ in range(9):
+        read_audio(content)
+    assert sum(type(thing) is av.filter.Graph for thing in gc.get_objects()) < 4
