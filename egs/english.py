@@ -21,7 +21,7 @@ EVERY = 4  # utterances of the clean test set, of which one is transcribed in ea
 def english(
     options: Options,
     corpus: Literal["librispeech", "everyday"] = "librispeech",
-    epochs: Annotated[float, option("N", "Over the speech and a distorted copy of it.", True, min=0.01)] = 7,
+    epochs: Annotated[float, option("N", "Over the speech and a distorted copy of it.", True, min=0.01)] = 6,
 ) -> None:
     """Train a model, choose its weights on dev, and write it to OUT/model.
 
