@@ -13,7 +13,7 @@ from lm import UNKNOWN, join_words
 
 _STEP = 2  # rows that the search takes between looks for a pause, whatever the size of the chunks
 # In seconds.
-_PAUSE, _HESITATION = 0.27, 1.5  # that end a sentence, and one that a grammar does not allow to end there
+_PAUSE, _HESITATION = 0.24, 1.5  # that end a sentence, and one that a grammar does not allow to end there
 _LONG, _LONGEST = 25, 35  # a sentence then ends at any pause, and anywhere
 _IDLE, _KEPT = 3, 0.5  # after this much silence, all but the last of it is dropped
 _BLOCK = 5  # of samples at a time

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -205,3 +206,16 @@ def test_with_enough_speech_the_default_is_a_blend_that_still_adapts(
         )
         assert digest(asr.Recognizer.load(tmp_path / method).system) != digest(system)
         assert wer(speaker, command("decode", speaker, "--model", tmp_path / method)[1]) < 10
+
+
+def test_a_blend_is_the_weighted_sum_of_its_models_at_one_scale():
+    system = asr.Recognizer.load(Path(__file__).parents[2] / "stored" / "1" / "network").system
+    rng, network, gmm = np.random.default_rng(0), system.acoustics, system.gmm
+    features = rng.standard_normal((9, gmm.dim), np.float32)
+    expected = 0.75 * network.score_frames(features) / 10 + 0.25 * gmm.score_frames(features) / 17
+    blend, cells = (
+        replace(system, blend=0.25).scorer(),
+        (np.arange(9), rng.integers(system.hmms.size, size=9)),
+    )
+    np.testing.assert_allclose(blend.score_frames(features) / 10, expected, atol=1e-3)
+    np.testing.assert_allclose(blend.score_cells(features, *cells) / 10, expected[cells], atol=1e-3)

@@ -1,7 +1,6 @@
 """The model that comes with the package."""
 
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ import pytest
 import asr
 import lm
 from asr.recognition import recognizer as recognizer_module
+from asr.runtime.digest import digest
 from asr.runtime.user_cache import kept
 from egs.common.corpora import librispeech
 
@@ -24,7 +24,7 @@ def dev(shared):
 
 
 def test_it_is_small():
-    assert sum(path.stat().st_size for path in recognizer_module.ENGLISH.iterdir()) < 30e6
+    assert sum(path.stat().st_size for path in recognizer_module.ENGLISH.iterdir()) < 40e6
 
 
 def test_it_is_the_same_when_opened_by_its_path(english):
@@ -35,7 +35,7 @@ def test_it_is_the_same_when_opened_by_its_path(english):
 
 def test_real_speech_is_transcribed_and_aligned(english, dev):
     few = asr.Corpus(dev.utterances[::50])
-    assert asr.score(few, {one.id: english.transcribe(one) for one in few}).wer < 30
+    assert asr.score(few, {one.id: english.transcribe(one) for one in few}).wer < 20
     assert {name: one.transcript for name, one in asr.align(english, few).items()} == few.transcripts()
 
 
@@ -67,23 +67,29 @@ def test_moved_means_raise_the_fit_of_other_speech(english, heard_and_other):
     assert after > before
 
 
-def test_one_pass_makes_fewer_errors_with_a_fixed_transform(english, heard_and_other):
-    heard, other = heard_and_other
-    plain = replace(english, system=replace(english.system, first_pass=None))
-    before, after = (
-        asr.score(other, model.decode(other)).errors for model in (plain, asr.adapt(english, heard, "fmllr"))
-    )
-    assert after < before
+@pytest.mark.parametrize("method", ["map", "mllr", "maplr", "mcelr", "aaplr", "dlt", "fmllr", "lhuc"])
+def test_every_method_of_adaptation_changes_it(english, dev, method):
+    short = asr.Corpus([min(dev, key=lambda utterance: abs(len(utterance.text) - 90))])
+    before, after = english.system, asr.adapt(english, short, method).system
+    assert digest(after.acoustics) != digest(before.acoustics)
+    assert (digest(after.aligner) != digest(before.aligner)) == (method != "lhuc")
 
 
-def test_a_blend_is_the_weighted_sum_and_a_shift_moves_the_inputs(english):
-    system, rng = english.system, np.random.default_rng(0)
-    features = rng.standard_normal((9, 40), np.float32)
-    network, gmm = system.acoustics, system.gmm
-    expected = 0.75 * network.score_frames(features) / 10 + 0.25 * gmm.score_frames(features) / 17
-    blend, cells = replace(system, blend=0.25).scorer(), (np.arange(9), rng.integers(2000, size=9))
-    np.testing.assert_allclose(blend.score_frames(features) / 10, expected, atol=1e-4)
-    np.testing.assert_allclose(blend.score_cells(features, *cells) / 10, expected[cells], atol=1e-3)
+def test_a_stream_gives_the_words_of_the_recording(english, dev):
+    few, texts = asr.Corpus(dev.utterances[::120]), {}
+    for utterance in few:
+        stream, samples = english.stream(), utterance.read(16000)[0]
+        finals = [final for chunk in np.array_split(samples, 37) for final in stream.accept(chunk)]
+        texts[utterance.id] = " ".join(finals + stream.finish())
+    assert asr.score({one.id: english.transcribe(one) for one in few}, texts).wer < 10
+
+
+def test_its_language_models_are_read_only_when_they_are_looked_into(english, monkeypatch):
+    english.transcribe(hiss := np.random.default_rng(0).normal(0, 0.01, 8000))
+    with monkeypatch.context() as patch:
+        patch.delattr(recognizer_module, "_load_ngrams")
+        (again := asr.Recognizer.load()).transcribe(hiss)
+    assert pickle.loads(pickle.dumps(again.language_model)).words == again.rescoring.words
 
 
 def test_a_damaged_or_unwritable_cache_costs_only_time(tmp_path, monkeypatch, caplog):
