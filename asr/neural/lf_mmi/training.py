@@ -5,8 +5,8 @@ before that fall is kept, and a run with a larger budget goes on from there, as 
 """
 
 import logging
-import operator
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -114,11 +114,11 @@ class Training:
     def _step(self, rate: float) -> float:
         torch.manual_seed(self._chunks.seed * 2**32 + self._steps)  # for a network that has dropout
         loss = self._loss.backward(self._batch or self._chunks.training(self._steps))
-        jobs = (
+        jobs: list[Callable[[], Batch | None]] = [
             partial(self._optimiser.step, rate, self._steps, self._parts),
             partial(self._chunks.training, self._steps + 1),
-        )
-        _, self._batch = in_threads(operator.call, jobs, self._parts)
+        ]
+        _, self._batch = in_threads(lambda job: job(), jobs, self._parts)
         return loss
 
     def _held_out_loss(self) -> float:
