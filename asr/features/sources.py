@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from asr.corpus import Command, Corpus, Utterance
+from asr.runtime.digest import checksum
 from asr.runtime.errors import InputError
 from asr.runtime.workspace import Workspace
 from frontend import AudioError, FeatureKind, FeatureOptions, resample
@@ -70,8 +71,7 @@ def _fingerprint(audio: Path | Command) -> str | None:
     try:
         if isinstance(audio, Command):
             return hashlib.sha256(audio.run()).hexdigest()
-        with Path(audio).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return checksum(Path(audio))
     except (OSError, AudioError):
         return None  # reading it will give the reason
 

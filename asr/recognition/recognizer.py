@@ -1,6 +1,5 @@
 """A system with a language model: all that turns audio into words."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -17,6 +16,7 @@ from asr.recognition.phrases import Phrases
 from asr.recognition.recordings import LONG, samples_of, transcribe_stream
 from asr.recognition.stream import Stream
 from asr.recognition.transcripts import Decoded, Transcript, Weighting
+from asr.runtime.digest import checksum
 from asr.runtime.errors import InputError, report_failures
 from asr.runtime.files import StoredFolder, read_arrays, write_arrays
 from asr.runtime.threads import one_blas_thread
@@ -235,5 +235,4 @@ def _defer_ngrams(path: Path) -> NgramModel:
         with FOLDER.checking(path.parent):
             return _load_ngrams(path)
 
-    with path.open("rb") as file:
-        return NgramModel._deferred(read, hashlib.file_digest(file, "sha256").hexdigest())
+    return NgramModel._deferred(read, checksum(path))

@@ -4,13 +4,13 @@ A folder that gets an output also gets a hidden list of their checksums. A file 
 a listed checksum, so one that the user has corrected is theirs.
 """
 
-import hashlib
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
+from asr.runtime.digest import checksum
 from asr.runtime.errors import InputError
 from asr.runtime.files import write_text
 
@@ -110,6 +110,4 @@ def _has_content(path: Path) -> bool:
 
 
 def _entry(path: Path) -> str:
-    with path.open("rb") as file:
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    return f"{checksum} {quote(path.resolve().name, errors='surrogateescape')}"
+    return f"{checksum(path)} {quote(path.resolve().name, errors='surrogateescape')}"

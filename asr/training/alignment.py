@@ -166,7 +166,8 @@ class Alignment:
         said: Counter[Said] = Counter()
         for utterance, pronounced in spoken.items():
             words = dictionary.words(self.data.items[utterance].text)
-            if len(words) != len(pronounced):  # a copy whose codec has muted the start of a word
+            # `with_alignments` loses the start of a word where only the copy has digital silence.
+            if len(words) != len(pronounced):
                 continue
             for word, phones in zip(words, pronounced, strict=True):
                 paused = len(phones) > 1 and phones[-1] == NON_SPEECH[SILENCE]
