@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asr.discriminative.smoothing import NumDenStats, Smoothing
+from asr.discriminative.smoothing import NumDenStats, Smoothing, frames_lacking
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import Weights, gaussian_posteriors
 from asr.transforms.class_mllt import class_mllt_stats, class_steps, composed
 from asr.transforms.full_stats import FullStats
-from asr.transforms.rows import MIN_FRAMES, RowStats, extend
+from asr.transforms.rows import RowStats, extend
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ def update_dllt(gmm: Gmm, stats: DlltStats, smoothing: Smoothing) -> Gmm:
     def class_stats(group: np.ndarray) -> RowStats:
         difference, frames = stats.difference(group), constants[group]
         if not smoothing.toward_ml:
-            lacking = MIN_FRAMES["full"] + 1 - difference[:, -1, -1].sum() - frames.sum()
-            frames = frames + max(lacking, 0) / len(group)
+            frames = frames + frames_lacking(difference[:, -1, -1].sum() + frames.sum()) / len(group)
         expected = expected_scatters(gmm, group, observed(group) if observed else None)  # J_m
         smoothed = difference + frames[:, None, None] * expected
         return class_mllt_stats(gmm.means[group], gmm.variances[group], smoothed)

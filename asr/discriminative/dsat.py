@@ -8,7 +8,9 @@ on each speaker's statistics of the alignment, and DSAT on `smoothed_stats`.
 from collections.abc import Mapping
 from dataclasses import replace
 
-from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
+import numpy as np
+
+from asr.discriminative.smoothing import NumDenStats, Smoothing, frames_lacking, update_smoothed
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats
 from asr.models.gmm.updates import reestimate
@@ -40,10 +42,23 @@ def smoothed_stats(
 
 
 def update_speakers(gmm: Gmm, speakers: MeanTransforms, stats: SpeakerStats) -> MeanTransforms:
-    """Eq. 10: each speaker's (classes, dim, dim + 1) transforms, by MLLR on their statistics."""
+    """Each speaker's (classes, dim, dim + 1) transforms, by MLLR on their statistics."""
     matrices, back_offs = zip(*(speakers.estimate(gmm, stats[name]) for name in stats), strict=True)
     sum(back_offs, BackOffs()).report()
     return speakers.with_speakers(dict(zip(stats, matrices, strict=True)))
+
+
+def update_dsat_speakers(gmm: Gmm, speakers: MeanTransforms, smoothed: SpeakerStats) -> MeanTransforms:
+    """Eq. 10, which is MLLR on the `smoothed` statistics. Those of a small class get more D, in place.
+
+    Numerator and denominator cancel on nearly every frame of silence. Its smoothed count is then too small
+    for MLLR, which would drop the speaker's transform of silence for that of all Gaussians.
+    """
+    classes = speakers.pdf_class[gmm.pdf]
+    for name, stats in smoothed.items():
+        lacking = frames_lacking(np.bincount(classes, stats.counts))[classes] / np.bincount(classes)[classes]
+        stats.moments[:] += lacking[:, None] * speakers.apply(gmm, name).moments()
+    return update_speakers(gmm, speakers, smoothed)
 
 
 def update_ml_sat(gmm: Gmm, speakers: MeanTransforms, stats: SpeakerStats) -> Gmm:

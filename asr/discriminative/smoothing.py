@@ -15,6 +15,7 @@ import numpy as np
 from asr.models.gmm.model import Gmm
 from asr.models.gmm.statistics import GaussianStats, Weights
 from asr.models.gmm.updates import reestimate
+from asr.transforms.rows import MIN_FRAMES
 
 _REFERENCE_SHARE = 0.01
 
@@ -96,6 +97,11 @@ class Smoothing:
         """The smoothed statistics, for an update of the means and perhaps of the `variances`."""
         constants = self.constants(gmm, stats, variances=variances)
         return GaussianStats(self.difference(gmm, stats).moments + constants[:, None] * gmm.moments())
+
+
+def frames_lacking(count: float | np.ndarray) -> np.ndarray:
+    """What a class with this smoothed count needs in further D, to take a short step and not back off."""
+    return np.maximum(MIN_FRAMES["full"] + 1 - count, 0)
 
 
 def update_smoothed(gmm: Gmm, smoothed: GaussianStats) -> Gmm:

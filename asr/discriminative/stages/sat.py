@@ -8,7 +8,13 @@ import numpy as np
 from asr.discriminative.criteria import Criterion
 from asr.discriminative.dlt import MPE, dlt_step, inertia_of
 from asr.discriminative.dmt import dmt_step
-from asr.discriminative.dsat import smoothed_stats, update_dsat, update_ml_sat, update_speakers
+from asr.discriminative.dsat import (
+    smoothed_stats,
+    update_dsat,
+    update_dsat_speakers,
+    update_ml_sat,
+    update_speakers,
+)
 from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.smoothing import Smoothing
 from asr.discriminative.stages.mmi import MMI, SMOOTHING
@@ -59,7 +65,7 @@ def train_dsat(
     for _ in supervision.workspace.count(iterations, "DSAT"):
         speakers = system.mean_transforms()
         if transforms:
-            speakers = update_speakers(system.gmm, speakers, smoothed(system, variances=False))
+            speakers = update_dsat_speakers(system.gmm, speakers, smoothed(system, variances=False))
             system = replace(system, speakers=speakers)
         gmm = update_dsat(system.gmm, speakers, smoothed(system, variances=variances), variances=variances)
         system = replace(system, gmm=gmm)

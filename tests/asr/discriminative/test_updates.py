@@ -10,7 +10,7 @@ from scipy import optimize
 from asr.discriminative.dllt import DlltStats, update_dllt
 from asr.discriminative.dlt import dlt_step, inertia_of
 from asr.discriminative.dmt import dmt_step
-from asr.discriminative.dsat import smoothed_stats, update_dsat, update_speakers
+from asr.discriminative.dsat import smoothed_stats, update_dsat, update_dsat_speakers
 from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
 from asr.models.gmm.statistics import GaussianStats, Weights, gaussian_posteriors
@@ -221,7 +221,7 @@ def dmt(stats):
 
 STEPS = {
     "MMI": lambda stats: update_smoothed(GMM, Smoothing(tau=1000)(GMM, stats)),
-    "DSAT's transforms": lambda stats: update_speakers(GMM, ONE_SPEAKER, dsat_smoothed(stats)).apply(
+    "DSAT's transforms": lambda stats: update_dsat_speakers(GMM, ONE_SPEAKER, dsat_smoothed(stats)).apply(
         GMM, "a"
     ),
     "DSAT's means": lambda stats: update_dsat(GMM, ONE_SPEAKER, dsat_smoothed(stats), variances=False),
@@ -238,6 +238,15 @@ def test_a_step_raises_the_objective_and_a_denominator_can_cancel_it(method):
     assert frame_mmi(moved).objective > frames.objective
     still = STEPS[method](NumDenStats(stats.numerator, stats.numerator, GaussianStats(0 * stats.ml.moments)))
     np.testing.assert_allclose([still.means, still.variances], [GMM.means, GMM.variances], atol=1e-6)
+
+
+def test_dsat_keeps_the_transform_of_a_class_that_the_lattices_say_little_about():
+    speakers = MeanTransforms.of(HALVES, 6, {"a": TRUTH})
+    adapted = speakers.apply(GMM, "a")
+    counts = np.where(HALVES[GMM.pdf] == 0, 0.1, 1000)  # as in silence, and in speech
+    both = GaussianStats(counts[:, None] * adapted.moments())
+    smoothed = smoothed_stats(GMM, speakers, {"a": NumDenStats(both, both)}, SMOOTHING, variances=False)
+    np.testing.assert_allclose(update_dsat_speakers(GMM, speakers, smoothed)["a"], TRUTH, atol=1e-5)
 
 
 def test_a_dllt_step_raises_the_objective_and_turns_round_with_the_lattices():
