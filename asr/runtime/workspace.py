@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 R = TypeVar("R")
 
-CACHE_VERSION = 3  # raise it when the same inputs and options come to give another result
+CACHE_VERSION = 4  # raise it when the same inputs and options come to give another result
 _SUMS = 64  # the most tasks in a sum, since the statistics of each must travel and be added
 
 
