@@ -27,38 +27,37 @@ def smoothed_stats(
     stats: dict[str, NumDenStats],
     smoothing: Smoothing,
     *,
-    variances: bool,
+    variances: bool = False,
+    transforms: bool = False,
 ) -> dict[str, GaussianStats]:
     """For speaker k: numerator - denominator + D_km E[1, x, x^2], under that speaker's means.
 
-    Each speaker has their own D, and an equal part of the I-smoothing. D keeps the `variances` positive
-    only if they are to be updated, since that shortens the step. `stats` is emptied, to save memory.
+    Each speaker has their own D, and an equal part of the I-smoothing. `stats` is emptied, to save memory.
+
+    Args:
+        variances: they are to be updated, so D must keep them positive, which shortens the step.
+        transforms: they are to be updated, so a small class gets more D. Numerator and denominator cancel
+            on nearly every frame of silence, and MLLR would drop its transform for that of all Gaussians.
     """
     smoothing = replace(smoothing, tau=smoothing.tau / len(stats))
-    return {
-        name: smoothing(speakers.apply(gmm, name), stats.pop(name), variances=variances)
-        for name in list(stats)
-    }
+    classes = speakers.pdf_class[gmm.pdf]
+
+    def smooth(name: str) -> GaussianStats:
+        adapted = speakers.apply(gmm, name)
+        smoothed = smoothing(adapted, stats.pop(name), variances=variances)
+        if not transforms:
+            return smoothed
+        counts, sizes = np.bincount(classes, smoothed.counts)[classes], np.bincount(classes)[classes]
+        return GaussianStats(smoothed.moments + (frames_lacking(counts) / sizes)[:, None] * adapted.moments())
+
+    return {name: smooth(name) for name in list(stats)}
 
 
 def update_speakers(gmm: Gmm, speakers: MeanTransforms, stats: SpeakerStats) -> MeanTransforms:
-    """Each speaker's (classes, dim, dim + 1) transforms, by MLLR on their statistics."""
+    """Each speaker's (classes, dim, dim + 1) transforms, by MLLR. On smoothed statistics it is eq. 10."""
     matrices, back_offs = zip(*(speakers.estimate(gmm, stats[name]) for name in stats), strict=True)
     sum(back_offs, BackOffs()).report()
     return speakers.with_speakers(dict(zip(stats, matrices, strict=True)))
-
-
-def update_dsat_speakers(gmm: Gmm, speakers: MeanTransforms, smoothed: SpeakerStats) -> MeanTransforms:
-    """Eq. 10, which is MLLR on the `smoothed` statistics. Those of a small class get more D, in place.
-
-    Numerator and denominator cancel on nearly every frame of silence. Its smoothed count is then too small
-    for MLLR, which would drop the speaker's transform of silence for that of all Gaussians.
-    """
-    classes = speakers.pdf_class[gmm.pdf]
-    for name, stats in smoothed.items():
-        lacking = frames_lacking(np.bincount(classes, stats.counts))[classes] / np.bincount(classes)[classes]
-        stats.moments[:] += lacking[:, None] * speakers.apply(gmm, name).moments()
-    return update_speakers(gmm, speakers, smoothed)
 
 
 def update_ml_sat(gmm: Gmm, speakers: MeanTransforms, stats: SpeakerStats) -> Gmm:

@@ -11,7 +11,6 @@ from asr.discriminative.dmt import dmt_step
 from asr.discriminative.dsat import (
     smoothed_stats,
     update_dsat,
-    update_dsat_speakers,
     update_ml_sat,
     update_speakers,
 )
@@ -56,16 +55,16 @@ def train_dsat(
     Without `transforms` it is MMI-SAT. With `variances` it also applies eq. 12.
     """
 
-    def smoothed(system: System, *, variances: bool) -> dict[str, GaussianStats]:
+    def smoothed(system: System, **updated: bool) -> dict[str, GaussianStats]:
         speakers = system.mean_transforms()
         statistics = partial(SpeakerFrames.num_den_stats, reference=smoothing.toward_ml)
         stats = supervision.gather_by_speaker(system, statistics, criterion)
-        return smoothed_stats(system.gmm, speakers, stats, smoothing, variances=variances)
+        return smoothed_stats(system.gmm, speakers, stats, smoothing, **updated)
 
     for _ in supervision.workspace.count(iterations, "DSAT"):
         speakers = system.mean_transforms()
         if transforms:
-            speakers = update_dsat_speakers(system.gmm, speakers, smoothed(system, variances=False))
+            speakers = update_speakers(system.gmm, speakers, smoothed(system, transforms=True))
             system = replace(system, speakers=speakers)
         gmm = update_dsat(system.gmm, speakers, smoothed(system, variances=variances), variances=variances)
         system = replace(system, gmm=gmm)

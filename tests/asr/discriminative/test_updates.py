@@ -10,7 +10,7 @@ from scipy import optimize
 from asr.discriminative.dllt import DlltStats, update_dllt
 from asr.discriminative.dlt import dlt_step, inertia_of
 from asr.discriminative.dmt import dmt_step
-from asr.discriminative.dsat import smoothed_stats, update_dsat, update_dsat_speakers
+from asr.discriminative.dsat import smoothed_stats, update_dsat, update_speakers
 from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.smoothing import NumDenStats, Smoothing, update_smoothed
 from asr.models.gmm.statistics import GaussianStats, Weights, gaussian_posteriors
@@ -210,8 +210,8 @@ ONE_SPEAKER = MeanTransforms.of(HALVES, 6, {"a": np.tile(np.eye(6, 7), (2, 1, 1)
 SMOOTHING = Smoothing(e=4, tau=0)
 
 
-def dsat_smoothed(stats):
-    return smoothed_stats(GMM, ONE_SPEAKER, {"a": stats}, SMOOTHING, variances=False)
+def dsat_smoothed(stats, **updated):
+    return smoothed_stats(GMM, ONE_SPEAKER, {"a": stats}, SMOOTHING, **updated)
 
 
 def dmt(stats):
@@ -221,9 +221,9 @@ def dmt(stats):
 
 STEPS = {
     "MMI": lambda stats: update_smoothed(GMM, Smoothing(tau=1000)(GMM, stats)),
-    "DSAT's transforms": lambda stats: update_dsat_speakers(GMM, ONE_SPEAKER, dsat_smoothed(stats)).apply(
-        GMM, "a"
-    ),
+    "DSAT's transforms": lambda stats: update_speakers(
+        GMM, ONE_SPEAKER, dsat_smoothed(stats, transforms=True)
+    ).apply(GMM, "a"),
     "DSAT's means": lambda stats: update_dsat(GMM, ONE_SPEAKER, dsat_smoothed(stats), variances=False),
     "DLT": lambda stats: transform_means(GMM, HALVES, dlt_step(GMM, inertia_of(GMM, HALVES), stats, e=4)),
     "DMT": dmt,
@@ -245,8 +245,8 @@ def test_dsat_keeps_the_transform_of_a_class_that_the_lattices_say_little_about(
     adapted = speakers.apply(GMM, "a")
     counts = np.where(HALVES[GMM.pdf] == 0, 0.1, 1000)  # as in silence, and in speech
     both = GaussianStats(counts[:, None] * adapted.moments())
-    smoothed = smoothed_stats(GMM, speakers, {"a": NumDenStats(both, both)}, SMOOTHING, variances=False)
-    np.testing.assert_allclose(update_dsat_speakers(GMM, speakers, smoothed)["a"], TRUTH, atol=1e-5)
+    smoothed = smoothed_stats(GMM, speakers, {"a": NumDenStats(both, both)}, SMOOTHING, transforms=True)
+    np.testing.assert_allclose(update_speakers(GMM, speakers, smoothed)["a"], TRUTH, atol=1e-5)
 
 
 def test_a_dllt_step_raises_the_objective_and_turns_round_with_the_lattices():
