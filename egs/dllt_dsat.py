@@ -1,8 +1,11 @@
 """Tsakalidis, Doumpiotis and Byrne: discriminative transforms for features (DLLT) and speakers (DSAT)."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from enum import StrEnum
+from functools import cache, cached_property, partial
+from typing import Annotated, Any
+
+import typer
 
 import asr
 from egs.common.command import PaperOptions, recipe, run
@@ -40,13 +43,48 @@ train_dllt = partial(asr.train_dllt, criterion=MMI, smoothing=SMOOTHING)
 train_dsat = partial(asr.train_dsat, criterion=MMI, smoothing=SMOOTHING)
 
 
-class Start(NamedTuple):
-    """The baseline, whose alignments and lattices every later system is trained on."""
+class Table(StrEnum):
+    """In the paper's order. IV-B is a section, with the transform-only experiment."""
 
-    study: Study
-    supervision: Replicates
-    systems: Replicates
-    row: Row
+    CLASSES = "I"
+    EARLY = "II"
+    WITH_MMI = "III"
+    TRANSFORMS_ONLY = "IV-B"
+    ADAPTIVE = "IV"
+
+
+class Start:
+    """The baseline, whose alignments and lattices train every later system, and rows that tables share."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.systems = study, each(train_baseline, study.train, study.lexicon, SEEDS)
+        self.supervision = study.supervision(self.systems)
+        study.report.record("Baseline, first replicate", self.systems[0].sizes._asdict())
+        # A class for each phone, and then as many frames in a class as the paper has.
+        phones, share = len(self.systems[0].phones), min(1, study.train.frames / PAPER_FRAMES)
+        self.most_classes = max(round(467 * share), phones * 2)
+        counts = phones, max(round(223 * share), phones * 3 // 2), self.most_classes
+        self.paper_classes = dict(zip(counts, TABLE_I, strict=True))
+        self.mllt, self.dllt = cache(self._mllt), cache(self._dllt)
+
+    @cached_property
+    def row(self) -> Row:
+        return self.study.decode("ML baseline", self.systems, (41.1, 51.1))
+
+    def _mllt(self, classes: int) -> tuple[Replicates, Row]:
+        name = f"MLLT, {classes} classes"
+        systems = self.iterate(name, asr.train_class_mllt, self.systems, ITERATIONS["MLLT"], classes=classes)
+        paper, _ = TABLE_I[self.paper_classes[classes]]
+        return systems, self.study.decode(name, systems, paper, on=self._tests(classes))
+
+    def _dllt(self, classes: int) -> Row:
+        name, (mllt, _) = f"DLLT, {classes} classes", self.mllt(classes)
+        systems = self.iterate(name, train_dllt, mllt, ITERATIONS["DLLT"])
+        _, paper = TABLE_I[self.paper_classes[classes]]
+        return self.study.decode(name, systems, paper, on=self._tests(classes))
+
+    def _tests(self, classes: int) -> tuple[str, ...]:
+        return self.study.tests if classes == self.most_classes else self.study.tests[:1]
 
     def iterate(
         self, name: str, stage: Callable[..., asr.System], systems: Replicates, iterations: int, **first: Any
@@ -67,63 +105,46 @@ class Start(NamedTuple):
 
 
 @recipe
-def dllt_dsat(options: PaperOptions) -> None:
-    """Rerun Tables I to IV, the transform-only experiment, and the objective by iteration."""
+def dllt_dsat(
+    options: PaperOptions,
+    table: Annotated[list[Table] | None, typer.Option(help="It may repeat.", show_default="all")] = None,
+) -> None:
+    """Rerun Tables I to IV, the transform-only experiment of section IV-B, and the objective by iteration."""
     task = options.task()
     experiment = Experiment(
         f"DLLT and DSAT on {task.name}", task, options.out, options.workspace, features=PLP, tests=2
     )
-    study = Study(experiment)
-    baseline = each(train_baseline, study.train, study.lexicon, SEEDS)
-    study.report.record("Baseline, first replicate", baseline[0].sizes._asdict())
-    row = study.decode("ML baseline", baseline, (41.1, 51.1))
-    start = Start(study, study.supervision(baseline), baseline, row)
-
-    classes, mllt, mllt_row, dllt_row = table_1(start)
-    table_2(start, classes, mllt_row, dllt_row)
-    table_3(start, mllt, mllt_row)
-    transforms_only(start, classes)
-    table_4(start)
-
-    study.report.draw("iterations", "Dev, rescored along the baseline's alignments", "iteration", "WER (%)")
-    study.report.draw(
-        "objective", "The MMI objective on the training set", "iteration", "log posterior a frame"
-    )
+    start, report = Start(Study(experiment)), experiment.report
+    for name, rerun in zip(Table, (table_1, table_2, table_3, transforms_only, table_4), strict=True):
+        if name in (table or Table):
+            rerun(start)
+    report.draw("iterations", "Dev, rescored along the baseline's alignments", "iteration", "WER (%)")
+    report.draw("objective", "The MMI objective on the training set", "iteration", "log posterior a frame")
     experiment.finish()
 
 
-def table_1(start: Start) -> tuple[int, Replicates, Row, Row]:
-    """Returns the largest number of classes, its MLLT systems, and its MLLT and DLLT rows."""
-    study, phones = start.study, len(start.systems[0].phones)
-    share = min(1, study.train.frames / PAPER_FRAMES)
-    # A class for each phone, and then as many frames in a class as the paper has.
-    counts = phones, max(round(223 * share), phones * 3 // 2), max(round(467 * share), phones * 2)
-    lines = [{"classes": "", "system": "baseline"} | start.row.cells()]
-    for classes, (paper_classes, (paper_mllt, paper_dllt)) in zip(counts, TABLE_I.items(), strict=True):
-        suffix, on = f", {classes} classes", study.tests if classes == counts[-1] else study.tests[:1]
-        mllt = start.iterate(
-            f"MLLT{suffix}", asr.train_class_mllt, start.systems, ITERATIONS["MLLT"], classes=classes
-        )
-        claim = f"MLLT beats the baseline{suffix}"
-        mllt_row = study.decode(f"MLLT{suffix}", mllt, paper_mllt, over=start.row, claim=claim, on=on)
-        dllt = start.iterate(f"DLLT{suffix}", train_dllt, mllt, ITERATIONS["DLLT"])
-        dllt_row = study.decode(
-            f"DLLT{suffix}", dllt, paper_dllt, over=mllt_row, claim=f"DLLT beats MLLT{suffix}", on=on
-        )
+def table_1(start: Start) -> None:
+    study, lines = start.study, [{"classes": "", "system": "baseline"} | start.row.cells()]
+    for classes, paper_classes in start.paper_classes.items():
+        (mllt, mllt_row), dllt_row = start.mllt(classes), start.dllt(classes)
+        study.compare(mllt_row, start.row, f"MLLT beats the baseline, {classes} classes")
+        study.compare(dllt_row, mllt_row, f"DLLT beats MLLT, {classes} classes")
         label = f"{classes} ({paper_classes})"
         lines += [
             {"classes": label, "system": "MLLT"} | mllt_row.cells(),
             {"classes": label, "system": "DLLT"} | dllt_row.cells(),
         ]
     printed = each(train_dllt, start.supervision, mllt, smoothing=AS_PRINTED, iterations=ITERATIONS["DLLT"])
-    name, on = "DLLT as printed", study.tests[:1]
-    row = study.decode(name, printed, paper_dllt, over=mllt_row, claim=f"{name} beats MLLT{suffix}", on=on)
+    name, (_, paper) = "DLLT as printed", TABLE_I[paper_classes]
+    claim = f"{name} beats {mllt_row.name}"
+    row = study.decode(name, printed, paper, over=mllt_row, claim=claim, on=study.tests[:1])
     lines.append({"classes": label, "system": name} | row.cells())
     study.table("Table I: MLLT and DLLT by the number of classes", lines)
-    return classes, mllt, mllt_row, dllt_row
 
 
-def table_2(start: Start, classes: int, mllt_row: Row, dllt_row: Row) -> None:
+def table_2(start: Start) -> None:
+    classes = start.most_classes
+    (_, mllt_row), dllt_row = start.mllt(classes), start.dllt(classes)
     early = each(asr.train_class_mllt, start.supervision, start.systems, classes=classes, iterations=1)
     name, claim = "DLLT after one MLLT iteration", "DLLT needs fewer iterations than MLLT"
     early = start.iterate(name, train_dllt, early, ITERATIONS["DLLT"])
@@ -131,7 +152,8 @@ def table_2(start: Start, classes: int, mllt_row: Row, dllt_row: Row) -> None:
     start.study.table("Table II: DLLT from early and from late MLLT", lines_of(mllt_row, row, dllt_row))
 
 
-def table_3(start: Start, mllt: Replicates, mllt_row: Row) -> None:
+def table_3(start: Start) -> None:
+    mllt, mllt_row = start.mllt(start.most_classes)
     on_mllt = each(train_mmi, start.supervision, mllt, iterations=ITERATIONS["MLLT+MMI"])
     first = start.study.decode("MLLT+MMI", on_mllt, (37.0, 48.4), over=mllt_row, claim="MMI adds to MLLT")
     dllt = each(train_dllt, start.supervision, mllt, iterations=1)
@@ -141,9 +163,10 @@ def table_3(start: Start, mllt: Replicates, mllt_row: Row) -> None:
     start.study.table("Table III: MMI on top of MLLT and of DLLT", lines_of(mllt_row, first, second), note)
 
 
-def transforms_only(start: Start, classes: int) -> None:
+def transforms_only(start: Start) -> None:
     """The paper gives these for its first test set alone."""
-    study, on, fixed = start.study, start.study.tests[:1], {"classes": classes, "gaussians": False}
+    study, classes = start.study, start.most_classes
+    on, fixed = study.tests[:1], {"classes": classes, "gaussians": False}
     mllt = each(asr.train_class_mllt, start.supervision, start.systems, iterations=1, **fixed)
     first = study.decode("MLLT, Gaussians fixed", mllt, (39.1,), over=start.row, on=on)
     rows = [start.row, first]

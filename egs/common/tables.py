@@ -119,9 +119,9 @@ class Report:
             self._curves.setdefault(plot, {}).setdefault(line, []).append((x, y))
 
     def draw(self, plot: str, title: str, x: str, y: str, *, log_x: bool = False) -> None:
-        """Draw the points of `plot`, in a PNG of that name."""
-        lines = {name: sorted(points) for name, points in self._curves.get(plot, {}).items()}
-        plot_lines(self._out_dir / f"{plot}.png", lines, title, x, y, log_x=log_x)
+        """Draw the points of `plot`, if it has any, in a PNG of that name."""
+        if lines := {name: sorted(points) for name, points in self._curves.get(plot, {}).items()}:
+            plot_lines(self._out_dir / f"{plot}.png", lines, title, x, y, log_x=log_x)
 
     def write(self, cached_seconds: float = 0.0, *, complete: bool = True) -> str:
         """Write both files with the results so far, and return the Markdown.

@@ -16,7 +16,13 @@ def test_dllt_and_dsat(rerun, monkeypatch, tiny, tmp_path):
     monkeypatch.setattr(dllt_dsat, "ITERATIONS", dict.fromkeys(dllt_dsat.ITERATIONS, 1))
     monkeypatch.setitem(dllt_dsat.train_baseline.keywords, "deltas", 0)
     monkeypatch.setattr(dllt_dsat, "SEEDS", ONE_SEED)
-    results = rerun(dllt_dsat.dllt_dsat, "--test", tiny / "test" / "m3", "--test", tiny / "test" / "f3")
+    tests = "--test", tiny / "test" / "m3", "--test", tiny / "test" / "f3"
+    alone = rerun(dllt_dsat.dllt_dsat, *tests, "--table", "III")
+    assert alone["titles"] == ["Table III"] and list(alone["claims"]) == ["MMI adds to MLLT"]
+    assert not (tmp_path / "objective.png").exists()
+
+    results = rerun(dllt_dsat.dllt_dsat, *tests)
+    assert results["grids"][2] == alone["grids"][0] and len(results["wer"]) == len(results["systems"]) == 19
     assert results["titles"] == ["Table I", "Table II", "Table III", "Section IV-B", "Table IV"]
     dsat = [gain for gain in results["gains"] if gain["claim"] == "DSAT beats ML-SAT"]
     assert [(gain["split"], round(gain["paper_gain"], 1)) for gain in dsat] == [
