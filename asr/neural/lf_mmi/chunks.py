@@ -14,6 +14,7 @@ from asr.features.pipeline import Pipeline
 from asr.models.tdnn import SUBSAMPLING
 from asr.neural.lf_mmi.lanes import LANES
 from asr.neural.lf_mmi.speech import Speech
+from asr.runtime.threads import one_blas_thread
 
 SEQUENCES, ROWS = 2 * LANES, 80  # a batch's chunks, and the rows of scores for each
 _FRAMES = SUBSAMPLING * ROWS
@@ -52,6 +53,7 @@ class Chunks:
     def steps_an_epoch(self) -> int:
         return max(1, self._count // SEQUENCES)
 
+    @one_blas_thread()  # else its rounding depends on whether it is made ahead, or on resuming
     def training(self, step: int) -> Batch:
         epoch, number = divmod(step, self.steps_an_epoch)
         shuffle, rng = (np.random.default_rng([self.seed, *key]) for key in ((0, epoch), (1, step)))
