@@ -74,7 +74,6 @@ def test_train_on_a_common_voice_release_in_a_script_without_spaces(follow, comm
     pytest.importorskip("espeakng_loader")
     monkeypatch.setattr("asr.training.trainer.MOST_WORD_PHONES", 30)
     monkeypatch.setattr("decoder._expand.MOST_WORD_PHONES", 30)
-    shutil.rmtree("recordings/m1")
     Path("clips").mkdir()
     characters, rows = {}, ["client_id\tpath\tsentence\n"]
     for number, utterance in enumerate(asr.load_corpus("recordings")):
