@@ -18,7 +18,6 @@ from frontend import FeatureOptions
 PLP = FeatureOptions("plp", use_energy=False)
 MMI = asr.Criterion("mmi")
 SMOOTHING = asr.Smoothing(e=2, tau=100)
-AS_PRINTED = asr.Smoothing(e=2, tau=0, toward_ml=True)  # section II-C, which also pulls toward MLLT
 PAPER_FRAMES = 6_100_000
 # Those of the systems that the paper compares. It does not say how long its MMI seed was trained.
 ITERATIONS = {
@@ -40,6 +39,8 @@ TABLE_I = {  # by the paper's classes: its WERs on its two test sets, for MLLT a
 train_baseline = partial(train_triphone_baseline, frames_a_gaussian=250, normalise_variance=True)
 train_mmi = partial(asr.train_mmi, criterion=MMI, smoothing=SMOOTHING)
 train_dllt = partial(asr.train_dllt, criterion=MMI, smoothing=SMOOTHING)
+# With section II-C's full covariance, no I-smoothing, and Woodland and Povey's D from the whole denominator.
+train_as_printed = partial(train_dllt, smoothing=asr.Smoothing(e=2, tau=0, toward_ml=True), cancel=False)
 train_dsat = partial(asr.train_dsat, criterion=MMI, smoothing=SMOOTHING)
 
 
@@ -134,7 +135,7 @@ def table_1(start: Start) -> None:
             {"classes": label, "system": "MLLT"} | mllt_row.cells(),
             {"classes": label, "system": "DLLT"} | dllt_row.cells(),
         ]
-    printed = each(train_dllt, start.supervision, mllt, smoothing=AS_PRINTED, iterations=ITERATIONS["DLLT"])
+    printed = each(train_as_printed, start.supervision, mllt, iterations=ITERATIONS["DLLT"])
     name, (_, paper) = "DLLT as printed", TABLE_I[paper_classes]
     claim = f"{name} beats {mllt_row.name}"
     row = study.decode(name, printed, paper, over=mllt_row, claim=claim, on=study.tests[:1])
@@ -170,15 +171,8 @@ def transforms_only(start: Start) -> None:
     mllt = each(asr.train_class_mllt, start.supervision, start.systems, iterations=1, **fixed)
     first = study.decode("MLLT, Gaussians fixed", mllt, (39.1,), over=start.row, on=on)
     rows = [start.row, first]
-    for name, smoothing in ("DLLT", SMOOTHING), ("DLLT as printed", AS_PRINTED):
-        dllt = each(
-            train_dllt,
-            start.supervision,
-            start.systems,
-            smoothing=smoothing,
-            iterations=ITERATIONS["DLLT"],
-            **fixed,
-        )
+    for name, stage in ("DLLT", train_dllt), ("DLLT as printed", train_as_printed):
+        dllt = each(stage, start.supervision, start.systems, iterations=ITERATIONS["DLLT"], **fixed)
         claim = f"{name} beats MLLT with the Gaussians fixed"
         rows.append(study.decode(f"{name}, Gaussians fixed", dllt, (38.3,), over=first, claim=claim, on=on))
     study.table(f"Section IV-B: {classes} transforms, with the Gaussians fixed", lines_of(*rows))

@@ -57,6 +57,11 @@ class NumDenStats:
         """The moments of the numerator less those of the denominator."""
         return self.numerator.moments - self.denominator.moments
 
+    @property
+    def uncancelled(self) -> "NumDenStats":
+        """The same difference between MMI's whole numerator, the alignment, and its whole denominator."""
+        return NumDenStats(self.ml, GaussianStats(self.ml.moments - self.difference), self.ml)
+
 
 @dataclass(frozen=True)
 class Smoothing:

@@ -62,6 +62,7 @@ def train_dllt(
     criterion: Criterion = MMI,
     smoothing: Smoothing = SMOOTHING,
     full_covariance: bool = True,
+    cancel: bool = True,
     gaussians: bool = True,
     iterations: int = 1,
 ) -> System:
@@ -69,18 +70,22 @@ def train_dllt(
 
     Only the lattices move the transforms, unless `smoothing.toward_ml`. With that, `full_covariance` smooths
     with each Gaussian's observed correlations as in section II-C, which pulls toward the MLLT estimate.
+    Without `cancel`, D follows MMI's whole denominator count, as in the paper, and so is far larger.
     """
+    if not cancel and criterion.kind != "mmi":
+        raise InputError("Only MMI has a whole denominator. Leave `cancel` on for another criterion.")
     system = _with_classes(system, classes)
 
     def statistics(frames: SpeakerFrames) -> DlltStats:
         aligned = frames.aligned if full_covariance and smoothing.toward_ml else None
-        return DlltStats.gather(frames.gmm, frames.features, frames.lattice_weights, aligned)
+        stats = DlltStats.gather(frames.gmm, frames.features, frames.lattice_weights, aligned)
+        return stats if cancel else replace(stats, moments=frames.num_den_stats().uncancelled)
 
     for _ in supervision.workspace.count(iterations, "DLLT"):
         stats = supervision.gather(system, statistics, criterion)
         system = replace(system, gmm=update_dllt(system.gmm, stats, smoothing))
         if gaussians:
-            system = update_gaussians(supervision, system, criterion, smoothing)
+            system = update_gaussians(supervision, system, criterion, smoothing, cancel=cancel)
     return system
 
 

@@ -33,8 +33,14 @@ def train_mmi(
 
 
 def update_gaussians(
-    supervision: Supervision, system: System, criterion: Criterion, smoothing: Smoothing
+    supervision: Supervision,
+    system: System,
+    criterion: Criterion,
+    smoothing: Smoothing,
+    *,
+    cancel: bool = True,
 ) -> System:
-    statistics = partial(SpeakerFrames.num_den_stats, reference=smoothing.toward_ml)
+    statistics = partial(SpeakerFrames.num_den_stats, reference=smoothing.toward_ml or not cancel)
     stats = supervision.gather(system, statistics, criterion)
-    return replace(system, gmm=update_smoothed(system.gmm, smoothing(system.gmm, stats)))
+    smoothed = smoothing(system.gmm, stats if cancel else stats.uncancelled)
+    return replace(system, gmm=update_smoothed(system.gmm, smoothed))

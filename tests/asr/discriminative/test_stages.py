@@ -1,6 +1,7 @@
 """Each discriminative stage and adaptation must read its lattices, on synthetic speech."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,9 @@ import pytest
 import asr
 from asr.adaptation.methods import Adaptation, Adapter
 from asr.discriminative.criteria import TrainingLattice
+from asr.discriminative.examples import SpeakerFrames
 from asr.discriminative.stages.slda import slda_stats
+from asr.models.gmm.statistics import GaussianStats
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +54,24 @@ def test_the_result_changes_when_the_denominator_is_removed(few, sat, method, mo
     trained, posteriors = METHODS[method](few, sat), TrainingLattice._posteriors
     monkeypatch.setattr(TrainingLattice, "_posteriors", lambda *given: (0 * given[1], posteriors(*given)[1]))
     assert np.abs(trained - METHODS[method](few, sat)).max() > 1e-3
+
+
+def test_the_uncancelled_denominator_is_that_of_the_lattices_posteriors(few):
+    gmm, criterion, example = few.system.gmm, asr.Criterion(), few.sum(list)[0]
+    lattice, features = example.training_lattice, example.features
+    stats = SpeakerFrames.of(gmm, [example], criterion).num_den_stats().uncancelled
+    whole = GaussianStats.gather(gmm, features, lattice.posteriors(criterion, gmm, features))
+    np.testing.assert_allclose(stats.denominator.counts, whole.counts, atol=0.02)
+
+
+def test_dllt_takes_shorter_steps_where_d_follows_the_whole_denominator(few):
+    train = partial(asr.train_dllt, few, few.system, classes=2, smoothing=asr.Smoothing(tau=0))
+    usual, whole = train().gmm, train(cancel=False).gmm
+    for name, start in ("means", few.system.gmm.means), ("transforms", np.eye(usual.dim, usual.dim + 1)):
+        long, short = (np.linalg.norm(getattr(gmm, name) - start) for gmm in (usual, whole))
+        assert 0 < short < long / 2
+    with pytest.raises(asr.InputError, match="Only MMI"):
+        train(cancel=False, criterion=asr.Criterion("mpe"))
 
 
 def test_slda_follows_alpha_and_both_signs_of_boosting(few):
