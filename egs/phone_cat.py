@@ -2,11 +2,11 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import asr
 from egs.common.adapting import SelfAdapted
-from egs.common.command import PaperOptions, recipe, run
+from egs.common.command import PaperOptions, option, recipe, run
 from egs.common.experiment import Experiment
 from egs.common.plots import plot_bars
 from egs.common.replicates import SEEDS, Replicates, each
@@ -36,6 +36,17 @@ class Setting(NamedTuple):
     more_states: float  # in the D lines, as a multiple of the GMM's
     lines: dict[str, Line]
     claims: dict[str, tuple[str, str]]
+
+    @property
+    def claimed(self) -> set[str]:
+        """The labels of the lines that a claim compares."""
+        return {label for pair in self.claims.values() for label in pair}
+
+    def only_claimed(self) -> "Setting":
+        return self._replace(
+            title=f"Part of {self.title}",
+            lines={label: line for label, line in self.lines.items() if label in self.claimed},
+        )
 
 
 PHONES, TIED, DIRECT = {"clusters": "phone"}, {"weights": "tied"}, {"weights": "direct"}
@@ -99,37 +110,43 @@ TABLE_4_2 = Setting(
 
 
 @recipe
-def phone_cat(options: PaperOptions) -> None:
+def phone_cat(
+    options: PaperOptions,
+    only: Annotated[
+        Literal["claims", "table", "speaker-cat"] | None,
+        option("PART", "`claims` (the lines that they compare), `table` or `speaker-cat`.", "everything"),
+    ] = None,
+) -> None:
     """Rerun Table 4.1 on under four hours of speech, such as AN4, or else Table 4.2; and try speaker CAT."""
     task = options.task()
     experiment = Experiment(f"Phone CAT on {task.name}", task, options.out, options.workspace, tests=1)
     study = Study(experiment)
     setting = TABLE_4_1 if study.train.frames < SMALL_CORPUS else TABLE_4_2
-    train_gmm = partial(
-        train_triphone_baseline, study.train, study.lexicon, frames_a_gaussian=setting.frames_a_gaussian
-    )
-    gmm, more_states = (
-        each(train_gmm, SEEDS),
-        each(train_gmm, SEEDS.first, gaussians_a_state=6 / setting.more_states),
-    )
+    gmm = train_gmm(study, setting, SEEDS)
     row = study.decode("GMM", gmm, [error_rate(setting.gmm)] * 2, on=("dev", *study.tests))
-    main_table(study, setting, gmm, more_states, row, options.out)
-    speaker_cat(study, gmm, row)
+    if only != "speaker-cat":
+        main_table(study, setting.only_claimed() if only == "claims" else setting, gmm, row, options.out)
+    if only in (None, "speaker-cat"):
+        speaker_cat(study, gmm, row)
     experiment.finish()
+
+
+def train_gmm(study: Study, setting: Setting, seeds: Replicates, **sizes: float) -> Replicates:
+    frames = setting.frames_a_gaussian
+    return each(train_triphone_baseline, study.train, study.lexicon, seeds, frames_a_gaussian=frames, **sizes)
 
 
 def error_rate(line: Line) -> float | None:
     return line.accuracy and round(100 - line.accuracy, 2)
 
 
-def main_table(
-    study: Study, setting: Setting, gmm: Replicates, more_states: Replicates, gmm_row: Row, out: Path
-) -> None:
+def main_table(study: Study, setting: Setting, gmm: Replicates, gmm_row: Row, out: Path) -> None:
     scale = min(1, gmm[0].sizes.gaussians / setting.gmm.gaussians)
-    claimed = {label for pair in setting.claims.values() for label in pair}
     rows, lines = {"GMM": gmm_row}, [describe("GMM", setting.gmm, gmm[0]) | gmm_row.cells()]
     for label, line in setting.lines.items():
-        start = more_states if label[0] == "D" else gmm if label in claimed else gmm.first
+        start = gmm if label in setting.claimed else gmm.first
+        if label[0] == "D":
+            start = train_gmm(study, setting, SEEDS.first, gaussians_a_state=6 / setting.more_states)
         train: Any = partial(asr.train_sgmm, substates=0) if label[0] == "S" else asr.train_phone_cat
         systems = each(
             train,
@@ -139,7 +156,7 @@ def main_table(
             seed=SEEDS,
             **line.options,
         )
-        on = ("dev", *study.tests) if label in claimed else DEV
+        on = ("dev", *study.tests) if label in setting.claimed else DEV
         rows[label] = study.decode(label, systems, [error_rate(line)] * 2, over=gmm_row, on=on)
         lines.append(describe(label, line, systems[0]) | rows[label].cells())
         if label == "M":
@@ -149,16 +166,16 @@ def main_table(
 
     note = (
         "The thesis's accuracies are shown as error rates. Sizes are the first replicate's, and parameters "
-        "are in thousands. Lines without a claim have one replicate, on dev. Line M is not in the thesis."
+        "are in thousands."
     )
+    if setting.lines.keys() - setting.claimed:
+        note += " Lines without a claim have one replicate, on dev. Line M is not in the thesis."
     study.table(f"{setting.title}: Phone CAT and the SGMM", lines, note)
     for shown, (label, row) in zip(lines, rows.items(), strict=True):
         study.report.add_point(
             "parameters", label.rstrip("0123456789"), shown["state"] + shown["global"], row.wer("dev")
         )
-    study.report.draw(
-        "parameters", f"The groups of {setting.title}", "parameters (thousands)", "dev WER (%)", log_x=True
-    )
+    study.report.draw("parameters", setting.title, "parameters (thousands)", "dev WER (%)", log_x=True)
 
 
 def describe(label: str, line: Line, system: asr.System) -> dict[str, Any]:

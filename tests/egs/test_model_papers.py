@@ -49,6 +49,11 @@ def test_phone_cat(rerun, monkeypatch):
     states = {line["#"]: line["states"] for line in results["grids"][0]["rows"]}
     assert states["D1"] >= states["C1"] == states["GMM"] and results["wer"]["D1"] is None
 
+    claims = rerun(phone_cat.phone_cat, "--only", "claims")
+    assert claims["titles"] == ["Part of Table 4.1"] and claims["claims"] == results["claims"]
+    assert claims["wer"].keys() == {"GMM", "B1", "C1", "E1", "S1", "S2"}
+    assert rerun(phone_cat.phone_cat, "--only", "speaker-cat")["grids"] == results["grids"][1:]
+
 
 @pytest.mark.parametrize("table", [phone_cat.TABLE_4_1, phone_cat.TABLE_4_2])
 def test_each_claim_on_phone_cat_is_one_that_the_thesis_bears_out(table):
