@@ -18,13 +18,19 @@ def overview(
     out: Annotated[Path, option("DIR", "Where overview.md and overview.png go.")],
 ) -> None:
     """Gather the claims of several runs. The plot has those on each run's first test set."""
-    runs = [_read(path) for path in results]
+    papers: dict[str, list[Json]] = {}  # parts of a recipe that were run apart have one title
+    for content in map(_read, results):
+        papers.setdefault(content["title"], []).append(content)
     blocks = ["# The papers' claims", GAINS_NOTE, "![Each claim's gain in its paper and here](overview.png)"]
-    for content in runs:
-        made = f"From `{content['command']}` at commit {content['commit'] or 'unknown'}."
-        blocks += [f"## {content['title']}", f"{content['note']} {made}".strip(), claims_grid(content)]
+    panels = []
+    for title, runs in papers.items():
+        blocks += [f"## {title}", *filter(None, dict.fromkeys(content["note"] for content in runs))]
+        for content in runs:
+            made = f"From `{content['command']}` at commit {content['commit'] or 'unknown'}."
+            blocks += [made, claims_grid(content)]
+        panels.append((title, [claim for content in runs for claim in _first_claims(content)]))
     write_file(out / "overview.md", "\n\n".join(blocks) + "\n")
-    plot_gains(out / "overview.png", [(content["title"], _first_claims(content)) for content in runs])
+    plot_gains(out / "overview.png", panels)
 
 
 def _first_claims(content: Json) -> list[Json]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from asr import Corpus, Utterance, compare
+from egs.common.overview import overview
 from egs.common.pages import markdown
 from egs.common.tables import Report
 
@@ -95,3 +96,18 @@ def test_a_slip_in_a_recipe_is_refused(tmp_path, name, split, baseline, message)
 def test_each_committed_page_is_made_from_its_json_of_whatever_version(path):
     page = markdown(json.loads(path.read_text(encoding="utf-8")))
     assert page == path.with_suffix(".md").read_text(encoding="utf-8")
+
+
+def test_the_overview_gives_two_runs_of_one_recipe_one_section_and_one_panel(tmp_path, monkeypatch):
+    panels = []
+    monkeypatch.setattr("egs.common.overview.plot_gains", lambda _, drawn: panels.extend(drawn))
+    first, other = RESULTS / "slda-clean.json", RESULTS / "phone-cat.json"
+    content = json.loads(first.read_text())
+    content["gains"] = [next(gain for gain in content["gains"] if gain["claim"]) | {"claim": "Another"}]
+    (tmp_path / "second.json").write_text(json.dumps(content))
+    overview([first, other, tmp_path / "second.json"], tmp_path)
+
+    _, slda, phone_cat = (tmp_path / "overview.md").read_text().split("\n## ")
+    assert "| Another" in slda
+    assert slda.count(content["note"]) == phone_cat.count(content["note"]) == 1
+    assert [len(claims) for _, claims in panels] == [3, 5]
