@@ -1,6 +1,7 @@
 """Tachioka, Watanabe, Le Roux and Hershey: sequential LDA (sLDA), through a whole system."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,13 +14,14 @@ from egs.common.replicates import SEEDS, Replicates, each
 from egs.common.slda_figures import CLEAN, NOISY_ALPHAS, PAPER_SNRS, TABLE_3, TABLE_4, TABLE_5
 from egs.common.sources import NOISE, obtain
 from egs.common.study import DEV, Row, Study, lines_of, narrow_search
-from egs.common.systems import require_torch, train_until
+from egs.common.systems import model_size, require_torch, train_until
 
 CLEAN_ALPHA = {"": 1.0, "+MLLT": 0.3}  # the paper's best, without and with MLLT
 NOISY_ALPHA = 0.3  # the paper's best
 ITERATIONS = {"sLDA": 10, "SAT": 14, "bMMI": 4, "f-bMMI": 4, "DNN": 2, "DNN bMMI": 1}
 SNRS = (9, 12, 15, 18, 21, 24)  # our noises hide more than the paper's, which it also suppresses
 REVERB_TIME = 0.3
+NOISY_FRAMES_A_GAUSSIAN = 360  # the paper's 15,000 Gaussians, on the 15 hours of its noisy corpus
 TRAINING_SEARCH = SearchOptions(beam=9.0, max_active=1200, lattice_beam=4.0, acoustic_scale=0.09)
 FULL_NETWORK_FRAMES = 2_000_000  # from which the network has the paper's million parameters
 
@@ -40,7 +42,7 @@ def slda(
         require_torch()
     task = options.task(*([] if half == "clean" or noise else [NOISE]))
     experiment = Experiment(f"Sequential LDA on {task.name}", task, options.out, options.workspace, tests=2)
-    # Its tree and its alignments serve every system, and the replicates grow their own Gaussians on them.
+    # Its alignments serve every system, and its tree the clean ones. Replicates grow their own Gaussians.
     baseline = train_until(experiment.without_dev, experiment.lexicon, "lda-mllt", normalise_variance=True)
     if half != "noisy":
         clean(Study(experiment), asr.Supervision(experiment.without_dev, baseline))
@@ -52,10 +54,21 @@ def slda(
 
 
 def train(
-    supervision: asr.Supervision, seed: int, alpha: float, boost: float = 0.0, *, mllt: bool = True
+    supervision: asr.Supervision,
+    seed: int,
+    alpha: float,
+    boost: float = 0.0,
+    *,
+    mllt: bool = True,
+    gaussians: int | None = None,
 ) -> asr.System:
     system = asr.train_slda(
-        supervision, alpha=float(alpha), boost=float(boost), iterations=ITERATIONS["sLDA"], seed=seed
+        supervision,
+        alpha=float(alpha),
+        boost=float(boost),
+        gaussians=gaussians,
+        iterations=ITERATIONS["sLDA"],
+        seed=seed,
     )
     return asr.train_mllt(supervision, system) if mllt else system
 
@@ -123,15 +136,16 @@ def noisy_supervision(study: Study, original: asr.Dataset, baseline: asr.System)
     aligned = {item.id for item in original}
     data = study.train.filter(lambda item: item.id.rpartition("@")[0] in aligned)
     data = asr.with_alignments(data, original, baseline)
-    return asr.Supervision(
-        data, asr.train_lda_mllt(data, baseline, leaves="keep", iterations=10), TRAINING_SEARCH
-    )
+    states, gaussians = model_size(data, NOISY_FRAMES_A_GAUSSIAN)
+    system = asr.train_lda_mllt(data, baseline, leaves=states, gaussians=gaussians, iterations=10)
+    return asr.Supervision(data, system, TRAINING_SEARCH)
 
 
 def noisy(study: Study, supervision: asr.Supervision) -> None:
     by_alpha: dict[str, Row] = {}
+    sized = partial(train, supervision, gaussians=supervision.system.gmm.size)
     for alpha, wers in NOISY_ALPHAS.items():
-        systems = each(train, supervision, SEEDS.first, alpha)
+        systems = each(sized, SEEDS.first, alpha)
         by_alpha[str(alpha)] = study.decode(
             f"noise, alpha {alpha}", systems, wers[-1:], over=by_alpha.get("0"), on=DEV
         )
@@ -145,7 +159,7 @@ def noisy(study: Study, supervision: asr.Supervision) -> None:
 
     rows: Rows = {"LDA": {}, "sLDA": {}}
     for projection, alpha in ("LDA", 0), ("sLDA", NOISY_ALPHA):
-        later_stages(study, supervision, each(train, supervision, SEEDS, alpha), projection, rows)
+        later_stages(study, supervision, each(sized, SEEDS, alpha), projection, rows)
 
     (test,) = study.tests
     for title, split, paper in (
@@ -190,7 +204,15 @@ def later_stages(study: Study, shared: asr.Supervision, ml: Replicates, projecti
 
     decode("ML", ml)
     discriminative("", ml)
-    sat = each(asr.train_sat, shared.data, ml, leaves="keep", iterations=ITERATIONS["SAT"], seed=SEEDS)
+    sat = each(
+        asr.train_sat,
+        shared.data,
+        ml,
+        leaves="keep",
+        gaussians=shared.system.gmm.size,
+        iterations=ITERATIONS["SAT"],
+        seed=SEEDS,
+    )
     decode("SAT", sat, "ML")
     supervision, moved = discriminative("SAT ", sat)
     decode("SAT f-bMMI, MBR", moved, "SAT f-bMMI")

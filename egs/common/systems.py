@@ -10,6 +10,12 @@ _FEW_GAUSSIANS = 1000  # a small corpus gets more than the paper's share, up to 
 _MOST_STATES = 6000  # of any of the papers
 
 
+def model_size(data: asr.Dataset, frames_a_gaussian: int, gaussians_a_state: float = 6) -> tuple[int, int]:
+    """The states and Gaussians that put this speech at a paper's operating point."""
+    gaussians = max(data.frames // frames_a_gaussian, min(_FEW_GAUSSIANS, data.frames // 100))
+    return max(1, min(round(gaussians / gaussians_a_state), _MOST_STATES)), gaussians
+
+
 def train_triphone_baseline(
     data: asr.Dataset,
     lexicon: lm.Lexicon,
@@ -21,15 +27,12 @@ def train_triphone_baseline(
     normalise_variance: bool = False,
 ) -> asr.System:
     """Cross-word triphones on cepstra and their derivatives, at a paper's operating point."""
-    gaussians = max(data.frames // frames_a_gaussian, min(_FEW_GAUSSIANS, data.frames // 100))
-    states = min(round(gaussians / gaussians_a_state), _MOST_STATES)
+    states, gaussians = model_size(data, frames_a_gaussian, gaussians_a_state)
     system = asr.train_monophones(
         data, lexicon, deltas=deltas, normalise_variance=normalise_variance, seed=seed
     )
     system = asr.train_triphones(data.sample(_EARLY_FRAMES), system, seed=seed)
-    return asr.train_triphones(
-        data, system, leaves=max(states, 1), gaussians=gaussians, iterations=20, seed=seed
-    )
+    return asr.train_triphones(data, system, leaves=states, gaussians=gaussians, iterations=20, seed=seed)
 
 
 def train_until(

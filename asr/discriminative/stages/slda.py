@@ -49,6 +49,7 @@ def train_slda(
     context: int = 3,
     dim: int = 40,
     leaves: int | None = None,
+    gaussians: int | None = None,
     iterations: int = 10,
     seed: int = 0,
 ) -> System:
@@ -57,6 +58,7 @@ def train_slda(
     Args:
         boost: b of eq. 15. Above 0 it favours competitors with wrong phones, as boosted MMI does.
         leaves: cut the tree back to this many.
+        gaussians: by default they follow the data.
         seed: for the directions in which Gaussians are split.
     """
     if not 0 <= alpha <= 1:
@@ -68,7 +70,7 @@ def train_slda(
     )
     trainer.alignments, trainer.seed = supervision.trainer.alignments, seed
     trainer.restart(base.hmms.pruned(leaves) if leaves else base.hmms)
-    refine(trainer, "sLDA", gaussians_for(trainer), iterations, {})
+    refine(trainer, "sLDA", gaussians or gaussians_for(trainer), iterations, {})
     return trainer.system
 
 
