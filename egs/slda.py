@@ -18,7 +18,7 @@ from egs.common.systems import model_size, require_torch, train_until
 
 CLEAN_ALPHA = {"": 1.0, "+MLLT": 0.3}  # the paper's best, without and with MLLT
 NOISY_ALPHA = 0.3  # the paper's best
-ITERATIONS = {"sLDA": 10, "SAT": 14, "bMMI": 4, "f-bMMI": 4, "DNN": 2, "DNN bMMI": 1}
+ITERATIONS = {"sLDA": 10, "SAT": 14, "bMMI": 2, "longer bMMI": 4, "f-bMMI": 2, "DNN": 2, "DNN bMMI": 1}
 SNRS = (9, 12, 15, 18, 21, 24)  # our noises hide more than the paper's, which it also suppresses
 REVERB_TIME = 0.3
 NOISY_FRAMES_A_GAUSSIAN = 360  # the paper's 15,000 Gaussians, on the 15 hours of its noisy corpus
@@ -160,6 +160,7 @@ def noisy(study: Study, supervision: asr.Supervision) -> None:
     rows: Rows = {"LDA": {}, "sLDA": {}}
     for projection, alpha in ("LDA", 0), ("sLDA", NOISY_ALPHA):
         later_stages(study, supervision, each(sized, SEEDS, alpha), projection, rows)
+    longer_bmmi(study, supervision, each(sized, SEEDS, 0), rows["LDA"]["bMMI"])
 
     (test,) = study.tests
     for title, split, paper in (
@@ -233,6 +234,13 @@ def later_stages(study: Study, shared: asr.Supervision, ml: Replicates, projecti
     network = each(asr.train_network_mmi, supervision, network, epochs=ITERATIONS["DNN bMMI"], seed=SEEDS)
     decode("DNN bMMI", network, "DNN")
     decode("DNN bMMI, MBR", network, "DNN bMMI")
+
+
+def longer_bmmi(study: Study, shared: asr.Supervision, ml: Replicates, shorter: Row) -> None:
+    """The row on dev that shows why boosted MMI stops so early in noise."""
+    supervision = each(asr.Supervision, shared.data, ml, lattices_of=shared)
+    systems = each(asr.train_mmi, supervision, ml, iterations=ITERATIONS["longer bMMI"])
+    study.decode(f"noise, LDA, bMMI for {ITERATIONS['longer bMMI']} iterations", systems, over=shorter, on=DEV)
 
 
 def by_snr(row: Row, split: str, paper: tuple[float, ...]) -> dict[str, Any]:
