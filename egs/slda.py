@@ -240,7 +240,9 @@ def longer_bmmi(study: Study, shared: asr.Supervision, ml: Replicates, shorter: 
     """The row on dev that shows why boosted MMI stops so early in noise."""
     supervision = each(asr.Supervision, shared.data, ml, lattices_of=shared)
     systems = each(asr.train_mmi, supervision, ml, iterations=ITERATIONS["longer bMMI"])
-    study.decode(f"noise, LDA, bMMI for {ITERATIONS['longer bMMI']} iterations", systems, over=shorter, on=DEV)
+    study.decode(
+        f"noise, LDA, bMMI for {ITERATIONS['longer bMMI']} iterations", systems, over=shorter, on=DEV
+    )
 
 
 def by_snr(row: Row, split: str, paper: tuple[float, ...]) -> dict[str, Any]:

@@ -84,6 +84,12 @@ def test_slda_follows_alpha_and_both_signs_of_boosting(few):
     assert kept[0] > kept[1] > kept[2]
 
 
+def test_slda_grows_as_many_gaussians_as_it_is_told(few):
+    wanted = few.system.hmms.size + 10
+    told, default = (asr.train_slda(few, gaussians=count, iterations=2).gmm.size for count in (wanted, None))
+    assert told == wanted < default
+
+
 def test_class_mllt_is_seeded_from_one_semi_tied_transform(few):
     single = asr.train_class_mllt(few, few.system, classes=1)
     seeded, direct = (asr.train_class_mllt(few, start, classes=3) for start in (single, few.system))
