@@ -135,7 +135,9 @@ def everyday(options: Options, labels: Path) -> EnglishData:
         | {"conversation": conversations(root / "conversation")},
         genres=data.genres | modern_genres(root / "text"),
     ).without_overlap()
-    return replace(data, model_labelled=agreed(labels, untranscribed(root), data.unseen_texts))
+    transcribed = {utterance.id for utterance in data.train}  # a few of LibriSpeech's are in both folders
+    clips = untranscribed(root).filter(lambda clip: clip.id not in transcribed)
+    return replace(data, model_labelled=agreed(labels, clips, data.unseen_texts))
 
 
 def agreed(labels: Path, clips: asr.Corpus, unseen_texts: list[str]) -> asr.Corpus:
