@@ -1,8 +1,8 @@
 """The surroundings of an augmented utterance."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,10 @@ import numpy as np
 
 if TYPE_CHECKING:
     from frontend import Codec
+
+_KEPT_SAMPLES = 2**27  # of noises and responses: half a gigabyte, or 140 minutes at 16 kHz
+_decoded: dict[tuple[object, ...], np.ndarray] = {}  # the one that was used last comes last
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -60,15 +64,24 @@ def _sound_of(
 ) -> np.ndarray:
     from frontend import AudioError
 
-    samples = _read(path, path.stat().st_mtime_ns, rate, channel)
+    samples = _read(path, rate, channel)
     samples = samples[round(part[0] * len(samples)) : round(part[1] * len(samples))]
     if not samples.any():
         raise AudioError(f"{path}: the part that is used is silent; give a recording of noise or of a room")
     return samples
 
 
-@lru_cache(maxsize=64)
-def _read(path: Path, modified: int, rate: int, channel: int | None) -> np.ndarray:
+def _read(path: Path, rate: int, channel: int | None) -> np.ndarray:
+    """Utterances draw their noises at random, so decoding each anew would take longer than all the rest."""
     from frontend import read_audio
 
-    return read_audio(path, rate=rate, channel=channel)[0]
+    key = path, path.stat().st_mtime_ns, rate, channel
+    if (samples := _decoded.get(key)) is None:
+        samples = read_audio(path, rate=rate, channel=channel)[0]
+    with _lock:
+        _decoded.pop(key, None)
+        _decoded[key] = samples
+        excess = sum(map(len, _decoded.values())) - max(_KEPT_SAMPLES, len(samples))
+        while excess > 0:
+            excess -= len(_decoded.pop(next(iter(_decoded))))
+    return samples

@@ -9,6 +9,7 @@ import soundfile
 import asr
 import frontend
 import lm
+from asr.corpus import room
 from asr.discriminative.stages.slda_training import slda_stats
 from asr.features.pipeline import Pipeline
 from asr.runtime.digest import digest
@@ -113,6 +114,19 @@ def test_an_utterances_room_depends_on_its_id_and_the_seed_and_changed_noise_is_
     keys = [digest(asr.prepare(asr.augment(two, noise=noise, seed=seed))) for seed in (0, 0, 1)]
     soundfile.write(noise, frontend.read_audio(noise)[0][::-1], 16_000)
     assert keys[0] == keys[1] != keys[2] and digest(asr.prepare(asr.augment(two, noise=noise))) != keys[0]
+
+
+def test_noises_are_decoded_once_while_they_fit_in_memory(monkeypatch, tmp_path):
+    for name in "abc":
+        soundfile.write(tmp_path / f"{name}.wav", np.sin(np.arange(1000)) / 2, 16_000)
+    read, decoded = frontend.read_audio, []
+    monkeypatch.setattr(
+        frontend, "read_audio", lambda path, **kw: decoded.append(path.stem) or read(path, **kw)
+    )
+    monkeypatch.setattr(room, "_KEPT_SAMPLES", 2000)
+    for name in "abacab":
+        room.Room(0, tmp_path / f"{name}.wav", (0, 1), 10, 0)(np.ones(100, np.float32), 16_000)
+    assert decoded == list("abcb")
 
 
 def test_a_measured_room_and_a_codec_are_applied_and_a_changed_response_is_noticed(few, tmp_path):
