@@ -86,7 +86,7 @@ class Checkpoint:
             return Workspace(user_cache()).cached_json("checksum", files, compute)
         return compute()
 
-    @property
+    @cached_property
     def content_key(self) -> str:
         return digest((self.checksum, self.config, self.preprocessor))
 

@@ -18,11 +18,11 @@ def conversations(folder: Path) -> asr.Corpus:
         return file
 
     town_hall = csv.reader(find("town-hall/**/*.csv").read_text("utf-8").splitlines())
-    call = (line.split(maxsplit=5) for line in find("call/*.stm").read_text("utf-8").splitlines())
+    call = sorted(asr.load_corpus(find("call/*.stm")), key=lambda turn: turn.start)
     recordings = {
         "town-hall": (find("town-hall/**/*.mp3"), " ".join(row[-1] for row in town_hall)),
         "meeting": (find("ami/*.wav"), json.loads(find("ami/*.json").read_bytes())["text"]),
-        "call": (find("call/*.wav"), " ".join(fields[-1] for fields in call)),
+        "call": (find("call/*.wav"), " ".join(turn.text or "" for turn in call)),
     }
     return asr.Corpus(
         asr.Utterance(name, name, audio, " ".join(words_in(spoken(text))))
