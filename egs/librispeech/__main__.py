@@ -13,12 +13,12 @@ from egs.common.systems import require_torch
 from egs.librispeech.best import best
 from egs.librispeech.language import four_gram
 from egs.librispeech.lf_mmi import by_amount, by_budget
-from egs.librispeech.mixtures import mixtures
+from egs.librispeech.mixtures import mixtures, sat_alone
 from egs.librispeech.other import network, other_gaussians
 
 log = logging.getLogger("egs.librispeech")
 
-Part = Literal["mixtures", "other", "best", "lf-mmi", "all"]
+Part = Literal["sat", "mixtures", "other", "best", "lf-mmi", "all"]
 
 EPOCHS = 12  # of LF-MMI
 
@@ -38,16 +38,18 @@ def librispeech(
     """Train every stage of `asr train`, and last the best system; rescore with a 4-gram and by MBR.
 
     The parts are the Gaussian mixtures up to boosted MMI; f-bMMI, the SGMM and the network; the best of
-    those together; and LF-MMI.
+    those together; and LF-MMI. `sat` is the one row of the first part that stands beside Kaldi's.
     """
     if part == "lf-mmi":
         require_torch()
-    if not (has_torch := find_spec("torch")) and part != "mixtures":
+    if not (has_torch := find_spec("torch")) and part not in ("sat", "mixtures"):
         log.warning("Systems with a network are left out, as torch is missing: `pip install torch`.")
     task = options.named_task(corpus)
     report = options.report("LibriSpeech, five hours", task.note)
     study = Study(report, task, test_sets=1, search=default_search)
-    large = four_gram(study)
+    large = None if part == "sat" else four_gram(study)
+    if part == "sat":
+        sat_alone(study)
     if part in ("mixtures", "all"):
         mixtures(replace(study, test_sets=None), large)
     if part in ("other", "all"):

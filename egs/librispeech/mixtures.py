@@ -8,6 +8,7 @@ import lm
 from egs.common.report import Row, lines_of, references
 from egs.common.study import Study
 from egs.common.systems import TITLES, sizes_of, train_until
+from egs.librispeech.diagnostics import on_training_speech, slda_angles
 from egs.librispeech.language import refinements
 
 CRITERIA: dict[str, tuple[int, dict[str, Any]]] = {  # iterations, and arguments of `train_mmi`
@@ -47,6 +48,7 @@ def mixtures(study: Study, large: lm.NgramModel | None) -> None:
     report.table("Boosted MMI", lines_of(*rows), note)
     weighting = replace(study.calibrate(boosted, lattices), mbr=True)
     replace(study.recognizer(system), weighting=weighting).save(report.out / "model")
+    slda_angles(study)
 
 
 def discriminative(study: Study, sat: asr.System, sat_row: Row) -> dict[str, asr.System]:
@@ -71,7 +73,15 @@ def discriminative(study: Study, sat: asr.System, sat_row: Row) -> dict[str, asr
         "Only the iteration that is best on dev is run on test."
     )
     study.report.table("Discriminative training of SAT", lines, note)
+    on_training_speech(study, supervision, {"SAT": sat} | chosen)
     return chosen
+
+
+def sat_alone(study: Study) -> None:
+    """The hypotheses of its best paths are left in OUT/sat-test.txt, for `asr compare`."""
+    sat, row = sat_baseline(study)
+    study.report.write_hypotheses(row, "sat")
+    study.report.table("SAT", lines_of(row, study.read_by_mbr(row, study.lattices(sat))))
 
 
 def sat_baseline(study: Study) -> tuple[asr.System, Row]:

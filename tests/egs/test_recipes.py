@@ -84,7 +84,11 @@ def test_librispeech_runs_every_part(run_recipe, task, cheaply, monkeypatch, tmp
     cheaply("train_network_mmi", epochs=1)
     cheaply("train_lf_mmi", **SMALL_TDNN)
     results = run_recipe(librispeech, "--epochs", 2)
-    assert len(results["titles"]) == 7 and "LF-MMI, 2 epochs, 4-gram, MBR" in results["wer"]
+    assert len(results["titles"]) == 9 and "LF-MMI, 2 epochs, 4-gram, MBR" in results["wer"]
+    tables = {grid["title"]: grid["rows"] for grid in results["grids"]}
+    sat, boosted = tables["Discriminative training, on its own speech"]
+    assert boosted["objective, SAT's lattices"] >= sat["objective, SAT's lattices"]
+    assert len(tables["Sequential LDA's angle to LDA"]) == 3
     assert results["wer"]["network, boosted MMI"] < 15 and results["wer"]["both, 4-gram, MBR"] < 10
     rows = {row["name"]: row["splits"].get("test", {}).get("errors") for row in results["systems"]}
     test = task.tests["test"]
@@ -95,6 +99,8 @@ def test_librispeech_runs_every_part(run_recipe, task, cheaply, monkeypatch, tmp
     losses = asr.Recognizer.load(tmp_path / "lf-mmi-model").system.diagnostics["LF-MMI: loss a frame"]
     assert len(losses) > 1 and losses[-1] < losses[0]
 
+    alone = run_recipe(librispeech, "--part", "sat")["wer"]
+    assert alone == {name: results["wer"][name] for name in ("SAT", "SAT, MBR")}
     less = run_recipe(librispeech, "--part", "lf-mmi", "--hours-of-speech", 0.1, "--epochs", 2)
     assert less["wer"]["0.1 h: best, MBR"] < 35 and "0.1 h: LF-MMI, 2 epochs, MBR" in less["wer"]
 
