@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from enum import StrEnum
 from importlib.util import find_spec
 from typing import Annotated, Literal
 
@@ -18,16 +19,25 @@ from egs.librispeech.other import network, other_gaussians
 
 log = logging.getLogger("egs.librispeech")
 
-Part = Literal["sat", "mixtures", "other", "best", "lf-mmi", "all"]
-
 EPOCHS = 12  # of LF-MMI
+
+
+class Part(StrEnum):
+    SAT = "sat"
+    MIXTURES = "mixtures"
+    OTHER = "other"
+    BEST = "best"
+    LF_MMI = "lf-mmi"
+    ALL = "all"
 
 
 @recipe
 def librispeech(
     options: Options,
     corpus: Literal["librispeech"] = "librispeech",
-    part: Annotated[Part, typer.Option("--part", "--half")] = "all",
+    part: Annotated[
+        list[Part] | None, typer.Option("--part", "--half", help="It may repeat.", show_default="all")
+    ] = None,
     epochs: Annotated[
         list[int] | None, option("N", "A budget for LF-MMI. It may repeat.", str(EPOCHS), min=1)
     ] = None,
@@ -40,25 +50,26 @@ def librispeech(
     The parts are the Gaussian mixtures up to boosted MMI; f-bMMI, the SGMM and the network; the best of
     those together; and LF-MMI. `sat` is the one row of the first part that stands beside Kaldi's.
     """
-    if part == "lf-mmi":
+    parts = set(Part) if not part or Part.ALL in part else set(part)
+    if parts == {Part.LF_MMI}:
         require_torch()
-    if not (has_torch := find_spec("torch")) and part not in ("sat", "mixtures"):
+    if not (has_torch := find_spec("torch")) and parts - {Part.SAT, Part.MIXTURES}:
         log.warning("Systems with a network are left out, as torch is missing: `pip install torch`.")
     task = options.named_task(corpus)
     report = options.report("LibriSpeech, five hours", task.note)
     study = Study(report, task, test_sets=1, search=default_search)
-    large = None if part == "sat" else four_gram(study)
-    if part == "sat":
-        sat_alone(study)
-    if part in ("mixtures", "all"):
+    large = None if parts == {Part.SAT} else four_gram(study)
+    if Part.MIXTURES in parts:
         mixtures(replace(study, test_sets=None), large)
-    if part in ("other", "all"):
+    elif Part.SAT in parts:
+        sat_alone(study)
+    if Part.OTHER in parts:
         supervision = other_gaussians(study)
         if has_torch:
             network(study, supervision, large)
-    if part in ("best", "all") and has_torch:
+    if Part.BEST in parts and has_torch:
         best(replace(study, features="plp", vtln=True), large)
-    if part in ("lf-mmi", "all") and has_torch:
+    if Part.LF_MMI in parts and has_torch:
         budgets = sorted(set(epochs or [EPOCHS]))
         if hours_of_speech:
             by_amount(study, hours_of_speech, budgets)

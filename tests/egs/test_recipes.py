@@ -101,6 +101,8 @@ def test_librispeech_runs_every_part(run_recipe, task, cheaply, monkeypatch, tmp
 
     alone = run_recipe(librispeech, "--part", "sat")["wer"]
     assert alone == {name: results["wer"][name] for name in ("SAT", "SAT, MBR")}
+    two = run_recipe(librispeech, "--part", "sat", "--part", "lf-mmi", "--epochs", 2)
+    assert two["titles"] == ["SAT", "LF-MMI"]
     less = run_recipe(librispeech, "--part", "lf-mmi", "--hours-of-speech", 0.1, "--epochs", 2)
     assert less["wer"]["0.1 h: best, MBR"] < 35 and "0.1 h: LF-MMI, 2 epochs, MBR" in less["wer"]
 
