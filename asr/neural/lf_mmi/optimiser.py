@@ -11,6 +11,7 @@ from functools import partial
 import torch
 from torch import nn
 
+from asr.neural.processor import has_bfloat16
 from asr.runtime.threads import in_threads
 
 _MOMENTUM = 0.9  # Muon's
@@ -66,22 +67,17 @@ class Optimiser:
 def orthogonalised(matrices: torch.Tensor) -> torch.Tensor:
     """Each of a stack with its singular values near 1, by the Newton-Schulz iteration X <- p(X X') X.
 
-    The iteration runs on X X' alone, which for a bottleneck's matrix is far smaller than X.
+    The iteration corrects its own rounding, so bfloat16 is exact enough.
     """
     if matrices.shape[1] > matrices.shape[2]:
         return orthogonalised(matrices.mT).mT
-    gram = matrices @ matrices.mT
-    eye = torch.eye(matrices.shape[1], device=matrices.device)
-    squared_norm = gram.diagonal(dim1=1, dim2=2).sum(dim=1)[:, None, None] + 1e-20
-    gram = gram / squared_norm
-    product = eye / squared_norm.sqrt()
+    scaled = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-10)
+    scaled = scaled.bfloat16() if has_bfloat16(matrices.device) else scaled
     a, b, c = _QUINTIC
-    for i in range(_ITERATIONS):
-        factor = torch.baddbmm(gram, gram, gram, beta=b, alpha=c).add_(eye, alpha=a)
-        product = factor @ product
-        if i + 1 < _ITERATIONS:
-            gram = factor @ gram @ factor
-    return product @ matrices
+    for _ in range(_ITERATIONS):
+        gram = scaled @ scaled.mT
+        scaled = torch.baddbmm(scaled, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), scaled, beta=a)
+    return scaled.to(matrices.dtype)
 
 
 def _taken_gradient(parameter: nn.Parameter) -> torch.Tensor:
