@@ -20,7 +20,7 @@ from egs.english.data import EnglishData
 
 log = logging.getLogger(__name__)
 
-PRUNING = {"genre": 2e-8, "rescoring": 4e-8, "graph": 4e-7}
+PRUNING = {"genre": 2e-8, "rescoring": 3.3e-8, "graph": 4e-7}
 LEAST_COUNT = 10  # uses in one genre, for a word outside CMUdict to be taken in
 LEAST_GENRES = 2  # or else the genres that use it at all
 
