@@ -83,8 +83,8 @@ def test_librispeech_runs_every_part(run_recipe, task, cheaply, monkeypatch, tmp
     cheaply("train_network", hidden=(64, 64, 32))
     cheaply("train_network_mmi", epochs=1)
     cheaply("train_lf_mmi", **SMALL_TDNN)
-    results = run_recipe(librispeech, "--epochs", 2)
-    assert len(results["titles"]) == 9 and "LF-MMI, 2 epochs, 4-gram, MBR" in results["wer"]
+    results = run_recipe(librispeech, "--epochs", 30)  # of one step each, so that learning outweighs chance
+    assert len(results["titles"]) == 9 and "LF-MMI, 30 epochs, 4-gram, MBR" in results["wer"]
     tables = {grid["title"]: grid["rows"] for grid in results["grids"]}
     sat, boosted = tables["Discriminative training, on its own speech"]
     assert boosted["objective, SAT's lattices"] >= sat["objective, SAT's lattices"]
