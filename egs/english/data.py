@@ -134,6 +134,7 @@ def everyday(options: Options, labels: Path) -> EnglishData:
         | {name: splits["test"] for name, splits in others.items()}
         | {"conversation": conversations(root / "conversation")},
         genres=data.genres | modern_genres(root / "text"),
+        note="LibriSpeech's test sets are the official ones. The recipe chooses the others' speech.",
     ).without_overlap()
     transcribed = {utterance.id for utterance in data.train}  # a few of LibriSpeech's are in both folders
     clips = untranscribed(root).filter(lambda clip: clip.id not in transcribed)
