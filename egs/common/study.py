@@ -206,7 +206,8 @@ class Study:
         """Fit confidences on dev, and record their normalised cross entropy before and after."""
         calibrated = asr.calibrate(lattices["dev"], references(self.scored["dev"]), row.weighting)
         self.report.record(f"{row.name}: calibration (slope, offset), fitted on dev", calibrated.calibration)
-        for label, weighting in ("posteriors", row.weighting), ("confidences", calibrated):
+        raw = replace(row.weighting, calibration=(1.0, 0.0))  # a weighting's default is a calibration too
+        for label, weighting in ("posteriors", raw), ("confidences", calibrated):
             entropies = {}
             for split, decoded in lattices.items():
                 words = {
