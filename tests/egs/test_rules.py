@@ -8,6 +8,8 @@ import pytest
 
 import asr
 import lm
+from asr.recognition.transcripts import _CERTAINTY
+from decoder.edits import timed_words
 from egs.aaplr import aaplr
 from egs.common.adapting import folds
 from egs.common.command import run
@@ -75,6 +77,25 @@ def test_each_replicate_answers_for_its_own_speakers(study, system, tmp_path):
     assert "+0.0, +100.0, +0.0" in page and "+2.0" in page and "has not finished" in page
     with pytest.raises(ValueError, match="too few replicates"):
         study.decode("alone", each(replace, Perfect(system, True), works=SEEDS.first))
+
+
+def test_the_cross_entropy_before_calibration_is_that_of_the_lattices_posteriors(study, system, tmp_path):
+    lattices = study.lattices(system, ["dev"])
+    row = study.read("mono", lattices, system)
+    study.calibrate(row, lattices)
+    study.report.write()
+    figures = json.loads((tmp_path / "results.json").read_text())["figures"]
+
+    weights = row.weighting.lm_weight, row.weighting.penalty
+    words = {
+        one.id: [
+            (word.word, min(max(word.posterior, _CERTAINTY), 1 - _CERTAINTY))
+            for word in timed_words(one.lattice, *weights, mbr=False)
+        ]
+        for one in lattices["dev"]
+    }
+    expected = asr.normalised_cross_entropy(study.task.dev, words)
+    assert figures["mono: normalised cross entropy of posteriors"]["dev"] == pytest.approx(expected)
 
 
 def test_with_narrow_intervals_every_replicate_decodes_every_speaker(study, system):
