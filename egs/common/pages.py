@@ -12,9 +12,8 @@ Gain is the share of errors saved, in per cent, and its 95% interval resamples s
 means *reproduced* if it reaches the paper's gain, and else *a smaller gain*. One that holds 0 means
 *undecided* if it reaches the paper's gain, and else *no gain*. One below 0 means *contradicted*."""
 
-_ROWS_NOTE = """\
-Gain is the share of errors saved, in per cent. The 95% intervals resample speakers, and p is from NIST's
-matched-pairs sentence-segment test."""
+_ROWS_NOTE = "Gain is the share of errors saved, in per cent. The 95% intervals resample speakers"
+_P_NOTE = ", and p is from NIST's\nmatched-pairs sentence-segment test"
 _OLD_ROWS_NOTE = """\
 Gain is the share of errors saved against the row numbered under *vs*, and p is from NIST's
 matched-pairs sentence-segment test against that row."""
@@ -56,11 +55,9 @@ def markdown(results: Json) -> str:
     if claims := claims_grid(results):
         blocks += ["## Claims", GAINS_NOTE, replicates_note(results), claims]
     if results["systems"]:
-        blocks += [
-            "## Every row",
-            _ROWS_NOTE if results["format_version"] > 2 else "",
-            _systems_grid(results),
-        ]
+        has_p = any(gain.get("p_value") is not None for gain in results["gains"])
+        note = f"{_ROWS_NOTE}{_P_NOTE if has_p else ''}." if results["format_version"] > 2 else ""
+        blocks += ["## Every row", note, _systems_grid(results)]
         blocks += ["**Weights**, chosen on dev", _weights_grid(results)]
     if figures := results["figures"]:
         blocks += ["## Other figures", "\n".join(_figure(name, value) for name, value in figures.items())]
